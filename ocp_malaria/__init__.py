@@ -32,15 +32,15 @@ if TYPE_CHECKING:
     from .model.loading import load_problem as load_problem
     from .model.pontryagin import pontryagin as pontryagin
     from .model.problem import Problem as Problem
+    from .solutions.simulation import Simulation as Simulation
+    from .solutions.simulation import simulate as simulate
+    from .solutions.solution import Solution as Solution
+    from .solutions.storage import load_solution as load_solution
     from .solvers.alternatives import local_optima as local_optima
     from .solvers.alternatives import plan_cost as plan_cost
     from .solvers.comparison import compare as compare
-    from .solvers.pyomo_dae import pyomo_model as pyomo_model
-    from .solvers.simulation import Simulation as Simulation
-    from .solvers.simulation import simulate as simulate
-    from .solvers.solution import Solution as Solution
-    from .solvers.solve import solve as solve
-    from .solvers.storage import load_solution as load_solution
+    from .solvers.driver.solve import solve as solve
+    from .solvers.methods.pyomo.method import pyomo_model as pyomo_model
 
 _HOMES = {
     "budget_curve": "economics.budget",
@@ -65,12 +65,12 @@ _HOMES = {
     "load_problem": "model.loading",
     "pontryagin": "model.pontryagin",
     "Problem": "model.problem",
-    "pyomo_model": "solvers.pyomo_dae",
-    "solve": "solvers.solve",
-    "Solution": "solvers.solution",
-    "Simulation": "solvers.simulation",
-    "simulate": "solvers.simulation",
-    "load_solution": "solvers.storage",
+    "pyomo_model": "solvers.methods.pyomo.method",
+    "solve": "solvers.driver.solve",
+    "Solution": "solutions.solution",
+    "Simulation": "solutions.simulation",
+    "simulate": "solutions.simulation",
+    "load_solution": "solutions.storage",
     "compare": "solvers.comparison",
     "local_optima": "solvers.alternatives",
     "plan_cost": "solvers.alternatives",

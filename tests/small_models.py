@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from ocp_malaria import Problem
-from ocp_malaria.solvers import guesses
-from ocp_malaria.solvers.staging import Staging
+from ocp_malaria.solvers.mesh import guesses
+from ocp_malaria.solvers.methods.staging import Staging
 
 METHODS = ["casadi", "pyomo", "sweep"]
 x, y, v, u, w, a, S, I = sp.symbols("x y v u w a S I")

@@ -7,9 +7,9 @@ import pytest
 from small_models import a, even_stage, regulator, u, x
 
 from ocp_malaria import final, load_problem, simulate, solve
-from ocp_malaria.solvers.certificate import judge
-from ocp_malaria.solvers.collocation import Collocation
-from ocp_malaria.solvers.system import System
+from ocp_malaria.simulation.system import System
+from ocp_malaria.solvers.certificate.judge import judge
+from ocp_malaria.solvers.methods.collocation import Collocation
 
 
 def on_even_mesh(problem, intervals=20, degree=5):

@@ -126,7 +126,7 @@ def test_different_local_optima_do_not_agree():
 
 
 def test_an_unverified_solution_says_so_first_and_exits_with_1(folder, monkeypatch):
-    from ocp_malaria.solvers.certificate import Certificate
+    from ocp_malaria.solutions.certificate import Certificate
 
     monkeypatch.setattr(Certificate, "verified", False)
     result = run("solve lq.py --time-limit 20")

@@ -129,7 +129,7 @@ def test_a_method_that_finds_no_way_does_not_call_a_feasible_problem_infeasible(
     def give_up(*_):
         raise InfeasibleError("the sweep found no control that meets the constraints")
 
-    monkeypatch.setattr("ocp_malaria.solvers.sweep.Sweep.solve", give_up)
+    monkeypatch.setattr("ocp_malaria.solvers.methods.sweep.Sweep.solve", give_up)
     with pytest.raises(SolveError, match="the constraints can be met") as caught:
         solve(epidemic(constraints=[integral(u) <= 10]), "sweep")
     assert not isinstance(caught.value, InfeasibleError)

@@ -5,10 +5,10 @@ import pytest
 from small_models import METHODS, even_stage, regulator, u, x
 
 from ocp_malaria import load_problem, solve
-from ocp_malaria.solvers.collocation import Collocation
-from ocp_malaria.solvers.pyomo_dae import PyomoDae
-from ocp_malaria.solvers.sweep import Sweep
-from ocp_malaria.solvers.system import System
+from ocp_malaria.simulation.system import System
+from ocp_malaria.solvers.methods.collocation import Collocation
+from ocp_malaria.solvers.methods.pyomo.method import PyomoDae
+from ocp_malaria.solvers.methods.sweep import Sweep
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,7 +10,7 @@ import pytest
 from economic_models import MODULE, single
 
 from ocp_malaria import InputError, cost_effectiveness, load_problem, uncertainty
-from ocp_malaria.economics import workers
+from ocp_malaria.parallel import workers
 
 RANGES = {"a": (0.5, 1.5)}
 two_cores = pytest.mark.skipif(loky.cpu_count() < 2, reason="one core starts no workers")
@@ -24,7 +24,7 @@ def assert_closed_form(result):
 SCRIPT = """
 import json, loky
 from ocp_malaria import uncertainty
-from ocp_malaria.economics import workers
+from ocp_malaria.parallel import workers
 
 print("started")
 workers._WORTH_SECONDS = 1e-6

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from ocp_malaria import InputError, frontier
-from ocp_malaria.economics.tables import read_parameters, read_ranges
+from ocp_malaria.tables.readers import read_parameters, read_ranges
 
 CLEAN = "strategy,cost,effect\nusual care,5000,1\nredes,12000.5,1.5\n"
 ROWS = [["usual care", 5000, 1], ["redes", 12000.5, 1.5]]

@@ -23,8 +23,8 @@ def command(sources: tuple[str, ...], choice: Choice, tolerance: float, output: 
     Given two or more saved solutions (the solution.json that `solve --out` writes), compare those.
     """
     from ..reporting.comparison_report import comparison_data, comparison_document
+    from ..solutions.storage import load_solution
     from ..solvers.comparison import compare
-    from ..solvers.storage import load_solution
 
     if len(sources) == 1 and not sources[0].lower().endswith(".json"):
         problem = choice.load(sources[0])

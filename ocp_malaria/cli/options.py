@@ -39,7 +39,7 @@ class Choice:
                 raise unknown("parameter", name, known, "--set")
         values: dict[str, Any] = {}
         if self.parameters is not None:
-            from ..economics.tables import read_parameters
+            from ..tables.readers import read_parameters
 
             values = read_parameters(self.parameters, known)
         if self.plan is not None:

@@ -12,8 +12,8 @@ from .output import Output, output_options
 from .progress import progress
 
 if TYPE_CHECKING:
+    from ..solutions.solution import Solution
     from ..solvers.alternatives import PlanCost
-    from ..solvers.solution import Solution
 
 
 @click.command("solve")
@@ -34,7 +34,7 @@ def command(source: str, choice: Choice, starts: int | None, output: Output, **s
     """
     from ..reporting.solution_report import Answer, answer_data, answer_document
     from ..solvers.alternatives import local_optima
-    from ..solvers.solve import solve
+    from ..solvers.driver.solve import solve
 
     problem = choice.load(source)
     options = {name: value for name, value in settings.items() if value is not None and value is not False}
@@ -61,7 +61,7 @@ def solution_files(solutions: "dict[str, Solution]") -> dict[str, str | bytes]:
 
 def _plan_cost(planned: "Solution", options: dict[str, Any]) -> "PlanCost | str | None":
     from ..solvers.alternatives import PlanCost
-    from ..solvers.solve import solve
+    from ..solvers.driver.solve import solve
 
     if planned.problem.plan is None or not planned.verified:
         return None

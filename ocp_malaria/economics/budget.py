@@ -15,17 +15,17 @@ from ..errors import InputError, UnverifiedWarning
 from ..model import checks
 from ..model.language import integral
 from ..model.problem import Problem, outcome_rates, resting
-from ..solvers.simulation import simulate
+from ..parallel.progress import Progress, counted
+from ..parallel.workers import checked_workers, run_all
+from ..solutions.simulation import simulate
 from .display import as_html, as_text
 from .measure import Attempt, Measure
-from .progress import Progress, counted
 from .study import Study, study_of
-from .workers import checked_workers, run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..solvers.solution import Solution
+    from ..solutions.solution import Solution
 
 _MOST_BUDGETS = 200
 _POINTS = 10

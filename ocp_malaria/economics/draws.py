@@ -13,21 +13,21 @@ import pandas as pd
 from .. import __version__
 from ..errors import InputError, SolveError, UnverifiedWarning, unknown
 from ..model.problem import Problem
-from ..solvers.simulation import simulate
+from ..parallel.checkpoint import Checkpoint, Run
+from ..parallel.progress import Progress, counted
+from ..parallel.workers import checked_workers, run_all
+from ..solutions.simulation import simulate
 from . import statistics
-from .checkpoint import Checkpoint, Run
 from .display import as_html, as_text
 from .measure import Measure
-from .progress import Progress, counted
 from .ranking import ranked
 from .sampling import Design, design
 from .study import Study, checked_price, study_of
-from .workers import checked_workers, run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..solvers.solution import Solution
+    from ..solutions.solution import Solution
 
 QUESTIONS = {
     "reoptimised": "the controls are re-optimised for each draw, as if its values were known in advance",

@@ -14,8 +14,8 @@ from ..model.language import t
 from ..model.names import with_outcome_names
 from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates
-from ..solvers.solution import Solution
-from ..solvers.solve import solve
+from ..solutions.solution import Solution
+from ..solvers.driver.solve import solve
 
 _DISCOUNTED = "discounted "
 _SAME_COST = 4  # Tolerances. Two strategies that spend one budget may each miss it by a little.

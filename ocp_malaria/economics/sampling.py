@@ -14,7 +14,7 @@ from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import name_of
 from ..model.problem import Problem, initial_values
-from .tables import Range, read_ranges
+from ..tables.readers import Range, read_ranges
 
 _MOST_DRAWS = 100_000
 _SAMPLERS = {"lhs": stats.qmc.LatinHypercube, "sobol": stats.qmc.Sobol}

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import InputError, SolveError, UnverifiedWarning
+from ..parallel.progress import Progress, counted
+from ..parallel.workers import checked_workers, run_all
+from ..tables.readers import read_strategies
 from .display import as_html, as_text
-from .progress import Progress, counted
 from .ranking import ranked, ratio
-from .tables import read_strategies
-from .workers import checked_workers, run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..model.problem import Problem
-    from ..solvers.solution import Solution
+    from ..solutions.solution import Solution
     from .measure import Attempt, Measure
 
 _MOST_COMBINATIONS = 1024  # Ten controls. Each combination is a solve, and its solution is kept.
@@ -125,7 +125,7 @@ def cost_effectiveness(
 
     A strategy that is unverified, infeasible or failed keeps its row, and the study warns.
     """
-    from ..solvers.simulation import simulate
+    from ..solutions.simulation import simulate
     from .measure import labels_and_notes, measure_of
 
     price = checked_price(willingness_to_pay)

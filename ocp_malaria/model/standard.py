@@ -20,9 +20,25 @@ class Constraint:
     sign: int  # excess = sign * (left side - right side)
 
 
+@dataclass(frozen=True)
+class Jump:
+    """A boundary between two phases. Right sides use `t`, parameters and the states just before, but no control.
+
+    Jumps at one time apply in the order of their list. One at time 0 precedes the first phase, and one at the final
+    time precedes the final cost. One with no changes marks a time at which the equations switch.
+    """
+
+    time: sp.Expr  # In parameters, and affine in the decisions.
+    changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # State, and its value just after.
+    outcomes: tuple[tuple[str, sp.Expr], ...] = ()  # What it adds to an outcome's total.
+
+
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """Equations without their numbers. Each `integral(...)` has become a state, listed last, that starts at 0."""
+    """Equations without their numbers: phases of smooth equations, jumps between them, and conditions at the end.
+
+    The problem's own states come first. Each `integral(...)` has become a further state that starts at 0.
+    """
 
     states: tuple[sp.Symbol, ...]
     controls: tuple[sp.Symbol, ...]
@@ -33,6 +49,8 @@ class StandardForm:
     path: tuple[Constraint, ...]  # Hold at all times.
     terminal: tuple[Constraint, ...]  # Hold at the final time.
     outcomes: tuple[tuple[str, sp.Expr], ...]
+    jumps: tuple[Jump, ...] = ()
+    decisions: tuple[sp.Symbol, ...] = ()  # The last of `parameters`: static unknowns, which a method chooses.
 
     @cached_property
     def costates(self) -> tuple[sp.Symbol, ...]:
@@ -86,6 +104,13 @@ def without(form: StandardForm, absent: tuple[sp.Symbol, ...]) -> StandardForm:
         path=eased(form.path),
         terminal=eased(form.terminal),
         outcomes=tuple((name, rate.xreplace(zeros)) for name, rate in form.outcomes),
+        jumps=tuple(
+            Jump(
+                each.time,
+                *(tuple((key, value.xreplace(zeros)) for key, value in part) for part in (each.changes, each.outcomes)),
+            )
+            for each in form.jumps
+        ),
     )
 
 

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..model.problem import Problem
+from ..solutions.simulation import Simulation
+from ..solutions.solution import Solution
 from ..solvers.comparison import Comparison
-from ..solvers.simulation import Simulation
-from ..solvers.solution import Solution
 from .schedule import in_use, uncontrolled
 from .style import DASHES, GREY, PALETTE, new_figure, plain, symbol, time_label
 

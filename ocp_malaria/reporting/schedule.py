@@ -7,9 +7,9 @@ import sympy as sp
 from ..errors import SolveError
 from ..model.plans import period_edges
 from ..model.problem import Problem
-from ..solvers.arcs import Arc
-from ..solvers.simulation import Simulation, simulate
-from ..solvers.solution import Solution
+from ..solutions.arcs import Arc
+from ..solutions.simulation import Simulation, simulate
+from ..solutions.solution import Solution
 from .document import Table
 from .model import described
 from .text import duration, listed, plural, shown

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..model.names import with_outcome_names
+from ..solutions.simulation import Simulation
+from ..solutions.solution import Solution
 from ..solvers.alternatives import PlanCost
-from ..solvers.simulation import Simulation
-from ..solvers.solution import Solution
 from .document import Document, Picture, Section, Table
 from .model import heading, model_sections, plan_words
 from .schedule import advice, in_use, schedule, uncontrolled

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError, NotApplicableError, SolveError, unknown
 from ..model.problem import Problem, checked
+from ..solutions.solution import Solution
 from .comparison import same_optimum
-from .solution import Solution
-from .solve import attempt, solve, warned
+from .driver.solve import attempt, solve, warned
 
 MOST_STARTS = 1000
 

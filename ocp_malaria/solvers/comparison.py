@@ -12,13 +12,13 @@ import numpy as np
 
 from ..errors import InputError, NotApplicableError, SolveError, UnknownNameError, unknown
 from ..model.problem import Problem, checked
-from . import hamiltonian
-from .certificate import costate_sizes
-from .polynomials import radau
-from .sizes import measure
-from .solution import Solution
-from .solve import METHODS, solve
-from .system import System
+from ..simulation.polynomials import radau
+from ..simulation.sizes import measure
+from ..simulation.system import System
+from ..solutions.solution import Solution
+from .certificate.judge import costate_sizes
+from .driver.solve import METHODS, solve
+from .mesh import hamiltonian
 
 if TYPE_CHECKING:
     import pandas as pd

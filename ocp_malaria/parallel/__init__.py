@@ -1,0 +1,1 @@
+"""Workers and checkpoints. Nothing here knows a model."""

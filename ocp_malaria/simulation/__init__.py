@@ -1,0 +1,1 @@
+"""Integrating a model under given controls: one run, or thousands at once."""

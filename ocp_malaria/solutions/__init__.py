@@ -1,0 +1,1 @@
+"""What a simulation and a solve return, and the saved format."""

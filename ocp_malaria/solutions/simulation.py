@@ -1,0 +1,148 @@
+"""A problem's course under a given control."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..model.compiled import Array
+from ..model.frozen import name_of
+from ..model.instance import bounds_of
+from ..model.problem import Problem, checked
+from ..simulation import replay, schedules
+from ..simulation.interrupts import interruptible
+from ..simulation.polynomials import Curve, subdivided
+from ..simulation.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_ACCURACY = 1e-10  # The integrator's tolerance.
+_POINTS, _POINTS_AN_INTERVAL = 600, 8  # The least that `t` has: enough to draw straight lines between.
+_BEFORE = 1e-9  # `t` has a point this share of an interval before each jump of a control.
+_JUMP = 1e-3  # Of a control's largest value.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """States and controls over time. `simulation["I_h"]` gives one of them at the times `simulation.t`.
+
+    Attributes:
+        objective: the running cost's integral plus the final cost.
+        outcomes: name -> total over the horizon.
+    """
+
+    problem: Problem
+    objective: float
+    outcomes: Mapping[str, float]
+    _states: Curve
+    _controls: Curve  # To be clipped to the bounds.
+    _floors: Array  # 0 for the states that cannot be negative, whose polynomials may dip below by their error.
+
+    @property
+    def horizon(self) -> float:
+        """The final time."""
+        return float(self._states.edges[-1])
+
+    @cached_property
+    def t(self) -> Array:
+        """Rising times from 0 to the horizon, closer where the course changes quickly."""
+        edges = self._states.edges
+        counts = np.ceil(np.diff(edges) * _POINTS / self.horizon).astype(int).clip(_POINTS_AN_INTERVAL)
+        before = edges[1:-1] - _BEFORE * np.diff(edges)[:-1]
+        left, right = self._control_values(before), self._control_values(edges[1:-1])
+        jumps = (abs(left - right) > _JUMP * abs(self._control_values(edges)).max(axis=0)).any(axis=1)
+        return _read_only(np.union1d(subdivided(edges, counts), before[jumps]))
+
+    def at(self, t: Any) -> dict[str, Any]:
+        """Every state and control at a time, or at an array of times."""
+        times = self._within(t)
+        values = np.concatenate([self._state_values(times), self._control_values(times)], axis=-1)
+        names = map(name_of, (*self.problem.states, *self.problem.controls))
+        return {name: values[..., k] if times.ndim else float(values[k]) for k, name in enumerate(names)}
+
+    def __getitem__(self, name: object) -> Array:
+        if name_of(name) not in self._columns:
+            raise unknown("state or control", name_of(name), self._columns)
+        return self._columns[name_of(name)].copy()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each of the times `t`."""
+        import pandas as pd
+
+        return pd.DataFrame({"t": self.t, **self._columns})
+
+    def plot(self) -> "Figure":
+        """The controls and the states, as a matplotlib figure."""
+        from ..reporting.figures import plot_solution
+
+        return plot_solution(self)
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.problem.name}: objective {self.objective:.9g} over {self.horizon:g}>"
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return self.at(self.t)
+
+    def _within(self, t: Any) -> Array:
+        try:
+            times = np.asarray(t, float)
+        except (TypeError, ValueError):
+            raise InputError(f"a time must be a number, not {t!r}") from None
+        inside = (times >= 0) & (times <= self.horizon * (1 + _BEFORE))
+        if not inside.all():
+            raise InputError(f"the time {times[~inside].flat[0]:g} is outside the horizon, 0 to {self.horizon:g}")
+        return times
+
+    def _state_values(self, times: Array) -> Array:
+        return np.maximum(self._states(times), self._floors)[..., : len(self.problem.states)]
+
+    def _control_values(self, times: Array) -> Array:
+        return np.clip(self._controls(times), *bounds_of(self.problem))
+
+
+def _read_only(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+def simulate(problem: Problem, controls: Simulation | Mapping[Any, Any] | None = None) -> Simulation:
+    """Integrate the problem under given controls. Constraints and the plan are not imposed.
+
+    `controls` is a `Solution`, whose control is replayed under this problem's values, or a dictionary from controls
+    to a level, a SymPy expression in `t`, a function of time, or `(times, levels)` with each level held from its time
+    on. Controls left out rest at 0, or at the bound nearest to it. A free horizon counts as its longest.
+    """
+    system = System(checked(problem))
+    if isinstance(controls, Simulation):
+        control = _borrowed(system, controls)
+    elif controls is None or isinstance(controls, Mapping):
+        control = schedules.as_curve(system, controls or {})
+    else:
+        raise InputError(
+            f"controls must be a Solution or a dictionary such as {{'u': 0.5}}, not a {type(controls).__name__}"
+        )
+    with interruptible(), np.errstate(all="ignore"):
+        run = replay.forward(system, control, _ACCURACY)
+    floors = np.where((run.x >= 0).all(axis=(0, 1)), 0, -np.inf)
+    return Simulation(problem, run.objective, run.outcomes, run.states, run.controls, floors)
+
+
+def _borrowed(system: System, known: Simulation) -> Curve:
+    names, theirs = ([name_of(u) for u in each.controls] for each in (system.problem, known.problem))
+    if names != theirs:
+        raise InputError(f"the solution's controls are {', '.join(theirs)}, and the problem's {', '.join(names)}")
+    if not system.shortest * (1 - _BEFORE) <= known.horizon <= system.longest * (1 + _BEFORE):
+        raise InputError(f"the solution's horizon is {known.horizon:g}, and the problem's {system.problem.horizon}")
+    schedules.check_bounds(system, known._control_values(known.t))
+    # Its polynomials overshoot its own bounds, so they cannot simply be clipped to wider ones.
+    low, high = bounds_of(known.problem)
+    if (low == system.low).all() and (high == system.high).all():
+        return known._controls
+    values: Callable[[Array], Array] = known._control_values
+    return schedules.fitted(values, known._controls.edges)

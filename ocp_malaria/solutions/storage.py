@@ -1,0 +1,151 @@
+"""The saved solution. docs/saved-format.md describes the file."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+from ..files import write_atomically
+from ..model import encoding
+from ..model.compiled import Array
+from ..model.standard import standard_form
+from ..simulation.polynomials import Curve
+from .certificate import Certificate, Check
+from .solution import Solution
+from .trajectory import Trajectory
+
+FORMAT, VERSION = "ocp-malaria solution", 1
+LARGEST = 2**30  # Bytes; the largest mesh on a hundred patches stays below.
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
+    found, costates = solution._trajectory, solution._costates
+    data = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        **{name: getattr(solution, name) for name in ("method", "tolerance", "objective", "iterations", "seconds")},
+        "outcomes": {name: _finite(total) for name, total in solution.outcomes.items()},
+        "shadow_prices": dict(solution.shadow_prices),
+        "checks": [asdict(check) | {"value": _finite(check.value)} for check in solution.certificate.checks],
+        "problem": encoding.encode(solution.problem),
+        "trajectory": {
+            "objective": found.objective,
+            "edges": found.edges.tolist(),
+            "start": found.start.tolist(),
+            "non_negative": np.isfinite(solution._floors).tolist(),
+            "terminal_multipliers": found.multipliers.tolist(),
+            "costate_edges": costates.edges.tolist(),
+            "costate_coefficients": np.ma.masked_invalid(costates.coefficients).tolist(),
+            "overshoot": np.broadcast_to(found.overshoot, found.u.shape).tolist(),
+            "states": found.x.tolist(),
+            "controls": found.u.tolist(),
+            "costates": found.costates.tolist(),
+            "path_multipliers": found.density.tolist(),
+        },
+    }
+    return write_atomically(path, json.dumps(data, allow_nan=False, separators=(",", ":")) + "\n")
+
+
+def load_solution(path: str | os.PathLike[str]) -> Solution:
+    """The `Solution` that `Solution.save` wrote, with its problem and the certificate that it had then."""
+    data = _read(Path(path))
+    version = data.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{path} is in the newer format {version}, and this release reads {VERSION}; upgrade ocp-malaria"
+        )
+    try:
+        if version != VERSION:
+            raise ValueError(f"there is no format version {version!r}")
+        return _solution(data)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+        cause = f"{error} is missing or unknown" if type(error) is KeyError else error
+        raise InputError(f"{path} is a damaged solution file: {cause}") from None
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > LARGEST:
+            raise InputError(f"{path} is larger than a saved solution may be, {LARGEST // 2**20} MiB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        data = json.loads(content)
+    except (ValueError, RecursionError):
+        if FORMAT.encode() in content[:100] or not content:
+            raise InputError(f"{path} is truncated or damaged; solve and save it again") from None
+        data = None
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path} is not a solution saved by ocp-malaria")
+    return data
+
+
+def _solution(data: dict[str, Any]) -> Solution:
+    problem, saved = encoding.decode(data["problem"]), data["trajectory"]
+    form = standard_form(problem)
+    n, m = len(form.states), len(form.controls)
+
+    def array(key: str, *shape: int) -> Array:
+        values = np.array(saved[key], float)
+        if values.shape != shape or not (np.isfinite(values).all() or key == "costate_coefficients"):
+            raise ValueError(f"{key} does not fit the problem and the mesh")
+        return values
+
+    def mesh(key: str, count: int) -> Array:
+        edges = array(key, count + 1)
+        if edges[0] != 0 or (np.diff(edges) <= 0).any():
+            raise ValueError(f"the {key} do not rise from 0")
+        return edges
+
+    if not data["checks"]:
+        raise ValueError("the certificate is empty")
+    count, degree, _ = np.shape(saved["states"])
+    pieces, terms, _ = np.shape(saved["costate_coefficients"])
+    found = Trajectory(
+        edges=mesh("edges", count),
+        start=array("start", n),
+        multipliers=array("terminal_multipliers", len(form.terminal)),
+        objective=float(saved["objective"]),
+        overshoot=array("overshoot", count, degree, m),
+        x=array("states", count, degree, n),
+        u=array("controls", count, degree, m),
+        costates=array("costates", count, degree, n),
+        density=array("path_multipliers", count, degree, len(form.path)),
+    )
+    checks = (
+        Check(
+            each["name"],
+            math.inf if each["value"] is None else float(each["value"]),
+            float(each["limit"]),
+            each["meaning"],
+        )
+        for each in data["checks"]
+    )
+    return Solution(
+        problem=problem,
+        objective=float(data["objective"]),
+        outcomes={name: math.nan if total is None else float(total) for name, total in data["outcomes"].items()},
+        _states=found.states,
+        _controls=found.controls,
+        _floors=np.where(array("non_negative", n), 0, -np.inf),
+        method=str(data["method"]),
+        tolerance=float(data["tolerance"]),
+        certificate=Certificate(tuple(checks)),
+        shadow_prices={name: float(price) for name, price in data["shadow_prices"].items()},
+        iterations=int(data["iterations"]),
+        seconds=float(data["seconds"]),
+        _costates=Curve(mesh("costate_edges", pieces), array("costate_coefficients", pieces, terms, n)),
+        _trajectory=found,
+    )

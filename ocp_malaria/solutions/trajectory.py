@@ -1,0 +1,84 @@
+"""What a method claims to be the optimum, before it is judged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.compiled import Array
+from ..simulation.polynomials import Curve, Nodes, radau, radau_with_start
+from ..simulation.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Values at the Radau points, indexed by interval, node and component, in the problem's own units."""
+
+    edges: Array
+    start: Array
+    x: Array
+    u: Array
+    costates: Array  # The textbook's sign: H = cost + costates . rates is minimised.
+    density: Array  # The multipliers of path constraints, per unit of time.
+    multipliers: Array  # Of the terminal constraints.
+    objective: float
+    # How far past its bound each control would go if it could. Interpolated with this, a control meets its bound
+    # at a corner between nodes, as the optimum does, instead of rippling along it. It also holds any small shift
+    # that keeps the control within a constraint between nodes.
+    overshoot: Array | float = 0.0
+    residual: float = 0.0  # How far, relative to the objective, the method stopped short of this mesh's optimum.
+
+    @property
+    def degree(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def horizon(self) -> float:
+        return float(self.edges[-1])
+
+    @cached_property
+    def times(self) -> Array:
+        return radau(self.degree).times(self.edges)
+
+    @cached_property
+    def weights(self) -> Array:
+        return radau(self.degree).quadrature(self.edges)
+
+    @cached_property
+    def states(self) -> Curve:
+        starts = np.vstack([self.start, self.x[:-1, -1]])
+        return radau_with_start(self.degree).curve(self.edges, np.concatenate([starts[:, None], self.x], axis=1))
+
+    @cached_property
+    def controls(self) -> Curve:
+        """Between nodes this can overshoot the bounds: the control is its clipped value."""
+        return self.through(self.u + self.overshoot)
+
+    def through(self, values: Array) -> Curve:
+        return radau(self.degree).curve(self.edges, values)
+
+    def costate_curve(self, system: System) -> Curve:
+        """Pinned at the edges, where the costates are of order 2 degree - 1, unless a constraint makes them jump."""
+        if self.density.size:
+            return self.through(self.costates)
+        inner = radau(self.degree)
+        left = -(inner.weights * radau_with_start(self.degree).derivative[1:, 0]) @ self.costates
+        right = np.vstack([left[1:], system.at_end(self.horizon, self.x[-1, -1], self.multipliers)[1]])
+        values = np.concatenate([left[:, None], self.costates[:, :-1], right[:, None]], axis=1)
+        return radau_with_start(self.degree).curve(self.edges, values)
+
+    def measure(self, mixed: Array) -> tuple[Curve, Array]:
+        """The path multipliers as a density and an atom at each edge.
+
+        A constraint on states alone can have atoms, which no polynomial follows. Its accumulated multiplier can be
+        followed: that is a polynomial on each interval, found as the costates are, with a jump at each edge.
+        """
+        nodes: Nodes = radau(self.degree)
+        masses = self.weights[..., None] * self.density
+        weak_form = (nodes.weights[:, None] * radau_with_start(self.degree).derivative[1:, 1:]).T
+        remaining = np.linalg.inv(weak_form) @ masses
+        atoms = np.zeros((len(self.edges), len(mixed)))
+        atoms[1:] += remaining[:, -1]
+        atoms[:-1] += masses.sum(axis=1) - self.through(remaining).on(Nodes(np.zeros(1)))[:, 0]
+        spread = -(nodes.derivative @ remaining) / np.diff(self.edges)[:, None, None]
+        return self.through(np.where(mixed, self.density, spread)), np.where(mixed, 0, atoms)

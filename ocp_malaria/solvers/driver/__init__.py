@@ -1,0 +1,1 @@
+"""The order of attempts, the clock and the result."""

@@ -1,0 +1,1 @@
+"""Phases and arcs, error estimates, and the next mesh."""

@@ -1,0 +1,92 @@
+"""From one pass's solution to the next pass's mesh and guess."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.compiled import Array
+from ...simulation.sizes import Sizes
+from ...simulation.system import System
+from ...solutions.trajectory import Trajectory
+from . import guesses, hamiltonian, refinement, switching
+from .grid import Mesh, Shape
+from .refinement import Errors
+
+_MOST_READINGS = 5  # Of the arcs from a staircase. After that it stays a staircase, or doubtful arcs become splines.
+_LEGIBLE = 5e-3  # A staircase is read only once the states' errors are below this share of their sizes.
+_GROSS = 100.0  # A gap this many times what is allowed is taken for a missing arc.
+_WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
+
+
+class Planner:
+    """For one start. Controls that enter linearly go from a staircase to arcs, and back if the arcs prove wrong."""
+
+    def __init__(self, system: System, linear: Array) -> None:
+        self.system, self.linear = system, linear
+        self.nonconvex = False  # Whether H had lower minima far from the last solution.
+        self._steps: tuple[Mesh, Trajectory] | None = None  # A finer mesh for the last staircase, and that staircase.
+        self._readings, self._gap = 0, np.inf  # The gap is the last pass's, if that had arcs.
+        # Fine enough steps are verified whatever the arcs are, unless they must follow a constraint on the states.
+        self._steps_suffice = bool(system.model.stateless.all())
+
+    def retreat(self) -> tuple[Mesh, Trajectory] | None:
+        """Where to go on from when arcs could not be solved. Then they are not read again before steps are verified."""
+        self._readings += _MOST_READINGS * self._steps_suffice
+        return self._steps
+
+    def next_mesh(
+        self, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors, strictness: float, exact: bool
+    ) -> Mesh:
+        """`exact` says that `found` is this mesh's optimum, and not only a step towards it."""
+        system, linear = self.system, self.linear
+        gap = errors.gap * linear * strictness
+
+        def refined(mesh: Mesh, errors: Errors) -> Mesh:
+            return refinement.refined(system, mesh, found, sizes, errors, strictness, exact)
+
+        mesh = replace(mesh, shapes=np.where((mesh.shapes == Shape.SMOOTH) & ~linear, Shape.FREE, mesh.shapes))
+        if mesh.stepped:
+            errors = replace(errors, gap=errors.gap * ~linear, path=0 * errors.path)
+            finer = refined(mesh, replace(errors, costates=0 * errors.costates))
+            if errors.state_error > _LEGIBLE or not exact:
+                return finer
+            edges = switching.finer_steps(mesh, refined(mesh, errors) if self._steps_suffice else finer, gap)
+            self._steps = mesh.with_edges(edges), found
+            self._readings, self._gap = self._readings + 1, np.inf
+            if self._readings > _MOST_READINGS and self._steps_suffice and errors.worst * strictness > 1:
+                return self._steps[0]
+            arcs = switching.with_arcs(system, mesh, found, sizes, linear)
+            return arcs.with_edges(guesses.fitted(arcs.knots(system), finer.edges))
+
+        mesh = switching.let_go(system, mesh, found, sizes)
+        # A gap that the mesh's other errors do not explain means that the arcs are wrong.
+        others = np.max([errors.states, errors.objective]) * strictness
+        against = gap * (mesh.shapes <= Shape.HIGH)
+        misplaced = against.sum(axis=1).mean() > max(_WRONG, others)
+        # Beside a singular arc, a spline can replace a wrong bound; but not one that an equality ties to others.
+        pliable = (mesh.shapes[:, linear] == Shape.SMOOTH).any() and not system.path_equalities.any()
+        before, self._gap = self._gap, gap.sum(axis=1).mean()
+        wrong = self._gap > max(_GROSS, others) or (misplaced and not pliable)
+        if self._steps and self._steps_suffice and (wrong or self._gap > max(1, before / 2)):
+            edges = self._steps[0].edges
+            stretched = replace(self._steps[0], edges=edges * (found.horizon / edges[-1]))
+            return stretched.with_edges(guesses.fitted(mesh.knots(system), stretched.edges))
+        if wrong and 0 < self._readings < _MOST_READINGS:
+            return switching.with_steps(refined(mesh, errors), linear)
+        return refined(switching.released(system, mesh, against > _WRONG) if misplaced else mesh, errors)
+
+    def reseeded(self, mesh: Mesh, guess: Trajectory, sizes: Sizes) -> tuple[Mesh, Trajectory]:
+        """IPOPT keeps to the nearest minimum of H, and Pontryagin asks for the lowest: start there instead.
+
+        The control then jumps between minima, and each jump becomes a switch.
+        """
+        system, point = self.system, (guess.times, guess.x, guess.u, guess.costates, guess.density, sizes.controls)
+        best, falls = hamiltonian.minimise(system, *point)
+        hidden = hamiltonian.hidden(system, *point[:-1], best, falls) > 0
+        guess = replace(guess, u=np.where(hidden[..., None], best, guess.u))
+        if mesh.stepped:
+            return mesh, guess
+        jumps = (abs(guess.u[1:, 0] - guess.u[:-1, -1]) > hamiltonian.JUMP * sizes.controls).any(axis=1)
+        kept = np.isin(mesh.edges[1:-1], mesh.switches) & self.linear.any()
+        switches = np.setdiff1d(mesh.edges[1:-1][jumps | kept], system.fixed_times(guess.horizon))
+        return replace(mesh, switches=switches), guess

@@ -1,0 +1,1 @@
+"""The methods that solve one mesh, each behind `interface.Method`."""

@@ -1,0 +1,41 @@
+"""What a method is given for one solve on one mesh, and what it must offer."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...model.compiled import Array
+from ...simulation.sizes import Sizes
+from ...solutions.trajectory import Trajectory
+from ..mesh.grid import Mesh
+
+OBJECTIVE_SIZE = 100.0  # The scaled objective: a few units an interval, which suits IPOPT's barrier.
+BOTTOMLESS = 1e6  # A solve that lowers the objective by this many times its size, and is not done, never will be.
+UNBOUNDED = "the objective seems to have no lower bound; check the controls' bounds and the cost's sign"
+
+
+@dataclass(frozen=True)
+class Stage:
+    mesh: Mesh
+    guess: Trajectory  # On the mesh.
+    distance: float | None  # How far above the optimum the guess may be; None if it has no multipliers to tell.
+    sizes: Sizes
+    scales: Array  # The size of each state on each interval.
+    floors: Array  # In those units; -inf for a state that may go negative.
+    accuracy: float  # How near, relative to the objective, to come to this mesh's optimum.
+    patience: int  # The most iterations, in IPOPT's terms.
+    scouting: bool = False  # Whether a few descent steps take the method's place, to improve its start.
+
+    @property
+    def warm(self) -> bool:
+        return self.distance is not None
+
+
+class Method(Protocol):
+    degree: int  # Collocation points an interval.
+    intervals: int  # In the first mesh.
+    scouted: bool  # Whether descent makes its start, and brings it back when it has left the equations behind.
+    hurried: bool  # Whether descent may also take its place where that is quicker.
+    iterations: int  # So far.
+
+    def solve(self, stage: Stage) -> Trajectory:
+        """The optimum on the stage's mesh. Raises SolveError."""

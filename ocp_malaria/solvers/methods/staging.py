@@ -1,0 +1,107 @@
+"""Setting a method's stages: the mesh, the guess, the scaling and the floors of each solve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.compiled import Array
+from ...simulation import replay
+from ...simulation.sizes import Sizes, measure
+from ...simulation.system import System
+from ...solutions.trajectory import Trajectory
+from ..mesh import guesses
+from ..mesh.grid import Mesh, Shape
+from ..mesh.guesses import Start
+from .interface import Method, Stage
+
+FAR = 0.05  # The distance from the optimum that is assumed of a guess from another problem or another kind of mesh.
+FIRST_SWEEPS, RESCUE_SWEEPS = 30, 150  # Descent steps that improve a start, and that bring back a lost one.
+PATIENCE = 120  # IPOPT's iterations from a nearby optimum.
+_ACCURACY = 1e-2  # A solve comes this share of the tolerance near its mesh's optimum,
+_FIRST_ACCURACY, _SCOUT_ACCURACY = 1e-4, 1e-5  # unless it only has to show where the next mesh should go.
+_TILT = 0.02  # Of each control's size.
+_FLOOR = -1e-4  # In scaled units: slightly below 0, so that a state that dwindles is not held up by its bound.
+_DEEPEST = 1e-9  # A state's scale follows it down to this share of its size.
+
+
+class Staging:
+    """For one method on one problem. It learns which states the equations keep from going negative."""
+
+    def __init__(self, system: System, method: Method, tolerance: float) -> None:
+        self.system, self.method, self.accuracy = system, method, _ACCURACY * tolerance
+        self.linear = guesses.linear_controls(system)
+        # Descent is quick only where the controls' curvature guides it and nothing but bounds holds them.
+        self.scouts = method.scouted and not (system.problem.constraints or system.free_horizon or self.linear.any())
+        self._floored: Array | None = None
+
+    @property
+    def has_populations(self) -> bool:
+        return self._floored is not None and bool(self._floored.any())
+
+    @property
+    def two_minded(self) -> bool:
+        """Whether driving a disease out and living with it may each be an optimum, as under targets or prices."""
+        system = self.system
+        choosing = (np.isfinite(system.high) & (system.low < system.high)).any()
+        return bool(choosing and self.has_populations and self.method.scouted and not self.scouts)
+
+    def first(self, start: Start) -> Stage:
+        system, method = self.system, self.method
+        states = guesses.states_from(system, start)
+        edges = guesses.first_edges(system, states, method.intervals * start.fineness, method.degree, any(self.linear))
+        mesh = guesses.first_mesh(system, edges, method.degree, self.linear)
+        rough = (mesh.shapes == Shape.FREE).any() and not mesh.stepped
+        # Far from the optimum, a control with a value at each node and no bound can swing so as to fool the quadrature.
+        wild = (mesh.shapes == Shape.FREE) & ~np.isfinite(system.high - system.low) & (not system.path_equalities.any())
+        mesh = replace(mesh, shapes=np.where(wild, Shape.SMOOTH, mesh.shapes))
+        stage = self.stage(mesh, guesses.cold(system, mesh, states, start.control), None)
+        # A start that shares a symmetry of the problem keeps it, and can end on the ridge between two optima.
+        tilt = np.cos(2 * mesh.times[..., None] / edges[-1] + np.arange(1, 1 + len(system.low)))
+        tilted = system.clip(stage.guess.u + _TILT * stage.sizes.controls * tilt)
+        stage = replace(stage, guess=replace(stage.guess, u=tilted))
+        if self.scouts and start.scouted:
+            return scouting(stage, FIRST_SWEEPS)
+        return replace(stage, patience=start.patience, accuracy=max(stage.accuracy, _FIRST_ACCURACY * rough))
+
+    def resumed(self, known: Trajectory) -> Stage:
+        """From the optimum of a nearby problem."""
+        system = self.system
+        horizon = float(np.clip(known.horizon, system.shortest, system.longest))
+        edges = guesses.fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
+        stage = self.carried(guesses.first_mesh(system, edges, self.method.degree, self.linear), known)
+        return scouting(stage, FIRST_SWEEPS) if self.scouts else stage
+
+    def carried(self, mesh: Mesh, known: Trajectory) -> Stage:
+        return self.stage(mesh, guesses.warm(self.system, mesh, known), FAR)
+
+    def simulated(self, stage: Stage) -> Stage:
+        """With the states that the guess's control really gives."""
+        control = stage.guess.controls
+        states = replay.forward(self.system, control, guesses.ROUGH).states
+        return self.stage(stage.mesh, guesses.cold(self.system, stage.mesh, states, control), None)
+
+    def stage(self, mesh: Mesh, guess: Trajectory, distance: float | None, sizes: Sizes | None = None) -> Stage:
+        sizes = sizes or measure(self.system, guess.times, guess.weights, guess.x, guess.u, aiming=distance is None)
+        if self._floored is None:
+            self._floored = guesses.non_negative(self.system, sizes) & ~self.system.absent
+        scales = np.tile(sizes.states, (len(guess.x), 1))
+        if distance is not None:
+            # Where a little of a state moves the whole objective (a dwindled infection that will rebound), that
+            # little is its scale.
+            potent = sizes.cost / np.maximum(abs(guess.costates).max(axis=1), sizes.cost / scales)
+            scales = np.maximum(np.minimum(abs(guess.x).max(axis=1), scales), np.maximum(potent, _DEEPEST * scales))
+        floors = np.where(self._floored, _FLOOR, -np.inf)
+        return Stage(mesh, guess, distance, sizes, scales, floors, self.accuracy, PATIENCE)
+
+    def touched_floors(self, stage: Stage, found: Trajectory) -> Array:
+        """The intervals on which a state rests on its floor. A floor that the equations do cross is removed."""
+        touching = found.x < stage.floors * stage.scales[:, None] / 2
+        if touching.any() and self._floored is not None:
+            x = np.where(self._floored, found.x.clip(0), found.x)
+            crossing = touching & (self.system(self.system.model.values, found.times, x, found.u)[0] < 0)
+            self._floored &= ~crossing.any(axis=(0, 1))
+        return touching.any(axis=(1, 2))
+
+
+def scouting(stage: Stage, sweeps: int) -> Stage:
+    return replace(stage, scouting=True, patience=sweeps, accuracy=max(stage.accuracy, _SCOUT_ACCURACY))

@@ -1,0 +1,101 @@
+"""A sweep's two passes, compiled: the states forward, and the adjoints backward.
+
+Forward steps are Radau IIA, which is stable however fast a rate is. Backward steps are its adjoint, Radau IA, so that
+the derivative of H by the control is exactly the gradient of the objective that the forward pass computes.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ...model.compiled import Array, Compiled, call, per_model
+from ...simulation.polynomials import radau, radau_with_start
+from ...simulation.system import System
+
+# Newton's method squares its last step, so the states are right to rounding.
+_NEWTON = {"abstol": 0.0, "abstolStep": 1e-6, "max_iter": 25, "error_on_fail": False}
+_RESIDUAL = 1e-7  # A larger one, in scaled units, means that Newton's method failed.
+
+
+# (t, x, u, costate) -> the derivatives of H by the states, and by the controls.
+Gradients = Callable[[Compiled], tuple[ca.Function, ca.Function]]
+
+
+@per_model
+def automatic(model: Compiled) -> tuple[ca.Function, ca.Function]:
+    inputs, hamiltonian = [model.t, model.x, model.u, model.costate], model.cost + ca.dot(model.costate, model.rates)
+    by_state, by_control = (model.function(inputs, [ca.gradient(hamiltonian, each)]) for each in (model.x, model.u))
+    return by_state, by_control
+
+
+@per_model
+def _steps(model: Compiled, gradients: Gradients, degree: int) -> tuple[ca.Function, ca.Function]:
+    n, m = model.x.numel(), model.u.numel()
+    slope, weights = radau_with_start(degree).derivative[1:], radau(degree).weights
+    edge, scale, width = ca.SX.sym("edge", n), ca.SX.sym("scale", n), ca.SX.sym("width")
+    times, u, x = ca.SX.sym("times", 1, degree), ca.SX.sym("u", m, degree), ca.SX.sym("x", n, degree)
+    unknowns = ca.SX.sym("unknowns", n * degree)
+    scales, stages = ca.repmat(scale, 1, degree), ca.reshape(unknowns, n, degree)
+
+    # Forward, the unknowns are the scaled rises from the interval's start.
+    rates = model.values(times, ca.repmat(edge, 1, degree) + stages * scales, u, model.p)[0]
+    defect = stages @ slope[:, 1:].T - width * rates / scales
+    data = [edge, scale, width, times, u, model.p]
+    residual = ca.Function("residual", [unknowns, ca.veccat(*data)], [ca.vec(defect)])
+    newton = ca.rootfinder("newton", "fast_newton", residual, _NEWTON)
+    given = [ca.MX.sym("given", each.sparsity()) for each in (*data[:-1], unknowns, model.p)]
+    packed = ca.veccat(*given[:-2], given[-1])
+    rises = newton(given[-2], packed)
+    states = ca.repmat(given[0], 1, degree) + ca.reshape(rises, n, degree) * ca.repmat(given[1], 1, degree)
+    forward = ca.Function("forward", given, [states[:, -1], states, rises, ca.norm_1(residual(rises, packed))])
+
+    # Backward, the equations are linear in the unknowns, which are the costates times the states' scales.
+    adjoint = gradients(model)[0](times, x, u, stages / scales, model.p)
+    arrival = ca.horzcat(ca.SX(n, degree - 1), edge * scale)
+    defect = ca.vec(
+        stages @ (weights[:, None] * slope[:, 1:]) - (width * adjoint * scales) @ ca.diag(weights) - arrival
+    )
+    data = [edge, scale, width, times, u, x, model.p]
+    matrix, offset = ca.substitute([ca.jacobian(defect, unknowns), ca.densify(defect)], [unknowns], [0 * unknowns])
+    given = [ca.MX.sym("given", each.sparsity()) for each in data]
+    solved = ca.solve(*ca.Function("linear", data, [matrix, -offset])(*given), "qr", {"eps": 0.0})
+    costates = ca.reshape(solved, n, degree) / ca.repmat(given[1], 1, degree)
+    return forward, ca.Function("backward", given, [costates @ (-weights * slope[:, 0]), costates])
+
+
+@lru_cache(maxsize=256)
+def _chained(step: ca.Function, count: int) -> ca.Function:
+    return step.mapaccum(count)
+
+
+class Passes:
+    """On a mesh of `len(scales)` intervals. Each forward pass starts Newton's method from the last one's states."""
+
+    def __init__(self, system: System, gradients: Gradients, scales: Array, guess: Array) -> None:
+        self.system, self.scales = system, scales
+        count, self.degree, _ = guess.shape
+        self._forward, self._backward = (_chained(s, count) for s in _steps(system.model, gradients, self.degree))
+        self._parameters = np.tile(system.parameters, (count, 1))
+        self._rises = (guess - np.vstack([system.start, guess[:-1, -1]])[:, None]) / scales[:, None]
+
+    def forward(self, edges: Array, u: Array, floors: Array) -> Array | None:
+        """The states at the nodes, or None if a step has no solution."""
+        times = radau(self.degree).times(edges)
+        for rises in (self._rises, 0 * self._rises):
+            result = call(
+                self._forward, self.system.start, self.scales, np.diff(edges), times, u, rises, self._parameters
+            )
+            if result is not None and (result[3] <= _RESIDUAL * (1 + abs(result[2]).max())).all():
+                x = result[1].reshape(*times.shape, -1)
+                # A step's equations can have a second root, at negative populations.
+                if (x >= floors).all() or not rises.any():
+                    self._rises = result[2]
+                    return x
+        return None
+
+    def backward(self, edges: Array, x: Array, u: Array, last: Array) -> Array | None:
+        inputs = (self.scales, np.diff(edges), radau(self.degree).times(edges), u, x)
+        result = call(self._backward, last, *(each[::-1] for each in inputs), self._parameters)
+        return result[1].reshape(x.shape)[::-1] if result is not None and np.isfinite(result[1]).all() else None

@@ -1,0 +1,1 @@
+"""Candidate plans, and the pool of optima that they lead to."""
