@@ -4,13 +4,16 @@ READY := .venv/ready
 PYTHONS ?= python3.10 python3.11 python3.12 python3.13
 TESTS ?= tests
 
-.PHONY: benchmark results run test lint test-browser test-install test-pythons test-lowest
+.PHONY: benchmark results run test lint test-slow test-browser test-install test-pythons test-lowest
 
 run: $(READY)
 	$(BIN)/ocp-malaria compare fatmawati2015
 
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+test-slow: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from ocp_malaria import __version__
+import ocp_malaria
 from ocp_malaria.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -63,5 +63,11 @@ def test_every_option_is_in_the_reference():
     assert options == set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", page)) - {"--help", "--version"}
 
 
+def test_every_exported_name_is_in_the_reference():
+    spans = re.findall(r"`[^`\n]+`", PAGES["docs/python.md"].read_text(encoding="utf-8"))
+    assert set(ocp_malaria.__all__) - set(re.findall(r"\w+", " ".join(spans))) == set()
+    assert all(getattr(ocp_malaria, name) is not None for name in ocp_malaria.__all__)
+
+
 def test_the_citation_names_this_version():
-    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {ocp_malaria.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
