@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from ..model.problem import Problem
+
 
 @dataclass(frozen=True)
 class Table:
@@ -23,11 +25,13 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """Written as `name`.png, .svg and .pdf. `draw` is called only if a report is written."""
+    """Written as `name`.png, .svg and .pdf. `draw` is called only if a report is written, with `width=` if the user
+    chose one.
+    """
 
     name: str
     caption: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[..., "Figure"]
 
 
 Block = str | Sentence | Table | Picture | Equation
@@ -47,7 +51,7 @@ class Document:
     """`lead` is the answer in plain words, a paragraph an item; a paragraph's lines after its first are a list.
 
     `verdict` is a word or two beside the title, such as "Verified". `ok` colours it, and if false makes the command
-    exit with 1. `appendix` is called only if a report is written.
+    exit with 1. `appendix` is called only if a report is written. The symbols of `problem` are typeset in LaTeX tables.
     """
 
     title: str
@@ -56,3 +60,4 @@ class Document:
     verdict: str = ""
     ok: bool | None = None
     appendix: Callable[[], Sequence[Section]] = tuple
+    problem: "Problem | None" = None

@@ -1,6 +1,7 @@
 """What `cea` says: the answer in plain words, then the tables and figures behind it."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ _MOST_CAUSES = 5
 def study_document(
     title: str, study: "Study", draws: "Uncertainty | None" = None, curve: "BudgetCurve | None" = None
 ) -> Document:
-    from .economic_figures import plot_plane
+    from .figures.economics import plot_plane
 
     problem = study.problem
     ok = None if problem is None else all(each.verified for each in (study, draws, curve) if each is not None)
@@ -31,7 +32,7 @@ def study_document(
         Picture(
             "plane",
             "The cost-effectiveness plane. The frontier's slopes are the ICERs.",
-            lambda: plot_plane(study, curve),
+            partial(plot_plane, study, curve),
         ),
     ]
     sections = [Section("Strategies", blocks)]

@@ -96,7 +96,7 @@ def answer_document(answer: Answer) -> Document:
 
 
 def _figure(answer: Answer, part: str) -> "Figure":
-    from .figures import plot_controls, plot_states  # Only a report waits for matplotlib.
+    from .figures.solution import plot_controls, plot_states  # Only a report waits for matplotlib.
 
     return plot_controls(answer.solution) if part == "controls" else plot_states(answer.solution, answer.baseline)
 

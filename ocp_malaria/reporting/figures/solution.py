@@ -13,12 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..model.problem import Problem
-from ..solutions.simulation import Simulation
-from ..solutions.solution import Solution
-from ..solvers.comparison import Comparison
-from .schedule import in_use, uncontrolled
-from .style import DASHES, GREY, PALETTE, new_figure, plain, symbol, time_label
+from ...model.problem import Problem
+from ...solutions.simulation import Simulation
+from ...solutions.solution import Solution
+from ...solvers.comparison import Comparison
+from ..schedule import in_use, uncontrolled
+from ..style import DASHES, GREY, PALETTE, new_figure, plain, symbol, time_label
+from ..widths import Width
 
 _MOST_SINGLE = 12  # More symbols than this share panels with their like: one panel for I_h1, I_h2, ...
 _MOST_PANELS = 24  # What fits on a page.
@@ -47,23 +48,25 @@ class _Panel:
     read: Callable[[Any, sp.Symbol], np.ndarray] = Simulation.__getitem__
 
 
-def plot_solution(solution: Simulation) -> Figure:
+def plot_solution(solution: Simulation, *, width: Width = None) -> Figure:
     """The controls and the states; for an optimum, also the states without control."""
     baseline = uncontrolled(solution) if isinstance(solution, Solution) and in_use(solution.problem) else None
     problem = solution.problem
     return _draw(_with_and_without(solution, baseline), _panels(problem, in_use(problem)) + _panels(problem))
 
 
-def plot_controls(solution: Simulation) -> Figure:
+def plot_controls(solution: Simulation, *, width: Width = None) -> Figure:
     problem = solution.problem
     return _draw(_with_and_without(solution, None), _panels(problem, in_use(problem) or problem.controls))
 
 
-def plot_states(solution: Simulation, baseline: Simulation | None) -> Figure:
+def plot_states(solution: Simulation, baseline: Simulation | None, *, width: Width = None) -> Figure:
     return _draw(_with_and_without(solution, baseline), _panels(solution.problem))
 
 
-def plot_comparison(comparison: Comparison, parts: Sequence[str] = ("controls", "states")) -> Figure:
+def plot_comparison(
+    comparison: Comparison, parts: Sequence[str] = ("controls", "states"), *, width: Width = None
+) -> Figure:
     """The solutions overlaid. Each line is thinner than the last, so that all show where they coincide."""
     courses = [
         _Course(label, solution, {"color": PALETTE[k % 8], "linestyle": DASHES[k % 4], "linewidth": 2.6 * 0.75**k})
