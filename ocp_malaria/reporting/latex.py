@@ -1,4 +1,4 @@
-"""A document as a LaTeX file that compiles by itself."""
+"""A document as a LaTeX file that compiles as it is."""
 
 import itertools
 

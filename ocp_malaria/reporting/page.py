@@ -16,13 +16,14 @@ from .document import Document, Picture, Table
 from .style import every_format
 from .tables import cells, to_csv, to_latex
 from .text import printable
+from .widths import Width
 
 _LIBRARIES = ("casadi", "pyomo", "sympy", "numpy", "scipy", "pandas", "matplotlib")
 _MOST_ROWS = 300  # The CSV has them all.
 
 
-def report_files(document: Document, command: str) -> dict[str, str | bytes]:
-    """The content of each file by its name, with report.html last."""
+def report_files(document: Document, command: str, width: Width = None) -> dict[str, str | bytes]:
+    """The content of each file by its name, with report.html last. `width` is that of the figures."""
     sections = [*document.sections, *document.appendix()]
     files: dict[str, str | bytes] = {}
     images: dict[str, str] = {}
@@ -30,7 +31,7 @@ def report_files(document: Document, command: str) -> dict[str, str | bytes]:
         if isinstance(block, Table):
             files |= {f"{block.name}.csv": to_csv(block.frame), f"{block.name}.tex": to_latex(block)}
         elif isinstance(block, Picture):
-            forms = every_format(block.draw())
+            forms = every_format(block.draw() if width is None else block.draw(width=width))
             files |= {f"{block.name}.{format}": content for format, content in forms.items()}
             kind, content = min(("svg+xml", forms["svg"]), ("png", forms["png"]), key=lambda pair: len(pair[1]))
             images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,4 +1,4 @@
-"""What an optimal control asks for and when, in words and as a table."""
+"""What an optimal control asks for and when: in words, and as a table."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Tables as cells for people, as CSV and as LaTeX."""
+"""Tables as cells for people, as CSV, and as LaTeX."""
 
 import numbers
 
