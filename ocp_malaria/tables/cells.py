@@ -3,13 +3,16 @@
 import codecs
 import csv
 import io
+import os
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ..errors import InputError
 
@@ -40,6 +43,21 @@ class Sheet:
     delimiter: str = ""
     encoding: str = ""
     fault: str = ""  # Why the rows stop early. It matters only if this turns out to be the table.
+
+
+def sheets_of(source: Any) -> list[Sheet]:
+    """The ways to read a file, a frame, or columns by name."""
+    if isinstance(source, str | os.PathLike):
+        return list(read_sheets(Path(source)))
+    try:
+        frame = pd.DataFrame(dict(source) if isinstance(source, Mapping) else source)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a table must be a file's path, a pandas frame or its columns by name ({error})") from error
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True, names=None if any(frame.index.names) else "label")
+    records = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
+    rows = enumerate([tuple(map(str, frame.columns)), *(tuple(map(tidy, record)) for record in records)])
+    return [Sheet("the table", tuple(rows))]
 
 
 def read_sheets(path: Path) -> Iterator[Sheet]:

@@ -1,5 +1,6 @@
 """Finding a table among a file's rows: its header, its columns and the rows that hold data."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -79,6 +80,15 @@ def find_table(sheets: Iterable[Sheet], headers: Headers, *needs: Sequence[str])
     if len(found) > 1:
         raise InputError(f"there is a table in {found[0].sheet.place} and in {found[1].sheet.place}; keep one")
     return found[0] if found else None
+
+
+def no_header(source: Any, sheets: list[Sheet], wanted: str) -> InputError:
+    place = source if isinstance(source, str | os.PathLike) else "the table"
+    rows = [[str(cell)[:30] for cell in cells if cell != ""] for sheet in sheets for _, cells in sheet.rows[:10]]
+    wordy = max(rows, key=lambda cells: sum(not re.search(r"\d", cell) for cell in cells), default=[])
+    found = f"; found {', '.join(map(repr, wordy[:8]))}" if wordy else ""
+    fault = next((f" ({sheet.fault})" for sheet in sheets if sheet.fault and not sheet.rows), "")
+    return InputError(f"{place} needs a header row with the columns {wanted}{found}{fault}")
 
 
 def table_of(sheet: Sheet, columns: Mapping[str, int], header: tuple[Any, ...], rows: Sequence[Row]) -> Table:

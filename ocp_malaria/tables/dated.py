@@ -1,0 +1,189 @@
+"""A table with a row for each time or period: case counts, surveys, rainfall."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, unknown
+from .dates import MONTHS_IN, ORDERS, WEEKS, Span, month_step, months_later, read_dates
+from .layout import Table
+from .numerals import looks_numeric, read_numbers
+from .time_columns import EPI, find_times, time_cells
+
+Array = NDArray[np.float64]
+
+MOST_ROWS = 20_000  # Over fifty years of days.
+_DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
+_MISSING = re.compile(r"|#?n/?[ad]|n\.[ad]\.|s/?d|nan|null|none|missing|[-–—.…?]+", re.I)
+_UNEVEN = 0.3  # Periods of one kind differ by up to this share: a year's last week may have 9 days.
+
+
+@dataclass(frozen=True)
+class Dated:
+    """Columns of numbers in order of time, with NaN where a value is missing."""
+
+    place: str
+    rows: tuple[int, ...]
+    values: dict[str, Array]
+    first: datetime.date | None  # The day on which the first period starts; None if the times are plain numbers.
+    unit: str  # What plain numbers count, if their header says.
+    marks: Array  # A row's time, and the start and end of its period: days from `first`, or plain numbers.
+    doubt: str = ""  # Why the periods are unknown, if they are.
+
+    def times(self, origin: datetime.date | None = None, days_per_unit: float | None = None) -> Array:
+        """Each row's time since `origin`, in units of so many days. A week or a month stands at its first day."""
+        return self._scaled(origin, days_per_unit)[:, 0]
+
+    def periods(self, origin: datetime.date | None = None, days_per_unit: float | None = None) -> tuple[Array, Array]:
+        """When each row's period starts and ends."""
+        if self.doubt:
+            raise InputError(self.doubt)
+        _, starts, ends = self._scaled(origin, days_per_unit).T
+        return starts, ends
+
+    def error(self, index: int, cause: object) -> InputError:
+        return InputError(f"{self.place}, row {self.rows[index]}: {cause}")
+
+    def _scaled(self, origin: datetime.date | None, days_per_unit: float | None) -> Array:
+        if self.first:
+            return (self.marks + (self.first - (origin or self.first)).days) / (days_per_unit or 1)
+        if not (self.unit and days_per_unit):
+            return self.marks
+        if origin and self.unit in MONTHS_IN and not (self.marks % 1).any():
+            days = np.vectorize(lambda count: (months_later(origin, int(count) * MONTHS_IN[self.unit]) - origin).days)
+            return days(self.marks) / days_per_unit
+        return self.marks * (_DAYS[self.unit] / days_per_unit)
+
+
+def read_dated(
+    source: Any,
+    columns: Sequence[str],
+    *,
+    time: str | None = None,
+    dates: str | None = None,
+    periods: str | None = None,
+) -> Dated:
+    """The named columns of a file or a frame, with each row's time.
+
+    Args:
+        time: the column of times, if its header is not a usual one.
+        dates: "dmy", "mdy" or "ymd" for dates such as 03/04/2015; "iso-weeks" or "cdc-weeks" for numbered weeks.
+        periods: whether a row's day or number is the "begin" or the "end" of its period, if the table does not show it.
+    """
+    for kind, choice, choices in (("dates", dates, [*ORDERS, *WEEKS]), ("periods", periods, ["begin", "end"])):
+        if choice is not None and choice not in choices:
+            raise unknown("choice", choice, choices, kind)
+    table, roles = find_times(source, columns, time)
+    place, rows = table.sheet.place, [row for row, _ in table.rows]
+    if len(rows) > MOST_ROWS:
+        raise InputError(f"{place} has {len(rows):,} rows; the limit for a table of times is {MOST_ROWS:,}")
+    header = " ".join(str(table.header[table.columns[role]]) for role in roles).casefold()
+    if periods is None and roles != ("start", "end") and re.search(r"(?<![a-z])(week)?(end|fin\b)", header):
+        periods = "end"
+    cells = time_cells(table, roles)
+    if _are_plain_numbers(cells, roles):
+        first, unit = None, next((name for name in _DAYS if re.search(rf"\b{name}s?\b", header.replace("_", " "))), "")
+        unit = unit or next((role for role in roles if role in _DAYS), "")
+        at, *last = map(np.array, table.numbers(*roles).values())
+        spans = (at, _exclusive(at, last[0])) if last else None
+    else:
+        epi = bool(re.search(rf"{EPI}|\b(se|ew|semana)\b", header))
+        if roles == ("week",):  # Here 201503 and 2015-03 are weeks, and not months.
+            cells = [(row, re.sub(r"^(\d{4})\W?(\d\d?)$", r"\1 W\2", str(cell))) for row, cell in cells]
+        named = read_dates(place, cells, dates, epi)
+        lasts = read_dates(place, table.cells("end"), dates, epi) if roles == ("start", "end") else None
+        first, unit = datetime.date.min, ""
+        at, spans = _days([each.first for each in named]), _calendar_periods(named, lasts, periods)
+    order = np.argsort(at, kind="stable")
+    for before, after in zip(order, order[1:]):
+        if at[before] == at[after]:
+            cause = f"{cells[after][1]} is also in row {rows[before]}; give each time once, and each place a column"
+            raise table.error(rows[after], cause)
+    at, rows = at[order], [rows[k] for k in order]
+    if spans is None:
+        starts, ends, doubtful = _spaced_periods(at, periods, first is not None)
+        cause = "the rows are unevenly spaced, so the length of its period is unknown; "
+        cause += "give columns 'start' and 'end', or say periods='begin' or 'end' (--periods)"
+    else:
+        starts, ends = spans[0][order], spans[1][order]
+        doubtful = (ends <= starts) | (ends > np.append(starts[1:], np.inf))
+        cause = "its period is empty or overlaps the next"
+    marks = np.column_stack([at, starts, ends])
+    if first:
+        first, marks = datetime.date.fromordinal(int(starts[0])), marks - int(starts[0])
+    values = {name: column[order] for name, column in _values(table, columns).items()}
+    why = next((f"{place}, row {rows[k]}: {cause}" for k in np.flatnonzero(doubtful)), "")
+    return Dated(place, tuple(rows), values, first, unit, marks, why)
+
+
+def _are_plain_numbers(cells: Sequence[tuple[int, Any]], roles: tuple[str, ...]) -> bool:
+    """Whether the times are on the model's own clock. 2015 as a year, 201504 and a spreadsheet's 42095 are dates."""
+    if len(roles) > 1 and roles != ("start", "end"):
+        return False
+    digits = "4,8" if roles[0] in ("year", "date") else "6,8" if roles[0] in ("time", "day") else "5,8"
+    dated = re.compile(rf"\d{{{digits}}}(\.0)?|\d{{4}}/\d+|\d+/\d{{4}}|\d+/\d\d")
+    return all(looks_numeric(cell) or cell == "" for _, cell in cells) and not dated.fullmatch(str(cells[0][1]))
+
+
+def _days(dates: Sequence[datetime.date]) -> Array:
+    return np.array([date.toordinal() for date in dates], dtype=float)
+
+
+def _calendar_periods(named: list[Span], lasts: list[Span] | None, periods: str | None) -> tuple[Array, Array] | None:
+    """The periods, if the cells name them or are a whole number of months apart."""
+    days = [each.first for each in named]
+    if lasts:
+        starts, ends = _days(days), _days([each.after for each in lasts])
+        shared = np.isin(ends - 1, starts) & (ends - 1 > starts)  # Each period ends on the day that starts the next.
+        return starts, ends - shared.any()
+    if any(each.unit != "day" for each in named):
+        return _days(days), _days([each.after for each in named])
+    if not (months := month_step(days)):
+        return None
+    if all(each.after.day == 1 for each in named) or periods == "end":
+        ends = [each.after if each.after.day == 1 else each.first for each in named]
+        return _days([months_later(day, -months) for day in ends]), _days(ends)
+    starts = [day.replace(day=1) for day in days] if months == 1 and periods is None else days  # As the 15th does.
+    return _days(starts), _days([months_later(day, months) for day in starts])
+
+
+def _exclusive(starts: Array, ends: Array) -> Array:
+    """Days 1 to 7 and then 8 to 14 leave no gap, and nor do 0 to 7 and then 7 to 14."""
+    return ends + 1 if np.isin(ends + 1, starts).sum() > np.isin(ends, starts).sum() else ends
+
+
+def _spaced_periods(at: Array, periods: str | None, are_days: bool) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Periods as long as the step between rows, and which of them are in doubt.
+
+    Numbers that begin one step after 0 end their periods: week 1 is the first week.
+    """
+    gaps = np.diff(at)
+    if not len(gaps):
+        return at, at + 1, np.array([True])
+    step = np.quantile(gaps, 0.5, method="lower")
+    ending = periods == "end" or (periods is None and not are_days and abs(at[0] - step) <= _UNEVEN * step)
+    # A gap of several steps has lost rows. Otherwise a period reaches the next row, as months and dekads do.
+    lost = (gaps > (1 + _UNEVEN) * step) & np.isclose(gaps / step, np.round(gaps / step))
+    lengths = np.insert(np.where(lost, step, gaps), 0 if ending else len(gaps), step)
+    doubtful = abs(lengths - step) > _UNEVEN * step if periods is None else np.zeros(len(at), bool)
+    if ending:
+        ends = at + are_days  # A last day counts in full.
+        return (ends - lengths if are_days else np.maximum(ends - lengths, min(0, at[0]))), ends, doubtful
+    return at, at + lengths, doubtful
+
+
+def _values(table: Table, columns: Sequence[str]) -> dict[str, Array]:
+    cells = {f"column {name}": table.cells(f"column {name}") for name in columns}
+    given = {role: [each for each in column if not _MISSING.fullmatch(str(each[1]))] for role, column in cells.items()}
+    values = {}
+    for name, (role, numbers) in zip(columns, read_numbers(table.sheet, given).items()):
+        if not numbers:
+            raise InputError(f"{table.sheet.place}: the {role} has no numbers")
+        by_row = {row: number for (row, _), number in zip(given[role], numbers)}
+        values[name] = np.array([by_row.get(row, np.nan) for row, _ in table.rows])
+    return values

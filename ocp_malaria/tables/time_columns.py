@@ -1,0 +1,96 @@
+"""Finding the columns that say when a row happened."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError, unknown
+from .cells import Sheet, sheets_of
+from .layout import Headers, Table, find_table, no_header, squeezed
+from .numerals import looks_numeric
+
+EPI = "epi(demiological|demiologique|demiologica)?|mmwr|cdc"
+_WEEK = f"(iso|{EPI})?(week|wk|semaine|semana|minggu)({EPI})?(no|num|number|ofyear)?|se|ew"
+_TIMES: Headers = {
+    "start": ("(period|week|date)?(start|begin|beginning|from|debut|inicio)(date)?",),
+    "end": ("(period|week|date)?(end|to|fin)(date)?",),
+    "date": (
+        "dates?|fecha|datum|tanggal",
+        "year(month|week|quarter)|(month|week)year|period[eo]?(name|id)?|data|datetime|timestamp|ds",
+        "(week|month|period)(of|starting|beginning|commencing|ending|ended)(date|on)?",
+    ),
+    "other date": ("(date|fecha).+|.+date",),
+    "year": (f"(iso|{EPI})?(year|yr|annee|ano|anio|tahun)",),
+    "month": ("month(name|no|num|number)?|mois|mes|bulan",),
+    "week": (_WEEK,),
+    "quarter": ("quarter|qtr|trimestre",),
+    "day": ("days?|jour|dia",),
+    "time": ("times?|t|temps|tiempo|weeks|months|years",),
+}
+# The columns that may give a row's time, best first, and how their cells join to spell one date.
+_SPELLINGS = {
+    ("date",): "{}", ("start", "end"): "{}", ("start",): "{}", ("year", "month", "day"): "{} {} {}",
+    ("year", "week"): "{} W{}", ("year", "month"): "{} {}", ("year", "quarter"): "{} Q{}", ("time",): "{}",
+    ("day",): "{}", ("week",): "{}", ("month",): "{}", ("quarter",): "{}", ("end",): "{}", ("other date",): "{}",
+    ("year",): "{}",
+}  # fmt: skip
+_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|totaux|sum|average|mean)\b", re.I)
+_PROSE = re.compile(r"([^\W\d_]{2,}\W+){2}[^\W\d_]{2}")  # Three words in a row.
+
+
+def find_times(source: Any, columns: Sequence[str], time: str | None) -> tuple[Table, tuple[str, ...]]:
+    """The table without its totals and footnotes, and the roles that give the time. The others are "column NAME"."""
+    sheets = sheets_of(source)
+    wanted = {f"column {name}": (re.escape(squeezed(name)),) for name in columns}
+    times = _TIMES if time is None else {"time": (re.escape(squeezed(time)),)}
+    if timed := _first_spelling(sheets, wanted, times):
+        table, roles = timed
+    elif untimed := find_table(sheets, wanted, list(wanted)):
+        if time is not None:
+            raise unknown("column", time, filter(None, untimed.header), untimed.sheet.place)
+        if 0 in untimed.columns.values() or looks_numeric(untimed.rows[0][1][0]):
+            raise InputError(f"{untimed.sheet.place} needs a column of times; head it 'date', or 'time' for numbers")
+        table, roles = replace(untimed, columns={**untimed.columns, "date": 0}), ("date",)
+    else:
+        if timed := _first_spelling(sheets, {}, times):
+            headers = [cell for cell in timed[0].header if cell != ""]
+            for name in columns:
+                if squeezed(name) not in map(squeezed, headers):
+                    raise unknown("column", name, headers, timed[0].sheet.place)
+        raise no_header(source, sheets, ", ".join(["date", *columns]))
+
+    def is_data(cells: tuple[Any, ...]) -> bool:
+        filled = [str(cell) for cell in cells if cell != ""]
+        labels = [str(cells[k]) for k in (0, *map(table.columns.get, roles)) if k < len(cells)]
+        return not any(map(_SUMMARY.match, labels)) and not (len(filled) == 1 and _PROSE.search(filled[0]))
+
+    if not (rows := tuple(row for row in table.rows if is_data(row[1]))):
+        raise InputError(f"{table.sheet.place} has a header but no rows under it")
+    return replace(table, rows=rows), roles
+
+
+def _first_spelling(sheets: list[Sheet], wanted: Headers, times: Headers) -> tuple[Table, tuple[str, ...]] | None:
+    for roles in _SPELLINGS:
+        if times.keys() >= set(roles):
+            headers = {**wanted, **{role: times[role] for role in roles}}
+            table = find_table(sheets, headers, list(headers))
+            if table and not {table.columns[role] for role in roles} & {table.columns[role] for role in wanted}:
+                return table, roles
+    return None
+
+
+def time_cells(table: Table, roles: tuple[str, ...]) -> list[tuple[int, Any]]:
+    """One cell for each row's time. A year that is written once holds for the rows under it."""
+    if roles[0] != "year" or len(roles) == 1:
+        return table.cells(roles[0])
+    cells, year = [], ""
+    for (row, stated), *others in zip(*map(table.cells, roles)):
+        year = stated if stated != "" else year
+        parts = [re.sub(r"\.0$", "", str(cell)) for cell in (year, *(cell for _, cell in others))]
+        if re.search(r"\d{4}", parts[-1]) or not parts[-1]:
+            cells.append((row, others[-1][1]))
+        else:
+            parts[-1] = parts[-1] if roles[-1] == "month" else re.sub(r"^\D+", "", parts[-1])
+            cells.append((row, _SPELLINGS[roles].format(*parts)))
+    return cells
