@@ -4,16 +4,15 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError, unknown
-from .cells import Sheet, read_sheets, tidy
-from .layout import Headers, Table, find_table, squeezed, table_of
+from .cells import Sheet, sheets_of
+from .layout import Headers, Table, find_table, no_header, squeezed, table_of
 from .numerals import looks_numeric, read_numbers
 
 _PARAMETER = ("symbols?", "(param|parameter|parametro|parametre)s?(name)?", "names?", "variables?|key")
@@ -54,19 +53,19 @@ class Range:
 def read_parameters(path: str | os.PathLike[str], known_names: Iterable[object]) -> dict[str, float]:
     """The values in a table with the columns name and value. Two bare columns need no header."""
     known = [str(name) for name in known_names]
-    sheets = _sheets(path)
+    sheets = sheets_of(path)
     table = find_table(sheets, _VALUES, ("name", "value")) or _headless(sheets, known)
     if table is None:
-        raise _no_header(path, sheets, "name and value")
+        raise no_header(path, sheets, "name and value")
     return dict(zip(_known(table, known), table.numbers("value")["value"]))
 
 
 def read_ranges(source: Any, known_names: Iterable[object]) -> dict[str, Range]:
     """The ranges in a table with the columns name, low and high, or name and range (`0.007-0.20`)."""
-    sheets = _sheets(source)
+    sheets = sheets_of(source)
     table = find_table(sheets, _RANGES, ("name", "low", "high"), ("name", "range"))
     if table is None:
-        raise _no_header(source, sheets, "name, low and high")
+        raise no_header(source, sheets, "name, low and high")
     rows = _known(table, [str(name) for name in known_names])
     cells = {role: table.cells(role) for role in ("low", "high", "mode") if role in table.columns}
     if not {"low", "high"} <= cells.keys():
@@ -93,11 +92,11 @@ def read_ranges(source: Any, known_names: Iterable[object]) -> dict[str, Range]:
 
 def read_strategies(source: Any, effect: str | None = None) -> tuple[pd.DataFrame, str, str]:
     """A frame of name, cost and effect, with the headers of the last two. `effect` names a column to use."""
-    sheets = _sheets(source)
+    sheets = sheets_of(source)
     headers = _STRATEGIES if effect is None else {**_STRATEGIES, "effect": (re.escape(squeezed(effect)),)}
     table = find_table(sheets, headers, ("cost", "effect"))
     if table is None:
-        raise _no_header(source, sheets, f"strategy, cost and {effect or 'effect (of which more is better)'}")
+        raise no_header(source, sheets, f"strategy, cost and {effect or 'effect (of which more is better)'}")
     if "name" not in table.columns:
         spare = [k for k in range(len(table.header)) if k not in table.columns.values()]
         texts = [k for k in spare if any(k < len(c) and c[k] != "" and not looks_numeric(c[k]) for _, c in table.rows)]
@@ -115,29 +114,6 @@ def read_strategies(source: Any, effect: str | None = None) -> tuple[pd.DataFram
     frame = pd.DataFrame({"name": names, **table.numbers("cost", "effect", one_currency=True)})
     cost_header, effect_header = (" ".join(table.header[table.columns[role]].split()) for role in ("cost", "effect"))
     return frame, cost_header, effect_header
-
-
-def _sheets(source: Any) -> list[Sheet]:
-    if isinstance(source, str | os.PathLike):
-        return list(read_sheets(Path(source)))
-    try:
-        frame = pd.DataFrame(dict(source) if isinstance(source, Mapping) else source)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a table must be a file's path, a pandas frame or its columns by name ({error})") from error
-    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index(allow_duplicates=True, names=None if any(frame.index.names) else "label")
-    records = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
-    rows = enumerate([tuple(map(str, frame.columns)), *(tuple(map(tidy, record)) for record in records)])
-    return [Sheet("the table", tuple(rows))]
-
-
-def _no_header(source: Any, sheets: list[Sheet], wanted: str) -> InputError:
-    place = source if isinstance(source, str | os.PathLike) else "the table"
-    rows = [[str(cell)[:30] for cell in cells if cell != ""] for sheet in sheets for _, cells in sheet.rows[:10]]
-    wordy = max(rows, key=lambda cells: sum(not re.search(r"\d", cell) for cell in cells), default=[])
-    found = f"; found {', '.join(map(repr, wordy[:8]))}" if wordy else ""
-    fault = next((f" ({sheet.fault})" for sheet in sheets if sheet.fault and not sheet.rows), "")
-    return InputError(f"{place} needs a header row with the columns {wanted}{found}{fault}")
 
 
 def _headless(sheets: list[Sheet], known: Collection[str]) -> Table | None:
