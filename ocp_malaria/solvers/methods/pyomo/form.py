@@ -1,8 +1,5 @@
 """A problem as a Pyomo.DAE model."""
 
-import functools
-import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,71 +7,14 @@ import pyomo.environ as pyo
 import sympy as sp
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from ....errors import NotApplicableError
 from ....model.language import t
-from ....model.translation import CASADI, ELEMENTARY, Rules, piecewise, translate
 from ....simulation.polynomials import INSIDE, radau
 from ....simulation.system import System
 from ....solutions.trajectory import Trajectory
 from ...mesh.grid import Mesh, Shape
+from .expressions import to_pyomo
 
 _NARROWEST = 1e-3  # Pyomo rounds its points to six decimals, so a finer mesh is laid out on a stretched clock.
-
-
-def _choose(truth: Any, yes: Any, no: Any) -> Any:
-    return (yes if truth else no) if isinstance(truth, int | float) else truth * yes + (1 - truth) * no
-
-
-def _at_least(a: Any, b: Any) -> Any:
-    """1 or 0, in arithmetic: CasADi reads no if-then-else from an .nl file."""
-    return 1 + pyo.floor(pyo.atan(a - b) / 2)
-
-
-def _extreme(sign: int) -> Callable[..., Any]:
-    return lambda *terms: functools.reduce(lambda a, b: (a + b + sign * abs(a - b)) / 2, terms)
-
-
-_SYMBOLIC: Rules = {
-    **{getattr(sp, name): getattr(pyo, name) for name in (*ELEMENTARY, "floor")},
-    **{kind: CASADI[kind] for kind in (sp.Add, sp.Mul, sp.functions.elementary.piecewise.ExprCondPair)},
-    sp.Pow: operator.pow,
-    sp.cot: lambda x: 1 / pyo.tan(x),
-    sp.sec: lambda x: 1 / pyo.cos(x),
-    sp.csc: lambda x: 1 / pyo.sin(x),
-    sp.atan2: lambda y, x: 2 * pyo.atan(y / (pyo.sqrt(x**2 + y**2) + x)),
-    sp.Abs: abs,
-    sp.ceiling: pyo.ceil,
-    sp.Mod: lambda a, b: a - b * pyo.floor(a / b),
-    sp.Max: _extreme(1),
-    sp.Min: _extreme(-1),
-    sp.sign: lambda x: _at_least(x, 0) - _at_least(0, x),
-    sp.Heaviside: lambda x, _=None: _at_least(x, 0),
-    sp.Piecewise: piecewise(_choose),
-    sp.LessThan: lambda a, b: _at_least(b, a),
-    sp.StrictLessThan: lambda a, b: 1 - _at_least(a, b),
-    sp.GreaterThan: _at_least,
-    sp.StrictGreaterThan: lambda a, b: 1 - _at_least(b, a),
-    sp.Equality: lambda a, b: _at_least(a, b) * _at_least(b, a),
-    sp.Unequality: lambda a, b: 1 - _at_least(a, b) * _at_least(b, a),
-    sp.And: CASADI[sp.Mul],
-    sp.Or: _extreme(1),
-    sp.Not: lambda a: _choose(a, 0, 1),
-    sp.ITE: _choose,
-}
-
-
-def _rule(kind: type) -> Callable[..., Any]:
-    def apply(*arguments: Any) -> Any:
-        if all(isinstance(each, int | float) for each in arguments):
-            return CASADI[kind](*map(float, arguments))
-        if kind not in _SYMBOLIC:
-            raise NotApplicableError(f"Pyomo has no {kind.__name__} of a state, a control or a free time")
-        return _SYMBOLIC[kind](*arguments)
-
-    return apply
-
-
-_RULES = {kind: _rule(kind) for kind in CASADI}
 
 
 def _unique(names: list[str]) -> list[str]:
@@ -85,7 +25,7 @@ def build(system: System, mesh: Mesh, guess: Trajectory) -> pyo.ConcreteModel:
     """The discretised model, in the problem's own units, with its variables set to the guess."""
     form, widths = system.form, np.diff(mesh.edges)
     stretch = max(1.0, _NARROWEST / widths.min())
-    model = pyo.ConcreteModel(name=system.problem.name)
+    model = pyo.ConcreteModel(name="optimal control")  # Pyomo copies it, unescaped, into files of no set encoding.
     model.t = ContinuousSet(initialize=(mesh.edges * stretch).tolist())
     model.states = pyo.Set(initialize=_unique([each.name for each in form.states]))
     model.controls = pyo.Set(initialize=[each.name for each in form.controls])
@@ -111,7 +51,7 @@ def build(system: System, mesh: Mesh, guess: Trajectory) -> pyo.ConcreteModel:
         values = {t: time, **dict(zip(form.parameters, system.parameters.tolist()))}
         values |= {symbol: model.x[name, node] for symbol, name in zip(form.states, model.states)}
         values |= {symbol: model.u[symbol.name, node] for symbol in form.controls}
-        return translate(expressions, values, _RULES)
+        return to_pyomo(expressions, values)
 
     def relation(excess: Any, equality: bool) -> Any:
         if isinstance(excess, int | float):
@@ -124,6 +64,7 @@ def build(system: System, mesh: Mesh, guess: Trajectory) -> pyo.ConcreteModel:
     along = [form.running_cost, *form.rates, *(each.excess for each in form.path)]
     kinds = (each.reshape(len(nodes), -1) for each in (mesh.equalities(system), mesh.repeats(system)))
     for node, time, pace, equalities, repeats in zip(nodes, times, paces, *kinds):
+        system.seconds_left()
         cost, *rest = at(node, time, along)
         model.accounting[node] = model.dcost[node] - pace * cost == 0
         for name, rate in zip(model.states, rest):

@@ -54,7 +54,7 @@ class PyomoDae(ipopt.Ipopt):
     def _by_casadi(self, model: pyo.ConcreteModel, stage: Stage) -> None:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.nl")
-            with path.open("w") as file:
+            with path.open("w", encoding="utf-8", newline="") as file:
                 written = NLWriter().write(
                     model, file, linear_presolve=False, export_defined_variables=False, scale_model=True
                 )
@@ -65,9 +65,8 @@ class PyomoDae(ipopt.Ipopt):
                 raise SolveError("a term of the Pyomo model is not a number (NaN)") from None
         program = {"x": ca.vertcat(*read.x), "f": read.f, "g": ca.vertcat(*read.g)}
         start = {"x0": read.x_init, "lbx": read.x_lb, "ubx": read.x_ub, "lbg": read.g_lb, "ubg": read.g_ub}
-        expanded = ca.Function(
-            "nlp", [program["x"], ca.MX(0, 1)], [program["f"], program["g"]], ["x", "p"], ["f", "g"]
-        ).expand()
+        whole = ca.Function("nlp", [program["x"], ca.MX(0, 1)], [program["f"], program["g"]], ["x", "p"], ["f", "g"])
+        expanded = whole.expand()
         values, multipliers, _ = self.run(expanded, {}, start, stage)
         for variable, value in zip(written.variables, (values / written.scaling.variables).tolist()):
             variable.set_value(value, skip_validation=True)
@@ -86,7 +85,11 @@ class PyomoDae(ipopt.Ipopt):
                 result = solver.solve(model, options=options, tee=self.verbose, logfile=str(log), load_solutions=False)
             except (ApplicationError, OSError) as error:
                 raise SolveError(f"{self.executable} did not run as IPOPT: {error}") from None
-            counts = [line.split()[-1] for line in log.read_text().splitlines() if "Number of Iterations" in line]
+            counts = [
+                line.split()[-1]
+                for line in log.read_text("utf-8", "replace").splitlines()
+                if "Number of Iterations" in line
+            ]
         if not counts:
             raise SolveError(f"{self.executable} did not run as IPOPT: it reported no iterations")
         self.iterations += sum(map(int, counts))

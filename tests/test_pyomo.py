@@ -1,0 +1,57 @@
+"""The pyomo method on its own: no other engine stands in for it here."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sympy as sp
+from small_models import even_stage, regulator, u, x
+
+from ocp_malaria import t
+from ocp_malaria.model.translation import ELEMENTARY
+from ocp_malaria.simulation.system import System
+from ocp_malaria.solvers.methods.collocation import Collocation
+from ocp_malaria.solvers.methods.pyomo.method import PyomoDae
+
+
+def on_one_mesh(problem, kind=PyomoDae, intervals=6):
+    method = kind(System(problem))
+    return method.solve(even_stage(method, intervals, 5))
+
+
+def test_any_name_under_an_ascii_locale():
+    script = (
+        "from test_pyomo import *\n"
+        "print(on_one_mesh(regulator(name='high-\\u03b2', states={x: 1, sp.Symbol('\\u03b2'): 1},"
+        " dynamics={x: u, sp.Symbol('\\u03b2'): x})).objective)"
+    )
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=ascii_only, cwd=Path(__file__).parent, capture_output=True
+    )
+    assert float(done.stdout or "nan") == pytest.approx(float(sp.tanh(2)) / 2), done.stderr
+
+
+@pytest.mark.parametrize(
+    "charge",
+    [
+        sp.Piecewise(((x - 0.5) ** 2.5, x > 0.5), (0, True)),
+        sp.Piecewise((0, x <= 0.5), (sp.log(2 * x) ** 3 * sp.sqrt(x - 0.4), True)),
+        sp.Piecewise((0, x <= 0.5), ((x - 0.5) ** 3, sp.log(x - 0.5) < 5), (sp.acosh(x - 100), True)),
+        sp.Piecewise((x * sp.sqrt(t - 1) ** 5, t > 1), (0, True)),
+    ],
+)
+def test_a_branch_may_be_undefined_where_it_is_not_used(charge):
+    problem = regulator(running_cost=(x**2 + u**2) / 2 + charge)
+    found = on_one_mesh(problem)
+    assert found.x.min() < 0.4
+    assert found.objective == pytest.approx(on_one_mesh(problem, Collocation).objective, rel=1e-8)
+
+
+def test_every_elementary_function_means_what_it_does_to_casadi():
+    share = 1 / (2 + x**2)
+    terms = [getattr(sp, name)(share + (name == "acosh")) for name in (*ELEMENTARY, "cot", "sec", "csc")]
+    problem = regulator(running_cost=x**2 + u**2 + sum(terms) + sp.atan2(x, 1 + share))
+    assert on_one_mesh(problem).objective == pytest.approx(on_one_mesh(problem, Collocation).objective, rel=1e-8)
