@@ -52,6 +52,6 @@ def test_a_branch_may_be_undefined_where_it_is_not_used(charge):
 
 def test_every_elementary_function_means_what_it_does_to_casadi():
     share = 1 / (2 + x**2)
-    terms = [getattr(sp, name)(share + (name == "acosh")) for name in (*ELEMENTARY, "cot", "sec", "csc")]
+    terms = [getattr(sp, name)(share + int(name == "acosh")) for name in (*ELEMENTARY, "cot", "sec", "csc")]
     problem = regulator(running_cost=x**2 + u**2 + sum(terms) + sp.atan2(x, 1 + share))
     assert on_one_mesh(problem).objective == pytest.approx(on_one_mesh(problem, Collocation).objective, rel=1e-8)
