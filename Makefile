@@ -6,14 +6,11 @@ TESTS ?= tests
 
 .PHONY: benchmark results run test lint test-slow test-browser test-install test-pythons test-lowest
 
-run: $(READY)
-	$(BIN)/ocp-malaria compare fatmawati2015
+run test:
+	$(PYTHON) tasks.py $@
 
-test: $(READY)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
-
-test-slow: $(READY)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
+test-slow:
+	$(PYTHON) tasks.py test -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -53,6 +50,4 @@ test-lowest:
 	$(call fresh,$(firstword $(PYTHONS)),$$(sed -n 's/^    \(.*\)>=/\1==/p' setup.cfg))
 
 $(READY): setup.cfg pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	touch $@
+	$(PYTHON) tasks.py setup

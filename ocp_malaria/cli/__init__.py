@@ -15,6 +15,7 @@ from .. import __version__
 from ..errors import InputError, SolveError, UnverifiedWarning, unknown
 from ..reporting.text import printable
 from .output import ARGUMENTS, BAD_INPUT, FAILED, INTERRUPTED
+from .streams import forgiving_streams
 
 _COMMANDS = ("list", "show", "solve", "compare", "analyze", "cea", "reproduce", "new")
 
@@ -27,6 +28,10 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             raise unknown("command", cmd_name, _COMMANDS)
         return import_module(f"{__name__}.{cmd_name}").command
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        with forgiving_streams():
+            return super().main(*args, **options)
 
     def parse_args(self, ctx: click.Context, args: Any) -> Any:
         ctx.meta[ARGUMENTS] = tuple(args)

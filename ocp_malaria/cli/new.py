@@ -1,7 +1,6 @@
 """`ocp-malaria new`."""
 
 import json
-import shlex
 from importlib import resources
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import click
 from ..errors import InputError
 from ..files import write_atomically
 from ..reporting.text import printable
+from .output import command_line
 
 
 @click.command("new")
@@ -34,4 +34,4 @@ def command(file: str) -> None:
     except BaseException:
         path.unlink()
         raise
-    click.echo(printable(f"Wrote {path}. Next: ocp-malaria solve {shlex.quote(str(path))} --out out"))
+    click.echo(printable(f"Wrote {path}. Next: {command_line('solve', str(path), '--out', 'out')}"))

@@ -5,11 +5,12 @@ import functools
 import json
 import math
 import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -32,7 +33,7 @@ class Output:
 
     folder: Path | None
     as_json: bool
-    stdout: TextIO
+    stdout: Any  # One of `forgiving_streams`.
     failed: bool = False
 
     def deliver(
@@ -47,16 +48,14 @@ class Output:
         The folder gets report.html, every table and picture, `files` by their relative paths, and `data`.
         `text` is printed in the document's place.
         """
-        # A reader that stops early, such as `head`, must not cost the folder. Rich reports it as SystemExit.
-        with contextlib.suppress(BrokenPipeError, SystemExit):
-            if self.as_json:
-                click.echo(_json(data), self.stdout)
-            elif text is not None:
-                click.echo(text.encode(), self.stdout, nl=False)
-            else:
-                from ..reporting.terminal import print_document
+        if self.as_json:
+            click.echo(_json(data), self.stdout)
+        elif text is not None:
+            self.stdout.write_utf8(text)
+        else:
+            from ..reporting.terminal import print_document
 
-                print_document(document, self.stdout)
+            print_document(document, self.stdout)
         if self.folder is not None:
             _fill(self.folder, document, data, dict(files or {}))
         self.failed = document.ok is False
@@ -67,11 +66,17 @@ def _fill(folder: Path, document: "Document", data: Mapping[str, Any], contents:
 
     if not any(name.endswith(".json") for name in contents):  # So that *.json names saved solutions only.
         contents["result.json"] = _json(data) + "\n"
-    command = shlex.join(["ocp-malaria", *click.get_current_context().meta.get(ARGUMENTS, ())])
+    command = command_line(*click.get_current_context().meta.get(ARGUMENTS, ()))
     with progress("Writing the report"):
         contents |= report_files(document, command)
         write_folder(folder, contents)
     click.echo(printable(f"Wrote {len(contents)} files; open {folder / 'report.html'}"), err=True)
+
+
+def command_line(*arguments: str) -> str:
+    """The command as it is typed on this system. Windows' cmd does not know single quotes."""
+    words = ["ocp-malaria", *arguments]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:

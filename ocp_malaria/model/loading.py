@@ -1,25 +1,34 @@
 """Finding a problem by its built-in name or its module's path."""
 
+import codecs
 import contextlib
 import glob
 import importlib
+import importlib.util
+import linecache
 import os
 import pkgutil
 import re
-import runpy
 import sys
 import traceback
+import types
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, unknown
 from .problem import Problem
 
 _PACKAGE = "ocp_malaria.problems"
+_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's.
+    **dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    **dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+}
 _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not name the cure.
     r"for \^": "write a power as **",
     r"ufunc|Cannot convert expression to float": "use SymPy's functions, such as sympy.exp, not NumPy's or math's",
     r"truth value of Relational": "use sympy.Max, Min or Piecewise in place of max, min or if",
     r"name '(t|final|integral|Problem)' is not defined": "import it from ocp_malaria",
+    r"null bytes": "save each module as UTF-8",
 }
 
 
@@ -44,15 +53,7 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         raise unknown("problem", source, [*builtin_names(), *map(str, Path().glob(f"{glob.escape(path.name)}.py"))])
     if path.suffix in (".json", ".csv", ".xlsx"):
         raise InputError(f"{path} is not a problem module, which is a Python file")
-    folder = str(path.resolve().parent)
-    sys.path.insert(0, folder)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            names = runpy.run_path(str(path), run_name=path.stem + "_problem")
-    except (Exception, SystemExit) as error:
-        raise InputError(_located(error, path)) from error
-    finally:
-        sys.path.remove(folder)
+    names = _run(path, _text(path))
     if "problem" not in names:
         raise InputError(f"{path} has no module-level `problem`; add problem = Problem(...)")
     if not isinstance(names["problem"], Problem):
@@ -60,12 +61,44 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
     return names["problem"]
 
 
+def _text(path: Path) -> str:
+    """Windows PowerShell saves text as UTF-16, which Python does not read as source."""
+    try:
+        content = path.read_bytes()
+        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+        return content.decode(encoding) if encoding else importlib.util.decode_source(content)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (SyntaxError, UnicodeError) as error:
+        raise InputError(f"the encoding of {path} is not known; save it as UTF-8") from error
+
+
+def _run(path: Path, text: str) -> dict[str, Any]:
+    module = types.ModuleType(path.stem + "_problem")
+    module.__file__, folder = str(path), str(path.resolve().parent)
+    linecache.cache[str(path)] = (len(text), None, text.splitlines(keepends=True), str(path))  # For tracebacks.
+    sys.path.insert(0, folder)
+    sys.modules[module.__name__] = module  # A dataclass looks its module up.
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(text, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(_located(error, path)) from error
+    finally:
+        sys.path.remove(folder)
+        sys.modules.pop(module.__name__, None)
+    return vars(module)
+
+
 def _located(error: BaseException, path: Path) -> str:
     if isinstance(error, SyntaxError):
-        return f"{error.filename or path}, line {error.lineno or 1}: SyntaxError: {error.msg}"
+        return f"{error.filename or path}, line {error.lineno or 1}: SyntaxError: {error.msg}{_hint(error)}"
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
     place = f"{path}, line {lines[-1]}" if lines else str(path)
     if isinstance(error, InputError):
         return f"{place}: {error}"
-    hints = (f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, str(error)))
-    return f"{place}: {type(error).__name__}: {error}{next(hints, '')}"
+    return f"{place}: {type(error).__name__}: {error}{_hint(error)}"
+
+
+def _hint(error: BaseException) -> str:
+    return next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, str(error))), "")

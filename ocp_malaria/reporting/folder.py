@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import write_together
 
 
 def check_folder(name: str) -> Path:
@@ -26,21 +27,12 @@ def check_folder(name: str) -> Path:
 
 
 def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write every file aside first, then rename them into place. Other files in the folder are left alone."""
+    """Write all of the files or none. Other files in the folder are left alone."""
     for name in files:
         target = folder / name
         if target.is_dir() or not _existing(target.parent).is_dir():
             raise InputError(f"cannot write {target}: something else is in its place; give --out another folder")
-    try:
-        with tempfile.TemporaryDirectory(dir=_existing(folder), prefix=".") as aside:
-            drafts = {name: Path(aside, str(index)) for index, name in enumerate(files)}
-            for name, content in files.items():
-                drafts[name].write_bytes(content.encode() if isinstance(content, str) else content)
-            for name, draft in drafts.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                draft.replace(folder / name)
-    except OSError as error:
-        raise InputError(f"cannot write into {folder}: {error.strerror}") from error
+    write_together({folder / name: content for name, content in files.items()})
 
 
 def _existing(path: Path) -> Path:
