@@ -5,14 +5,26 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, unknown
 from .frozen import Frozen, name_of
-from .language import final, integral, t
+from .language import SUMMARIES, Pulse, at, final, slope, t
 from .translation import CASADI
 
 RESERVED = ("t", "horizon", "scenario", "strategy", "plan")  # Time, and the keywords of `variant`.
+MOST_PULSES = 500  # Each is a phase of its own; a round a week for ten years would be a control.
 _RELATIONS = (sp.LessThan, sp.GreaterThan, sp.StrictLessThan, sp.StrictGreaterThan, sp.Equality)
+_INSTEAD = {
+    sp.DiracDelta: "; for a jump of the states use pulses=[Pulse(time, changes)]",
+    sp.Derivative: "; a control's rate of change is slope(u)",
+    sp.Integral: "; a total over the horizon is integral(expr)",
+}
+_CHAIN = (
+    "Delays are not supported: pass the flow through a chain of n stages instead. For a delay tau, add the states "
+    "E1 to En with the rates inflow - n/tau*E1, n/tau*(E1 - E2), and so on; n/tau*En is then the delayed flow. "
+    "Its delay has the mean tau and the standard deviation tau/sqrt(n)"
+)
 
 
 def mapping(value: object, field: str) -> Mapping[Any, Any]:
@@ -62,7 +74,7 @@ def declared(fields: Mapping[str, Mapping[Any, Any]]) -> dict[str, sp.Symbol]:
 
 
 def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: bool = False) -> sp.Expr:
-    """A real expression in declared symbols and time. `totals` allows `final` and `integral` in it."""
+    """A real expression in declared symbols and time. `totals` allows `final`, `integral` and their kin in it."""
     try:
         result = sp.sympify(value, strict=True)
     except sp.SympifyError:
@@ -85,57 +97,89 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
         elif node.is_Atom:
             if node.is_number and not node.is_finite:
                 raise InputError(f"{what} contains {node}, which is not finite")
-        elif isinstance(node, final | integral):
-            if not totals or node.args[0].has(final, integral):
-                raise InputError(f"{what} has {node}; final and integral belong in constraints or final_cost, unnested")
-        elif type(node) not in CASADI:
-            raise InputError(f"{what} uses {type(node).__name__}, which is not a supported function")
+        elif _is_delay(node, symbols):
+            raise InputError(f"{what} has the delay {node}. {_CHAIN}")
+        elif isinstance(node, SUMMARIES):
+            if not totals or sp.Tuple(*node.args).has(*SUMMARIES):
+                kind = type(node).__name__
+                raise InputError(f"{what} has {node}; {kind} and its kin belong in constraints or final_cost, unnested")
+        elif type(node) not in CASADI and not isinstance(node, slope):
+            hint = _INSTEAD.get(type(node), "")
+            raise InputError(f"{what} uses {type(node).__name__}, which is not a supported function{hint}")
         elif isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
             raise InputError(f"the Piecewise in {what} needs a last branch (value, True)")
     return result.xreplace(clocks) if clocks else result
 
 
+def _is_delay(node: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> bool:
+    """Written as I(t - tau), or as at(t - tau, I)."""
+    shifted = bool(node.args) and node.args[0].has(t) and node.args[0] != t
+    return shifted and (isinstance(node, at) or (isinstance(node, AppliedUndef) and node.name in symbols))
+
+
 def outside_totals(value: sp.Basic) -> set[sp.Symbol]:
-    """The symbols that stand outside every `final` and `integral`."""
-    return value.xreplace({node: sp.Dummy() for node in value.atoms(final, integral)}).free_symbols
+    """The symbols that stand outside every `final`, `integral` and their kin."""
+    return value.xreplace({node: sp.Dummy() for node in value.atoms(*SUMMARIES)}).free_symbols
 
 
-def initial_value(value: Any, state: object, parameters: Frozen[float]) -> float | sp.Expr:
+def static(value: sp.Expr, what: str, parameters: Collection[sp.Symbol], decisions: Collection[sp.Symbol]) -> sp.Expr:
+    """An expression that does not change with time."""
+    for symbol in sorted(value.free_symbols, key=str):
+        if symbol not in parameters and symbol not in decisions:
+            kinds = "parameters and decisions" if decisions else "parameters"
+            raise InputError(f"{what} may use only {kinds}, and {symbol.name!r} is not one")
+    return expression(value, what, {symbol.name: symbol for symbol in (*parameters, *decisions)})
+
+
+def initial_value(value: Any, state: object, parameters: Frozen[float], decisions: Frozen[Any]) -> float | sp.Expr:
     what = f"the initial value of {state}"
     if not (isinstance(value, sp.Expr) and value.free_symbols):
         return number(value, what)
-    for symbol in value.free_symbols:
-        if symbol not in parameters:
-            raise InputError(f"{what} may use only parameters, and {symbol.name!r} is not one")
-    return expression(value, what, {symbol.name: symbol for symbol in parameters})
+    return static(value, what, parameters, decisions)
 
 
-def bounds(value: Any, control: object) -> tuple[float | None, float | None]:
-    pair = (None, None) if value is None else sequence(value)
-    if len(pair) != 2:
-        raise InputError(f"the bounds of {control} must be (low, high), not {value!r}")
-    low, high = (
-        None if bound is None or bound in (sign * math.inf, sign * sp.oo) else number(bound, f"a bound of {control}")
-        for bound, sign in zip(pair, (-1, 1))
-    )
-    if low is not None and high is not None and low > high:
-        raise InputError(f"the bounds of {control} are reversed: {low:g} is above {high:g}; write (low, high)")
-    return low, high
+def pulse_name(pulse: Pulse, index: int) -> str:
+    return f"the pulse {pulse.name!r}" if pulse.name else f"pulse {index + 1}"
 
 
-def horizon(value: Any) -> float | tuple[float, float]:
-    ends = [number(end, "the horizon") for end in sequence(value)]
-    if len(ends) not in (1, 2):
-        raise InputError(f"the horizon must be a number or (shortest, longest), not {value!r}")
-    if ends[0] > ends[-1]:
-        raise InputError(f"the horizon's bounds are reversed: {value!r}; write (shortest, longest)")
-    if ends[0] < 0 or ends[-1] <= 0:
-        raise InputError(f"the horizon must be positive, not {value!r}")
-    return ends[0] if ends[0] == ends[-1] else (ends[0], ends[1])
+def pulses(
+    given: Any, symbols: Mapping[str, sp.Symbol], states: Frozen[Any], controls: Collection[sp.Symbol]
+) -> tuple[Pulse, ...]:
+    given, result = sequence(given), []
+    if len(given) > MOST_PULSES:
+        raise InputError(f"there are {len(given)} pulses; the limit is {MOST_PULSES}")
+    for k, pulse in enumerate(given):
+        if not isinstance(pulse, Pulse):
+            raise InputError(f"each of pulses must be a Pulse(time, changes), not {pulse!r}")
+        what = pulse_name(pulse, k)
+        changes, outcomes = (mapping(getattr(pulse, part), f"the {part} of {what}") for part in ("changes", "outcomes"))
+        for key in changes:
+            if key not in states:
+                raise unknown("state", key, states, what)
+        if text(pulse.name, "a pulse's name") in symbols:
+            raise InputError(f"the name {pulse.name!r} is used twice, for a pulse and for a symbol")
+        pulse = Pulse(
+            expression(pulse.time, f"the time of {what}", symbols),
+            Frozen({states.key(x): expression(after, what, symbols) for x, after in changes.items()}, "state"),
+            expression(pulse.cost, f"the cost of {what}", symbols),
+            Frozen({text(name, "an outcome's name"): expression(v, what, symbols) for name, v in outcomes.items()}),
+            pulse.name,
+        )
+        if found := pulse.parts.free_symbols & set(controls):
+            raise InputError(
+                f"{what} uses the control {min(map(name_of, found))}, which has no value at one instant; "
+                "a number that is chosen once belongs in decisions"
+            )
+        result.append(pulse)
+    return tuple(result)
 
 
 def constraint(
-    value: Any, symbols: Mapping[str, sp.Symbol], states: Collection[sp.Symbol], controls: Collection[sp.Symbol]
+    value: Any,
+    symbols: Mapping[str, sp.Symbol],
+    states: Collection[sp.Symbol],
+    controls: Collection[sp.Symbol],
+    decisions: Collection[sp.Symbol],
 ) -> sp.Rel:
     if isinstance(value, bool | sp.logic.boolalg.BooleanAtom):
         raise InputError(
@@ -147,9 +191,9 @@ def constraint(
     what = f"the constraint {value}"
     result = type(value)(*(expression(side, what, symbols, totals=True) for side in value.args), evaluate=False)
     moving = {*states, *controls}
-    if not result.free_symbols & moving and not result.has(final, integral):
+    if not result.free_symbols & {*moving, *decisions} and not result.has(*SUMMARIES):
         raise InputError(f"{what} has no state or control in it")
-    if result.has(final, integral) and (loose := outside_totals(result) & {*moving, t}):
+    if result.has(*SUMMARIES) and (loose := outside_totals(result) & {*moving, t}):
         raise InputError(f"{what} mixes totals with {min(map(name_of, loose))}; wrap it in final() or integral()")
     for node in result.atoms(final):
         no_controls(node, what, controls)
@@ -158,6 +202,6 @@ def constraint(
 
 def no_controls(value: sp.Expr, what: str, controls: Collection[sp.Symbol]) -> None:
     """A control's value at one instant changes nothing, so it has no final value to speak of."""
-    at_end = value.xreplace({node: sp.Dummy() for node in value.atoms(integral)})
+    at_end = value.xreplace({node: sp.Dummy() for node in value.atoms(*SUMMARIES) if not isinstance(node, final)})
     if found := at_end.free_symbols & set(controls):
         raise InputError(f"{what} uses the final value of the control {min(map(name_of, found))}; only states have one")

@@ -1,18 +1,21 @@
 """A problem as plain data, and back. Expressions are trees of known operations: no text is parsed or run."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
+from datetime import date
 from typing import Any
 
 import sympy as sp
 
 from .frozen import Frozen
-from .language import final, integral
+from .language import SUMMARIES, Pulse, slope, total
 from .problem import Problem
+from .ranges import Levels, formula
 from .translation import CASADI
 
-_OPERATIONS = {kind.__name__: kind for kind in (*CASADI, final, integral)}
+_OPERATIONS = {kind.__name__: kind for kind in (*CASADI, *SUMMARIES, slope)}
 _CONSTANTS = {str(each): each for each in (sp.pi, sp.E, sp.EulerGamma, sp.GoldenRatio, sp.Catalan, sp.true, sp.false)}
+_DERIVED = ("levels", "_functions", "_idle")
 _MOST_BITS = 10_000  # Of a number's precision or exponent: far beyond any model, and quick to work with.
 
 
@@ -22,6 +25,13 @@ def encode(problem: Problem) -> dict[str, Any]:
     def data(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {"pairs": [[data(key), data(entry)] for key, entry in value.items()]}
+        if isinstance(value, Levels):
+            return {"levels": data(value.values)}
+        if isinstance(value, Pulse):
+            return {"pulse": [data(getattr(value, each.name)) for each in fields(value)]}
+        if isinstance(value, date):
+            return value.isoformat()
+        value = formula(value)
         if isinstance(value, tuple):
             return [data(each) for each in value]
         return {"tree": tree(value)} if isinstance(value, sp.Basic) else value
@@ -30,6 +40,8 @@ def encode(problem: Problem) -> dict[str, Any]:
         if isinstance(node, sp.Symbol):
             symbols[node.name] = dict(sorted(node.assumptions0.items()))
             return node.name
+        if isinstance(node, total):
+            return ["total", node.outcome]
         if isinstance(node, sp.Rational):
             return ["Rational", node.p, node.q]
         if isinstance(node, sp.Float):
@@ -37,7 +49,8 @@ def encode(problem: Problem) -> dict[str, Any]:
             return ["Float", (-1) ** sign * int(mantissa), exponent, node._prec]
         return [type(node).__name__, *map(tree, node.args)] if node.args else ["Constant", str(node)]
 
-    return {"fields": {each.name: data(getattr(problem, each.name)) for each in fields(problem)}, "symbols": symbols}
+    stated = {each.name: getattr(problem, each.name) for each in fields(problem) if each.name not in _DERIVED}
+    return {"fields": {name: data(value) for name, value in stated.items()}, "symbols": symbols}
 
 
 def decode(saved: Mapping[str, Any]) -> Problem:
@@ -45,6 +58,10 @@ def decode(saved: Mapping[str, Any]) -> Problem:
     symbols = {name: sp.Symbol(name, **assumptions) for name, assumptions in saved["symbols"].items()}
 
     def value(data: Any) -> Any:
+        if isinstance(data, dict) and "levels" in data:
+            return set(value(data["levels"]))
+        if isinstance(data, dict) and "pulse" in data:
+            return Pulse(*value(data["pulse"]))
         if isinstance(data, dict):
             return node(data["tree"]) if "tree" in data else {value(key): value(entry) for key, entry in data["pairs"]}
         return tuple(map(value, data)) if isinstance(data, list) else data
@@ -55,6 +72,8 @@ def decode(saved: Mapping[str, Any]) -> Problem:
         kind, *parts = tree
         if kind == "Constant":
             return _CONSTANTS[parts[0]]
+        if kind == "total":
+            return total(parts[0])
         if kind == "Rational":
             return sp.Rational(int(parts[0]), int(parts[1]))
         if kind == "Float":
@@ -70,11 +89,31 @@ def decode(saved: Mapping[str, Any]) -> Problem:
         return operation(*arguments, evaluate=False)
 
     values = {name: value(data) for name, data in saved["fields"].items()}
-    problem = Problem(**{each.name: values[each.name] for each in fields(Problem) if each.init and each.name in values})
+    return _restored(values)
+
+
+def _restored(values: dict[str, Any]) -> Problem:
+    """The problem as it was stated, under its strategy. What a later release refuses to solve still opens."""
+    problem, stated = object.__new__(Problem), values["_stated_bounds"]
+    for each in fields(Problem):
+        if each.init:
+            default = each.default if each.default_factory is MISSING else each.default_factory()
+            problem._set(**{each.name: values[each.name] if default is MISSING else values.get(each.name, default)})
+    chosen = {**problem.controls, **problem.decisions}
+    pulses = problem.pulses
+    problem._set(
+        controls={u: stated[u] for u in problem.controls},
+        decisions={each: stated[each] for each in problem.decisions},
+        pulses=values.get("_stated_pulses", ()),
+    )
+    problem._read()
     problem._set(
         scenario=values["scenario"],
         strategy=values["strategy"],
-        _stated_bounds=Frozen(values["_stated_bounds"], "control"),
+        pulses=tuple(
+            ours for ours, theirs in zip(problem.pulses, values.get("_stated_pulses", ())) if theirs in pulses
+        ),
+        _idle=frozenset(each for each in chosen if chosen[each] != stated[each]),
         _stated_values=Frozen(values["_stated_values"]),
     )
-    return problem
+    return problem.variant()

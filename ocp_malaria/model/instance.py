@@ -1,12 +1,16 @@
 """A standard form with its numbers: all that the numerical code knows of a problem."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
+from ..errors import InputError
 from .compiled import Array
-from .plans import period_edges
-from .problem import Problem, initial_values, resting
+from .language import t
+from .problem import Problem, default_decisions, initial_values
+from .ranges import Bounds, Values, closed, resting
 from .standard import StandardForm, standard_form
 
 
@@ -24,26 +28,49 @@ class Instance:
     decision_high: Array
     horizon: tuple[float, float]  # The shortest and the longest; equal unless it is free.
     periods: Array  # The edges of the plan's periods; empty without a plan.
+    levels: tuple[Array, ...]  # For each control, the only values that it may take; empty if it takes any.
 
 
 def instance(problem: Problem) -> Instance:
     form = standard_form(problem)
     start = np.zeros(len(form.states))
     start[: len(problem.states)] = initial_values(problem)
+    controls, decisions = list(problem.controls.values()), dict(problem.decisions)
+    values = {**problem.parameters, **default_decisions(problem)}
+    for each in form.carried:
+        name = form.states[each.state].name
+        controls[each.control] = _read(each.slope_bounds, values, f"slope({name})")
+        decisions[each.start] = _read(each.start_bounds, values, f"at(0, {name})")
+        values[each.start] = start[each.state] = resting(decisions[each.start])
+    rest = np.array([resting(pair) for pair in controls], float)
+    for height, value in form.peaks:
+        first = Values({**values, **dict(zip((t, *form.states, *form.controls), (0, *start, *rest)))}, {}).put_in(value)
+        values[height] = float(first) if first.is_real else 0.0
     return Instance(
         form,
-        np.array(list(problem.parameters.values()), float),
+        np.array([values[each] for each in form.parameters], float),
         start,
-        *bounds_of(problem),
-        np.array([resting(pair) for pair in problem.controls.values()], float),
-        np.empty(0),
-        np.empty(0),
+        *_ends(controls),
+        rest,
+        *_ends(decisions.get(each, (None, None)) for each in form.decisions),
         problem.horizon if isinstance(problem.horizon, tuple) else (problem.horizon,) * 2,
-        np.array(period_edges(problem.plan, problem.horizon, problem.time_unit), float),
+        np.array(problem.periods, float),
+        tuple(np.unique(np.array(problem.levels.get(u, ()), float)) for u in problem.controls),
     )
 
 
-def bounds_of(problem: Problem) -> tuple[Array, Array]:
-    low = np.array([-np.inf if low is None else low for low, _ in problem.controls.values()], float)
-    high = np.array([np.inf if high is None else high for _, high in problem.controls.values()], float)
+def _read(bounds: tuple[sp.Expr, sp.Expr], values: dict[sp.Symbol, float], what: str) -> Bounds:
+    low, high = (float(Values(values, {}).put_in(each)) for each in bounds)
+    if low > high:
+        raise InputError(f"the limits on {what} leave it no value: at least {low:g}, and at most {high:g}")
     return low, high
+
+
+def _ends(bounds: Iterable[Bounds]) -> tuple[Array, Array]:
+    low, high = np.array([closed(pair) for pair in bounds], float).reshape(-1, 2).T.copy()
+    return low, high
+
+
+def bounds_of(problem: Problem) -> tuple[Array, Array]:
+    """Of the problem's own controls."""
+    return _ends(problem.controls.values())

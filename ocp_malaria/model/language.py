@@ -1,8 +1,14 @@
-"""The three words that a problem adds to SymPy."""
+"""The words that a problem adds to SymPy."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
+
+from ..errors import InputError
+from .names import latex_text
 
 t = sp.Symbol("t")
 
@@ -23,3 +29,90 @@ class integral(sp.Function):
 
     def _latex(self, printer: Any) -> str:
         return rf"\int_0^T \left({printer._print(self.args[0])}\right) dt"
+
+
+class at(sp.Function):
+    """`at(time, expr)` is the value of `expr` at one time: after any pulse then, but the initial value at time 0."""
+
+    nargs = 2
+
+    def __new__(cls, time: Any, expr: Any, **options: Any) -> "at":
+        if not isinstance(time, sp.Basic) and not hasattr(time, "__float__"):
+            raise InputError(f"the time in at(time, expr) must be a number or an expression, not {time!r}")
+        return super().__new__(cls, time, expr, **options)
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left.{printer._print(self.args[1])}\right|_{{t={printer._print(self.args[0])}}}"
+
+
+class peak(sp.Function):
+    """The largest value of an expression over the horizon, to be minimised or bounded from above."""
+
+    nargs = 1
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\max_t\left({printer._print(self.args[0])}\right)"
+
+
+class total(sp.Function):
+    """`total("cost")` is an outcome's total over the horizon, with what the pulses add to it."""
+
+    nargs = 1
+    is_commutative = True
+
+    def __new__(cls, outcome: Any, **options: Any) -> "total":
+        if not isinstance(outcome, str | Str):
+            raise InputError(f'total takes the name of an outcome, as in total("cost"); use integral({outcome})')
+        return super().__new__(cls, Str(str(outcome)), **options)
+
+    @property
+    def outcome(self) -> str:
+        return self.args[0].name
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\mathrm{{total}}\left(\text{{{latex_text(self.outcome)}}}\right)"
+
+
+class slope(sp.Function):
+    """A control's rate of change. Under a plan, its last step over the length of the period before that step."""
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, control: sp.Expr) -> sp.Expr | None:
+        return sp.S.Zero if control.is_number else None
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\frac{{d {printer._print(self.args[0])}}}{{d t}}"
+
+
+SUMMARIES = (final, integral, at, peak, total)  # Each makes one number of a whole course.
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A jump of some states at one time, such as a round of mass treatment. Any part may hold decisions.
+
+    Attributes:
+        time: when it happens.
+        changes: state -> its value just after. Right sides use the values just before.
+        cost: what it adds to the objective, and to the outcome "cost" unless `outcomes` has that.
+        outcomes: name -> what it adds to that outcome's total.
+        name: for strategies, districts and reports.
+    """
+
+    time: Any
+    changes: Mapping[Any, Any] = field(default_factory=dict)
+    cost: Any = 0
+    outcomes: Mapping[str, Any] = field(default_factory=dict)
+    name: str = ""
+
+    @property
+    def amounts(self) -> dict[str, Any]:
+        """What it adds to each outcome."""
+        return {**({"cost": self.cost} if self.cost != 0 else {}), **self.outcomes}
+
+    @property
+    def parts(self) -> sp.Tuple:
+        """All its expressions."""
+        return sp.Tuple(self.time, self.cost, *self.changes.values(), *self.outcomes.values())

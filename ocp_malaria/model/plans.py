@@ -1,25 +1,20 @@
 """Periods over which a plan holds the controls constant."""
 
 import math
+from datetime import date
 from typing import Any
 
 from ..errors import InputError, unknown
 from . import checks
+from .dates import Calendar, months_after
+from .dates import days_in as days_in
 
 MOST_PERIODS = 1000  # Each period is at least one mesh interval.
-_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "year": 365}
 _PERIODS = {"daily": 1, "weekly": 7, "monthly": 365 / 12, "quarterly": 365 / 4, "yearly": 365}
+_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 _SLIVER = 1e-6  # A last period shorter than this share of the others is rounding, not a period.
 
 Plan = str | float | tuple[float, ...] | None
-
-
-def days_in(time_unit: str) -> float:
-    """The length of a problem's time unit in days. A year has 365 days and 12 equal months."""
-    name = time_unit.lower().removesuffix("s")
-    if name not in _DAYS:
-        raise unknown("time unit", time_unit, _DAYS)
-    return _DAYS[name]
 
 
 def checked(plan: Any) -> Plan:
@@ -29,12 +24,18 @@ def checked(plan: Any) -> Plan:
     return values if hasattr(plan, "__iter__") else values[0]
 
 
-def period_edges(plan: Plan, horizon: float | tuple[float, float], time_unit: str) -> tuple[float, ...]:
-    """The times at which periods start and end, from 0 to the horizon; empty without a plan."""
+def period_edges(
+    plan: Plan, horizon: float | tuple[float, float], time_unit: str, start: date | None = None
+) -> tuple[float, ...]:
+    """The times at which periods start and end, from 0 to the horizon; empty without a plan.
+
+    With a `start` date, months, quarters and years begin on the first of a month.
+    """
     if plan is None:
         return ()
     if isinstance(horizon, tuple):
         raise InputError("a plan needs a fixed horizon")
+    months = _MONTHS.get(plan) if isinstance(plan, str) else None
     if isinstance(plan, str):
         if plan not in _PERIODS:
             raise unknown("plan", plan, _PERIODS)
@@ -48,4 +49,7 @@ def period_edges(plan: Plan, horizon: float | tuple[float, float], time_unit: st
     if count > MOST_PERIODS:
         raise InputError(f"the plan has {count:.0f} periods; the limit is {MOST_PERIODS}")
     starts = plan if isinstance(plan, tuple) else [plan * k for k in range(math.ceil(count))]
+    if months and start:
+        firsts = (months_after(start.replace(day=1), months * k) for k in range(1, len(starts) + 2))
+        starts = [time for time in map(Calendar(start, time_unit).time_of, firsts) if time < horizon * (1 - _SLIVER)]
     return tuple(sorted({0.0, *starts, horizon}))

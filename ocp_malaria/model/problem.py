@@ -3,15 +3,20 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import sympy as sp
 
 from ..errors import InputError, unknown
-from . import checks, plans
+from . import checks, plans, refusals
+from . import strategies as choices
+from .dates import Calendar, as_date, days_in
 from .frozen import Frozen, name_of
+from .language import Pulse, slope, total
+from .ranges import Bounds, Levels, Values, closed
+from .ranges import resting as resting
 
-Bounds = tuple[float | None, float | None]
 _KEEP: Any = object()
 
 
@@ -22,25 +27,32 @@ class Problem:
     Immutable, and checked when it is made. Its dictionaries can be read by symbol or by name.
 
     Attributes:
-        states: symbol -> initial value, a number or an expression in parameters.
-        controls: symbol -> (low, high); None is unbounded.
+        states: symbol -> initial value, a number or an expression in parameters and decisions.
+        controls: symbol -> (low, high), where None is unbounded, or a set of levels. They may be written in
+            parameters, as the horizon may, and are read back as numbers.
+        decisions: symbol -> (low, high), for numbers that the solver chooses once.
+        pulses: jumps of the states, each a `Pulse`.
         parameters: symbol -> value.
         dynamics: state -> its rate, which may use the time symbol `ocp_malaria.t`.
         horizon: the final time, or (shortest, longest) if it is free.
-        constraints: SymPy relations. They hold at all times unless written with `final` or `integral`.
+        constraints: SymPy relations. They hold at all times unless written with `final`, `integral`, `at`,
+            `peak` or `total`.
         plan: holds the controls constant over periods: "weekly", "monthly", a length, or the times of change.
-        strategies: name -> the controls in use. "none" and "all" always exist.
+        strategies: name -> the controls, decisions and pulses in use. "none" and "all" always exist.
         scenarios: name -> replaced parameter values and initial values.
         new_infections: every infected state -> its rate of new infections.
         outcomes: name -> a rate, totalled over the horizon. "cost" defaults to what the controls add to the
             running cost.
         labels: symbol or outcome -> "description" or ("description", "unit").
         assumed: symbol or "horizon" -> why its value is an assumption.
+        start_date: the date of time 0.
+        districts: name -> the states, controls, decisions and pulses that belong to it.
+        levels: control -> its levels, for those that take a set.
         scenario, strategy: what `variant` chose.
     """
 
     states: Mapping[Any, Any]
-    controls: Mapping[Any, Any]
+    controls: Mapping[Any, Any] = field(default_factory=dict)
     dynamics: Mapping[Any, Any]
     horizon: Any
     parameters: Mapping[Any, Any] = field(default_factory=dict)
@@ -58,34 +70,58 @@ class Problem:
     time_unit: str = "day"
     labels: Mapping[Any, Any] = field(default_factory=dict)
     assumed: Mapping[Any, str] = field(default_factory=dict)
+    decisions: Mapping[Any, Any] = field(default_factory=dict)
+    pulses: Sequence[Pulse] = ()
+    start_date: date | str | None = None
+    districts: Mapping[str, Any] = field(default_factory=dict)
+    levels: Frozen[tuple[float, ...]] = field(init=False)
     scenario: str | None = field(default=None, init=False, compare=False)
     strategy: str = field(default="all", init=False, compare=False)
     # What the chosen strategy and scenario replaced, so that choosing another starts from the stated problem.
     _stated_bounds: Frozen[Bounds] = field(init=False, compare=False)
+    _stated_pulses: tuple[Pulse, ...] = field(init=False, compare=False)
     _stated_values: Frozen[Any] = field(init=False, compare=False)
+    _idle: frozenset[sp.Symbol] = field(init=False, compare=False)
+    _functions: tuple[sp.Expr, ...] = field(init=False, compare=False)  # Every call in the equations, found once.
 
     def __post_init__(self) -> None:
+        self._read()
+        refusals.check_conditions(self)
+
+    def _read(self) -> None:
         for name in ("name", "title", "citation", "time_unit"):
             checks.text(getattr(self, name), name)
-        for name in ("states", "controls", "parameters", "dynamics", "strategies", "scenarios", "new_infections",
-                     "outcomes", "labels", "assumed"):  # fmt: skip
+        for name in ("states", "controls", "parameters", "decisions", "dynamics", "strategies", "scenarios",
+                     "new_infections", "outcomes", "labels", "assumed", "districts"):  # fmt: skip
             checks.mapping(getattr(self, name), name)
-        symbols = checks.declared({"states": self.states, "controls": self.controls, "parameters": self.parameters})
+        kinds = ("states", "controls", "parameters", "decisions")
+        symbols = checks.declared({kind: getattr(self, kind) for kind in kinds})
         if not self.states:
             raise InputError("states is empty; a problem needs at least one")
-        controls = Frozen({u: checks.bounds(pair, u) for u, pair in self.controls.items()}, "control")
+        if self.start_date is not None:
+            days_in(self.time_unit)
+            self._set(start_date=as_date(self.start_date, "start_date"))
         self._set(
-            states=Frozen(self.states, "state"),
-            parameters=Frozen(self.parameters, "parameter"),
-            controls=controls,
+            **{kind: Frozen(getattr(self, kind), kind[:-1]) for kind in kinds},
             plan=plans.checked(self.plan),
-            _stated_bounds=controls,
+            _stated_bounds=Frozen({**self.controls, **self.decisions}),
             _stated_values=Frozen(),
+            _idle=frozenset(),
         )
-        self._assign({**self.parameters, **self.states, "horizon": self.horizon}, "the problem")
         self._check_equations(symbols)
+        self._assign({**self.parameters, **self.states}, "the problem")
         self._check_choices()
         self._check_notes(symbols)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """Turns times into dates and back, if there is a `start_date`."""
+        return Calendar(self.start_date, self.time_unit) if isinstance(self.start_date, date) else None
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The times at which the plan's periods start and end; empty without a plan."""
+        return plans.period_edges(self.plan, self.horizon, self.time_unit, self.calendar and self.calendar.start)
 
     def variant(
         self, /, scenario: str | None = None, strategy: Any = None, *, plan: Any = _KEEP, **values: Any
@@ -103,9 +139,9 @@ class Problem:
             stated = {key: self._stated_values.get(key, self._value(key)) for key in chosen}
             new._set(scenario=scenario, _stated_values=Frozen(stated))
         if strategy is not None:
-            name, used = self._strategy(strategy)
-            idle = {u: (resting(pair),) * 2 for u, pair in self._stated_bounds.items() if u not in used}
-            new._set(strategy=name, controls=self._stated_bounds.replacing(idle))
+            name, used = choices.chosen(self, strategy)
+            pulses, idle = choices.in_use(self, used)
+            new._set(strategy=name, pulses=pulses, _idle=idle)
         if plan is not _KEEP:
             new._set(plan=plans.checked(plan))
         new._assign(changes | values, "")
@@ -131,11 +167,12 @@ class Problem:
             if key in parameters:
                 result[parameters.key(key)] = checks.number(value, f"the value of {name_of(key)}")
             elif key in states:
-                result[states.key(key)] = checks.initial_value(value, name_of(key), parameters)
+                result[states.key(key)] = checks.initial_value(value, name_of(key), parameters, Frozen(self.decisions))
             elif key == "horizon":
-                result[key] = checks.horizon(value)
-            elif key in self.controls:
-                raise InputError(f"{name_of(key)!r} is a control; only parameters, initial values and horizon are set")
+                result[key] = value
+            elif key in self.controls or key in self.decisions:
+                kind = "control" if key in self.controls else "decision"
+                raise InputError(f"{name_of(key)!r} is a {kind}; only parameters, initial values and horizon are set")
             else:
                 raise unknown("parameter", key, [*parameters, *states, "horizon"], where)
         return result
@@ -145,10 +182,26 @@ class Problem:
         self._set(
             parameters=Frozen(self.parameters, "parameter").replacing(checked),
             states=Frozen(self.states, "state").replacing(checked),
-            horizon=checked.get("horizon", self.horizon),
+        )
+        self._set(decisions=self._bounds(self.decisions, "decision", Values(self.parameters, {})))
+        known = Values(self.parameters, self.decisions)
+        controls = self._bounds(self.controls, "control", known)
+        self._set(
+            controls=controls,
+            levels=Frozen({u: pair.values for u, pair in controls.items() if isinstance(pair, Levels)}, "control"),
+            horizon=known.horizon(checked.get("horizon", self.horizon)),
         )
         initial_values(self)
-        plans.period_edges(self.plan, self.horizon, self.time_unit)
+        _ = self.periods
+        refusals.check_values(self)
+
+    def _bounds(self, symbols: Mapping[Any, Any], kind: str, known: Values) -> Frozen[Bounds]:
+        stated = {each: known.bounds(self._stated_bounds[each], each) for each in symbols}
+        for each, pair in stated.items():
+            if kind == "decision" and isinstance(pair, Levels):
+                raise InputError(f"the decision {each} needs a range (low, high); only controls take levels")
+        self._set(_stated_bounds=self._stated_bounds.replacing(stated))
+        return Frozen({k: (resting(pair),) * 2 if k in self._idle else pair for k, pair in stated.items()}, kind)
 
     def _per_state(self, field: str, what: str, symbols: Mapping[str, sp.Symbol]) -> Frozen[sp.Expr]:
         given = Frozen(getattr(self, field))
@@ -164,17 +217,20 @@ class Problem:
         for state in self.states:
             if state not in dynamics:
                 raise InputError(f"the state {state.name!r} has no rate; add it to dynamics")
-        if self.running_cost is None and self.final_cost is None:
+        pulses = checks.pulses(self.pulses, symbols, Frozen(self.states), self.controls)
+        if self.running_cost is None and self.final_cost is None and all(pulse.cost == 0 for pulse in pulses):
             raise InputError("there is nothing to minimise; give running_cost, final_cost or both")
         running, last = (0 if cost is None else cost for cost in (self.running_cost, self.final_cost))
         self._set(
             dynamics=dynamics,
+            pulses=pulses,
+            _stated_pulses=pulses,
             running_cost=checks.expression(running, "running_cost", symbols),
             final_cost=checks.expression(last, "final_cost", symbols, totals=True),
             new_infections=self._per_state("new_infections", "the new infections", symbols),
             constraints=tuple(
                 dict.fromkeys(
-                    checks.constraint(each, symbols, self.states, self.controls)
+                    checks.constraint(each, symbols, self.states, self.controls, self.decisions)
                     for each in checks.sequence(self.constraints)
                 )
             ),
@@ -187,26 +243,32 @@ class Problem:
             ),
         )
         checks.no_controls(self.final_cost, "final_cost", self.controls)
+        self._check_functions()
+
+    def _check_functions(self) -> None:
+        equations = (*self.dynamics.values(), self.running_cost, self.final_cost, *self.constraints)
+        written = sp.Tuple(*equations, *self.outcomes.values(), *(pulse.parts for pulse in self.pulses))
+        self._set(_functions=tuple(sp.ordered(written.atoms(sp.Function, sp.Max, sp.Min))))
+        for node in self._functions:
+            if isinstance(node, slope) and node.args[0] not in set(self.controls):
+                raise InputError(f"{node} needs a single control in it; a state's slope is its rate in dynamics")
+            if isinstance(node, total) and node.outcome not in outcome_rates(self):
+                raise unknown("outcome", node.outcome, outcome_rates(self), str(node))
 
     def _check_choices(self) -> None:
-        fixed = {"none": (), "all": tuple(self.controls)}
-        strategies: dict[str, tuple[sp.Symbol, ...]] = {"none": ()}
-        for name, used in self.strategies.items():
-            if name in fixed and isinstance(self.strategies, Frozen):
-                continue  # Another problem's, as in `dataclasses.replace`, which may have other controls.
-            strategies[checks.text(name, "a strategy's name")] = self._controls_named(used, f"the strategy {name!r}")
-            if strategies[name] != fixed.get(name, strategies[name]):
-                raise InputError(f"the strategy {name!r} is built in and means {name} of the controls; rename yours")
         scenarios = {
             checks.text(name, "a scenario's name"): Frozen(
                 self._checked_values(checks.mapping(values, f"the scenario {name!r}"), f"the scenario {name!r}")
             )
             for name, values in self.scenarios.items()
         }
-        self._set(strategies=Frozen(strategies | fixed, "strategy"), scenarios=Frozen(scenarios, "scenario"))
+        for values in scenarios.values():
+            if "horizon" in values:
+                Values(self.parameters, self.decisions).horizon(values["horizon"])
+        self._set(strategies=choices.stated(self), scenarios=Frozen(scenarios, "scenario"))
 
     def _check_notes(self, symbols: Mapping[str, sp.Symbol]) -> None:
-        known = {*symbols, *self.outcomes, "cost", "horizon"}
+        known = {*symbols, *self.outcomes, "cost", "horizon", *(name for each in self.pulses for name in each.outcomes)}
         for notes in ("labels", "assumed"):
             for key in getattr(self, notes):
                 if name_of(key) not in known:
@@ -218,24 +280,21 @@ class Problem:
                 raise InputError(f"the label of {key} must be a description or (description, unit), not {label!r}")
             labels[name_of(key)] = (*parts, "")[:2]
         assumed = {name_of(key): checks.text(why, f"why {key} is assumed") for key, why in self.assumed.items()}
-        self._set(labels=Frozen(labels), assumed=Frozen(assumed))
+        self._set(labels=Frozen(labels), assumed=Frozen(assumed), districts=self._checked_districts())
 
-    def _controls_named(self, used: Any, where: str) -> tuple[sp.Symbol, ...]:
-        names = [name_of(each) for each in checks.sequence(used)]
-        for name in names:
-            if name not in self.controls:
-                raise unknown("control", name, self.controls, where)
-        return tuple(u for u in self.controls if u.name in names)
-
-    def _strategy(self, strategy: Any) -> tuple[str, tuple[sp.Symbol, ...]]:
-        if isinstance(strategy, str):
-            if strategy in self.strategies:
-                return strategy, self.strategies[strategy]
-            if "," not in strategy and strategy not in self.controls:
-                raise unknown("strategy", strategy, [*self.strategies, *self.controls])
-            strategy = [part.strip() for part in strategy.split(",")]
-        used = self._controls_named(strategy, "the strategy")
-        return ",".join(u.name for u in used) or "none", used
+    def _checked_districts(self) -> Frozen[tuple[Any, ...]]:
+        known = Frozen({each: each for each in (*self.states, *choices.members(self))})
+        homes: dict[Any, str] = {}
+        for district, parts in self.districts.items():
+            for part in checks.sequence(parts):
+                if part not in known:
+                    raise unknown(
+                        "state, control, decision or pulse", name_of(part), known, f"the district {district!r}"
+                    )
+                if homes.setdefault(known[part], checks.text(district, "a district's name")) != district:
+                    raise InputError(f"{part} is in two districts, {homes[known[part]]!r} and {district!r}")
+        parts = {name: tuple(part for part, home in homes.items() if home == name) for name in self.districts}
+        return Frozen(parts, "district")
 
 
 def checked(problem: object) -> Problem:
@@ -245,31 +304,31 @@ def checked(problem: object) -> Problem:
     return problem
 
 
-def resting(bounds: Bounds) -> float:
-    """Where a control that is not in use stays: at 0, or at the bound nearest to it."""
-    low, high = bounds
-    return low if low is not None and low > 0 else high if high is not None and high < 0 else 0.0
+def default_decisions(problem: Problem) -> dict[sp.Symbol, float]:
+    """What a simulation takes if it is not told: no effort, and the middle of its range for any other decision."""
+    efforts = choices.efforts(problem)
+    return {
+        each: resting(pair) if each in efforts or None in pair else sum(closed(pair)) / 2
+        for each, pair in problem.decisions.items()
+    }
 
 
 def initial_values(problem: Problem) -> list[float]:
-    """The states at time 0, as numbers."""
+    """The states at time 0, as numbers, with any decisions at their defaults."""
+    if all(isinstance(value, float) for value in problem.states.values()):
+        return list(problem.states.values())
+    known = Values({**problem.parameters, **default_decisions(problem)}, {})
     return [
-        value
-        if isinstance(value, float)
-        else checks.number(
-            value.xreplace({p: sp.Float(problem.parameters[p]) for p in value.free_symbols}),
-            f"the initial value of {state.name}",
-        )
+        value if isinstance(value, float) else checks.number(known.put_in(value), f"the initial value of {state.name}")
         for state, value in problem.states.items()
     ]
 
 
 def outcome_rates(problem: Problem) -> dict[str, sp.Expr]:
-    """The outcomes with the default "cost": what the controls add to the running cost."""
-    if "cost" in problem.outcomes:
-        return dict(problem.outcomes)
-    off = dict.fromkeys(problem.controls, sp.S.Zero)
-    idle = problem.running_cost.xreplace(off)
-    if idle.has(sp.nan, sp.zoo, sp.oo, -sp.oo):  # log(u) or 1/u: zero effort has no cost to subtract.
-        return dict(problem.outcomes)
-    return {**problem.outcomes, "cost": problem.running_cost - idle}
+    """The outcomes, with those of pulses alone, and the default "cost": what effort adds to the running cost."""
+    rates = dict(problem.outcomes)
+    if "cost" not in rates:
+        idle = problem.running_cost.xreplace(dict.fromkeys((*problem.controls, *choices.efforts(problem)), sp.S.Zero))
+        if not idle.has(sp.nan, sp.zoo, sp.oo, -sp.oo):  # log(u) or 1/u: zero effort has no cost to subtract.
+            rates["cost"] = problem.running_cost - idle
+    return rates | {name: sp.S.Zero for pulse in problem._stated_pulses for name in pulse.amounts if name not in rates}

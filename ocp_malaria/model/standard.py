@@ -1,117 +1,20 @@
-"""A problem's equations in the one form that the methods and the Pontryagin conditions share."""
+"""The whole language, lowered to the standard form."""
 
-from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 import sympy as sp
 
-from .language import final, integral
+from . import checks
+from .form import Constraint, Jump, StandardForm, without
+from .language import SUMMARIES, at, final, integral, peak, t, total
 from .problem import Problem, outcome_rates
+from .ranges import formula
+from .refusals import switching_times
+from .slopes import Slopes, numbers_used
 
-
-@dataclass(frozen=True)
-class Constraint:
-    """`excess <= 0`, or `excess == 0`, for the relation as stated."""
-
-    relation: sp.Rel
-    excess: sp.Expr
-    equality: bool
-    sign: int  # excess = sign * (left side - right side)
-
-
-@dataclass(frozen=True)
-class Jump:
-    """A boundary between two phases. Right sides use `t`, parameters and the states just before, but no control.
-
-    Jumps at one time apply in the order of their list. One at time 0 precedes the first phase, and one at the final
-    time precedes the final cost. One with no changes marks a time at which the equations switch.
-    """
-
-    time: sp.Expr  # In parameters, and affine in the decisions.
-    changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # State, and its value just after.
-    outcomes: tuple[tuple[str, sp.Expr], ...] = ()  # What it adds to an outcome's total.
-
-
-@dataclass(frozen=True, eq=False)
-class StandardForm:
-    """Equations without their numbers: phases of smooth equations, jumps between them, and conditions at the end.
-
-    The problem's own states come first. Each `integral(...)` has become a further state that starts at 0.
-    """
-
-    states: tuple[sp.Symbol, ...]
-    controls: tuple[sp.Symbol, ...]
-    parameters: tuple[sp.Symbol, ...]
-    rates: tuple[sp.Expr, ...]
-    running_cost: sp.Expr
-    final_cost: sp.Expr
-    path: tuple[Constraint, ...]  # Hold at all times.
-    terminal: tuple[Constraint, ...]  # Hold at the final time.
-    outcomes: tuple[tuple[str, sp.Expr], ...]
-    jumps: tuple[Jump, ...] = ()
-    decisions: tuple[sp.Symbol, ...] = ()  # The last of `parameters`: static unknowns, which a method chooses.
-
-    @cached_property
-    def costates(self) -> tuple[sp.Symbol, ...]:
-        return tuple(sp.Dummy(f"lambda_{state.name}", real=True) for state in self.states)
-
-    def hamiltonian_gradient(self, symbols: Sequence[sp.Symbol]) -> list[sp.Expr]:
-        """The derivatives of H = running cost + costates . rates."""
-        terms: dict[sp.Symbol, list[sp.Expr]] = {symbol: [] for symbol in symbols}
-        known: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = {symbol: {symbol: sp.S.One} for symbol in symbols}
-        for weight, rate in zip((1, *self.costates), (self.running_cost, *self.rates)):
-            for symbol, slope in _slopes(rate, known, terms.keys()).items():
-                terms[symbol].append(weight * slope)
-        return [sp.Add(*terms[symbol]) for symbol in symbols]
-
-
-def _slopes(
-    node: sp.Expr, known: dict[sp.Expr, dict[sp.Symbol, sp.Expr]], symbols: Set[sp.Symbol]
-) -> dict[sp.Symbol, sp.Expr]:
-    """The nonzero derivatives. `diff` would walk each shared term again for every symbol and every rate."""
-    if node in known or node.is_Atom:
-        return known.get(node, {})
-    parts: dict[sp.Symbol, list[sp.Expr]] = {}
-    if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Number):
-        for k, argument in enumerate(node.args):
-            others = node.args[:k] + node.args[k + 1 :] if node.is_Mul else ()
-            for symbol, slope in _slopes(argument, known, symbols).items():
-                factors = (node.exp, node.base ** (node.exp - 1)) if node.is_Pow else others
-                parts.setdefault(symbol, []).append(sp.Mul(*factors, slope))
-    else:
-        real = {symbol: sp.Dummy(real=True) for symbol in node.free_symbols}  # Abs has a derivative only in these.
-        for symbol in node.free_symbols & symbols:
-            slope = node.xreplace(real).diff(real[symbol]).xreplace({dummy: each for each, dummy in real.items()})
-            parts[symbol] = [slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)]
-    known[node] = {symbol: sp.Add(*each) for symbol, each in parts.items()}
-    return known[node]
-
-
-@lru_cache(maxsize=16)
-def without(form: StandardForm, absent: tuple[sp.Symbol, ...]) -> StandardForm:
-    """The form in which these states are 0 for ever, and appear in no equation."""
-    zeros = dict.fromkeys(absent, sp.S.Zero)
-
-    def eased(constraints: tuple[Constraint, ...]) -> tuple[Constraint, ...]:
-        return tuple(replace(each, excess=each.excess.xreplace(zeros)) for each in constraints)
-
-    return replace(
-        form,
-        rates=tuple(zeros.get(state, rate).xreplace(zeros) for state, rate in zip(form.states, form.rates)),
-        running_cost=form.running_cost.xreplace(zeros),
-        final_cost=form.final_cost.xreplace(zeros),
-        path=eased(form.path),
-        terminal=eased(form.terminal),
-        outcomes=tuple((name, rate.xreplace(zeros)) for name, rate in form.outcomes),
-        jumps=tuple(
-            Jump(
-                each.time,
-                *(tuple((key, value.xreplace(zeros)) for key, value in part) for part in (each.changes, each.outcomes)),
-            )
-            for each in form.jumps
-        ),
-    )
+__all__ = ["Constraint", "Jump", "StandardForm", "standard_form", "without"]
 
 
 def standard_form(problem: Problem) -> StandardForm:
@@ -125,9 +28,10 @@ class _Equations:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.key = (
-            *(tuple(symbols) for symbols in (problem.states, problem.controls, problem.parameters)),
+            *(tuple(symbols) for symbols in (problem.states, problem.controls, problem.parameters, problem.decisions)),
             *(tuple(problem.dynamics.values()), problem.running_cost, problem.final_cost),
-            *(problem.constraints, tuple(problem.outcomes.items())),
+            *(problem.constraints, tuple(problem.outcomes.items()), problem.pulses, problem._stated_pulses),
+            *(tuple(_chosen_starts(problem).items()), tuple(_chosen_bounds(problem)), numbers_used(problem)),
         )
 
     def __hash__(self) -> int:
@@ -137,27 +41,146 @@ class _Equations:
         return isinstance(other, _Equations) and self.key == other.key
 
 
+def _is_chosen(problem: Problem, value: object) -> bool:
+    return isinstance(value, sp.Expr) and not value.free_symbols.isdisjoint(problem.decisions)
+
+
+def _chosen_starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
+    return {x: value for x, value in problem.states.items() if _is_chosen(problem, value)}
+
+
+def _chosen_bounds(problem: Problem) -> Iterator[sp.Rel]:
+    """A bound or a horizon that holds a decision is a constraint."""
+    for u, pair in problem.controls.items():
+        for relation, bound in zip((sp.Ge, sp.Le), map(formula, pair)):
+            if _is_chosen(problem, bound):
+                yield relation(u, bound, evaluate=False)
+    if _is_chosen(problem, end := formula(checks.sequence(problem.horizon)[0])):
+        yield sp.Eq(final(t), end, evaluate=False)
+
+
 @lru_cache(maxsize=16)
 def _form(equations: _Equations) -> StandardForm:
-    problem = equations.problem
-    found = (node for each in (problem.final_cost, *problem.constraints) for node in sp.ordered(each.atoms(integral)))
-    totals = {node: sp.Dummy(str(node)) for node in dict.fromkeys(found)}
+    return _Lowering(equations.problem).form()
 
-    def at_end(value: sp.Expr) -> sp.Expr:
-        return value.xreplace(totals).replace(final, lambda inner: inner)
 
-    def standard(relation: sp.Rel) -> Constraint:
+class _Lowering:
+    """Gathers the further states, decisions, jumps and constraints that stand for each word of the language."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.rates: dict[sp.Symbol, sp.Expr] = dict(problem.dynamics)
+        self.slopes = Slopes(problem)
+        self.known: dict[sp.Expr, sp.Expr] = {}
+        self.peaks: dict[sp.Symbol, sp.Expr] = {}
+        self.path: list[Constraint] = []
+        self.terminal: list[Constraint] = []
+        self.readings: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = {}  # Time -> the values to remember then.
+        self.sums: dict[sp.Symbol, list[sp.Expr]] = {}  # State -> what each pulse adds to it.
+
+    def form(self) -> StandardForm:
+        problem, slopes = self.problem, self.slopes
+        final_cost = self._at_end(problem.final_cost)
+        for relation in (*problem.constraints, *_chosen_bounds(problem)):
+            if not slopes.take_as_bound(relation):
+                self._constrain(relation)
+        for relation in slopes.limits():
+            self._constrain(relation)
+        if any(pulse.cost != 0 for pulse in problem.pulses):
+            final_cost += self._sum("the cost of pulses", sp.S.Zero, [pulse.cost for pulse in problem.pulses])
+        jumps = tuple(self._jumps())
+        rates = self.rates | slopes.rates
+        decisions = (*problem.decisions, *self.peaks, *slopes.starts.values())
+        return StandardForm(
+            states=tuple(rates),
+            controls=slopes.controls,
+            parameters=(*problem.parameters, *decisions),
+            rates=tuple(map(slopes.lowered, rates.values())),
+            running_cost=slopes.lowered(problem.running_cost),
+            final_cost=final_cost,
+            path=tuple(self.path),
+            terminal=tuple(self.terminal),
+            outcomes=tuple((name, slopes.lowered(rate)) for name, rate in outcome_rates(problem).items()),
+            jumps=jumps,
+            decisions=decisions,
+            peaks=tuple(self.peaks.items()),
+            carried=slopes.carried(tuple(rates)),
+        )
+
+    def _state(self, name: object, rate: sp.Expr = sp.S.Zero) -> sp.Symbol:
+        state = sp.Dummy(str(name))
+        self.rates[state] = rate
+        return state
+
+    def _sum(self, name: object, rate: sp.Expr, amounts: list[sp.Expr]) -> sp.Symbol:
+        state = self._state(name, rate)
+        self.sums[state] = amounts
+        return state
+
+    def _at_end(self, value: sp.Expr) -> sp.Expr:
+        """`value` in terms of the final states."""
+        for node in sp.ordered(value.atoms(*SUMMARIES)):
+            if node not in self.known:
+                self.known[node] = self._summary(node)
+        return value.xreplace(self.known)
+
+    def _summary(self, node: sp.Expr) -> sp.Expr:
+        if isinstance(node, integral):
+            return self._state(node, node.args[0])
+        if isinstance(node, total):
+            amounts = [pulse.amounts.get(node.outcome, sp.S.Zero) for pulse in self.problem.pulses]
+            return self._sum(node, outcome_rates(self.problem)[node.outcome], amounts)
+        if isinstance(node, peak):
+            height = sp.Dummy(str(node))
+            self.peaks[height] = self.slopes.lowered(node.args[0])
+            self.path.append(Constraint(sp.Le(node.args[0], node), self.peaks[height] - height, False, 1))
+            return height
+        if isinstance(node, at):
+            if (parts := self.slopes.in_periods(node)) is not None:
+                return self._at_end(parts)
+            state = self._state(node)
+            self.readings.setdefault(sp.S.Zero if node.args[0].is_zero else node.args[0], {})[state] = node.args[1]
+            return state
+        return node.args[0]
+
+    def _constrain(self, relation: sp.Rel) -> None:
         sign = -1 if isinstance(relation, sp.GreaterThan | sp.StrictGreaterThan) else 1
-        return Constraint(relation, sign * at_end(relation.lhs - relation.rhs), relation.is_Equality, sign)
+        excess = sign * (relation.lhs - relation.rhs)
+        lasting = not relation.is_Equality and isinstance(relation.lts, peak) and not relation.gts.has(*SUMMARIES)
+        if lasting:  # A bound on a peak is a bound at all times.
+            excess = relation.lts.args[0] - relation.gts
+        moving = {*self.problem.states, *self.problem.controls, t}
+        if lasting or (relation.free_symbols & moving and not relation.has(*SUMMARIES)):
+            for each in self.slopes.smoothed(excess, relation.is_Equality):
+                self.path.append(Constraint(relation, each, relation.is_Equality, sign))
+        else:
+            self.terminal.append(Constraint(relation, self._at_end(excess), relation.is_Equality, sign))
 
-    return StandardForm(
-        states=(*problem.states, *totals.values()),
-        controls=tuple(problem.controls),
-        parameters=tuple(problem.parameters),
-        rates=(*problem.dynamics.values(), *(node.args[0] for node in totals)),
-        running_cost=problem.running_cost,
-        final_cost=at_end(problem.final_cost),
-        path=tuple(standard(each) for each in problem.constraints if not each.has(final, integral)),
-        terminal=tuple(standard(each) for each in problem.constraints if each.has(final, integral)),
-        outcomes=tuple(outcome_rates(problem).items()),
-    )
+    def _jumps(self) -> Iterator[Jump]:
+        problem = self.problem
+        starts = _chosen_starts(problem) | self.slopes.starts
+        first = {state: value.xreplace(starts) for state, value in self.readings.pop(sp.S.Zero, {}).items()}
+        opening = self._guarded(
+            Jump(sp.S.Zero, tuple((starts | first).items())), {*_chosen_starts(problem), *self.peaks}
+        )
+        if opening.changes:
+            yield opening
+        for k, pulse in enumerate(problem.pulses):
+            added = {state: state + amounts[k] for state, amounts in self.sums.items() if amounts[k] != 0}
+            jump = Jump(pulse.time, (*pulse.changes.items(), *added.items()), tuple(pulse.amounts.items()))
+            yield self._guarded(jump, set(pulse.changes))
+        yield from self.slopes.jumps
+        yield from (Jump(time, tuple(values.items())) for time, values in self.readings.items())
+        taken = {*self.readings, *(pulse.time for pulse in problem.pulses)}
+        yield from (Jump(time) for time in switching_times(problem) if time not in taken)
+
+    def _guarded(self, jump: Jump, moved: set[sp.Symbol]) -> Jump:
+        """No node of a mesh lies just after a jump, so the path constraints that hold `moved` are imposed there too."""
+        after = {}
+        for each in self.path:
+            if each.excess.free_symbols & moved and not each.equality and not each.excess.has(*self.slopes.controls):
+                fixed, varying = each.excess.as_independent(*self.rates, *self.slopes.rates, t, as_Add=True)
+                state = self._state(f"at({jump.time}, {varying})")
+                after[state] = varying.xreplace(dict(jump.changes))
+                self.terminal.append(replace(each, excess=fixed + state))
+        return replace(jump, changes=(*jump.changes, *after.items()))

@@ -6,7 +6,8 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
-from ..model.compiled import KINKED, Array, Compiled, evaluate, per_model
+from ..model.compiled import Array, Compiled, evaluate, per_model
+from ..model.kinks import KINKED, STAIRS, sides
 from ..model.language import t
 from .polynomials import lobatto, resolving
 
@@ -33,21 +34,11 @@ def merged(kept: Array, others: Array) -> Array:
 
 def branches(kinks: Iterable[sp.Expr]) -> list[sp.Expr]:
     """Expressions that are constant until one of `kinks` changes its branch."""
-    found: list[sp.Expr] = []
-    for node in kinks:
-        if isinstance(node, sp.floor | sp.ceiling):
-            found.append(node)
-        elif isinstance(node, sp.Mod):
-            found.append(sp.floor(node.args[0] / node.args[1], evaluate=False))
-        else:
-            if isinstance(node, sp.Piecewise):
-                sides = [each.lhs - each.rhs for each in node.atoms(sp.Rel)]
-            elif isinstance(node, sp.Max | sp.Min):
-                sides = [a - b for k, a in enumerate(node.args) for b in node.args[:k]]
-            else:
-                sides = [node.args[0]]
-            found += [sp.sign(side, evaluate=False) for side in sides]
-    return found
+    return [
+        (sp.floor if isinstance(node, STAIRS) else sp.sign)(side, evaluate=False)
+        for node in kinks
+        for side in sides(node)
+    ]
 
 
 def changes(function: Callable[[Array], Array], horizon: float) -> Array:
@@ -75,7 +66,7 @@ def _of_time_alone(model: Compiled, expressions: Sequence[sp.Basic]) -> list[sp.
 
 @per_model
 def _functions(model: Compiled) -> tuple[ca.Function, ca.Function]:
-    moving = {*model.form.states, *model.form.controls}
+    moving = {*model.form.states, *model.form.controls, *model.form.decisions}  # A chosen time is one of form.jumps.
     timed = [each for each in branches(model.kinks) if each.has(t) and not each.free_symbols & moving]
     forcing = _of_time_alone(model, model.equations)
     return model.function([model.t], [model.column(timed)]), model.function([model.t], [model.column(forcing)])

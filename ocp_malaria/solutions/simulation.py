@@ -1,7 +1,7 @@
 """A problem's course under a given control."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ from ..model.compiled import Array
 from ..model.frozen import name_of
 from ..model.instance import bounds_of
 from ..model.problem import Problem, checked
+from ..model.standard import standard_form
 from ..simulation import replay, schedules
 from ..simulation.interrupts import interruptible
-from ..simulation.polynomials import Curve, subdivided
+from ..simulation.polynomials import Curve, lobatto, subdivided
 from ..simulation.system import System
 
 if TYPE_CHECKING:
@@ -40,8 +41,14 @@ class Simulation:
     objective: float
     outcomes: Mapping[str, float]
     _states: Curve
-    _controls: Curve  # To be clipped to the bounds.
+    _controls: Curve  # The form's, to be clipped to its bounds.
     _floors: Array  # 0 for the states that cannot be negative, whose polynomials may dip below by their error.
+    _decisions: Array = field(default_factory=lambda: np.empty(0), kw_only=True)  # The form's; the problem's are first.
+
+    @property
+    def decisions(self) -> dict[str, float]:
+        """Name -> the value of each of the problem's decisions."""
+        return dict(zip(map(name_of, self.problem.decisions), self._decisions.tolist()))
 
     @property
     def horizon(self) -> float:
@@ -103,7 +110,18 @@ class Simulation:
         return np.maximum(self._states(times), self._floors)[..., : len(self.problem.states)]
 
     def _control_values(self, times: Array) -> Array:
-        return np.clip(self._controls(times), *bounds_of(self.problem))
+        return np.clip(self._stated_controls(times), *bounds_of(self.problem))
+
+    @cached_property
+    def _stated_controls(self) -> Curve:
+        """The problem's own controls, some of which the form may carry as states."""
+        carried = standard_form(self.problem).carried
+        if not carried:
+            return self._controls
+        nodes, edges = lobatto(max(self._states.degree, self._controls.degree) + 1), self._states.edges
+        values = self._controls(nodes.times(edges))
+        values[..., [each.control for each in carried]] = self._states.on(nodes)[..., [each.state for each in carried]]
+        return nodes.curve(edges, values)
 
 
 def _read_only(values: Array) -> Array:
