@@ -23,12 +23,18 @@ if TYPE_CHECKING:
     from .epidemiology.steady import equilibria as equilibria
     from .errors import InfeasibleError as InfeasibleError
     from .errors import InputError as InputError
+    from .errors import ModelWarning as ModelWarning
     from .errors import NotApplicableError as NotApplicableError
     from .errors import SolveError as SolveError
     from .errors import UnverifiedWarning as UnverifiedWarning
+    from .model.language import Pulse as Pulse
+    from .model.language import at as at
     from .model.language import final as final
     from .model.language import integral as integral
+    from .model.language import peak as peak
+    from .model.language import slope as slope
     from .model.language import t as t
+    from .model.language import total as total
     from .model.loading import load_problem as load_problem
     from .model.pontryagin import pontryagin as pontryagin
     from .model.problem import Problem as Problem
@@ -43,37 +49,43 @@ if TYPE_CHECKING:
     from .solvers.methods.pyomo.method import pyomo_model as pyomo_model
 
 _HOMES = {
-    "budget_curve": "economics.budget",
     "BudgetCurve": "economics.budget",
-    "uncertainty": "economics.draws",
+    "budget_curve": "economics.budget",
     "Uncertainty": "economics.draws",
+    "uncertainty": "economics.draws",
+    "Study": "economics.study",
     "cost_effectiveness": "economics.study",
     "frontier": "economics.study",
-    "Study": "economics.study",
     "bifurcation": "epidemiology.branching",
     "sensitivity": "epidemiology.indices",
     "r0": "epidemiology.reproduction",
     "equilibria": "epidemiology.steady",
     "InfeasibleError": "errors",
     "InputError": "errors",
+    "ModelWarning": "errors",
     "NotApplicableError": "errors",
     "SolveError": "errors",
     "UnverifiedWarning": "errors",
+    "Pulse": "model.language",
+    "at": "model.language",
     "final": "model.language",
     "integral": "model.language",
+    "peak": "model.language",
+    "slope": "model.language",
     "t": "model.language",
+    "total": "model.language",
     "load_problem": "model.loading",
     "pontryagin": "model.pontryagin",
     "Problem": "model.problem",
-    "pyomo_model": "solvers.methods.pyomo.method",
-    "solve": "solvers.driver.solve",
-    "Solution": "solutions.solution",
     "Simulation": "solutions.simulation",
     "simulate": "solutions.simulation",
+    "Solution": "solutions.solution",
     "load_solution": "solutions.storage",
-    "compare": "solvers.comparison",
     "local_optima": "solvers.alternatives",
     "plan_cost": "solvers.alternatives",
+    "compare": "solvers.comparison",
+    "solve": "solvers.driver.solve",
+    "pyomo_model": "solvers.methods.pyomo.method",
 }
 __all__ = sorted(_HOMES)
 

@@ -32,6 +32,10 @@ class UnverifiedWarning(UserWarning):
     """A solution failed its certificate."""
 
 
+class ModelWarning(UserWarning):
+    """A caution: the problem can be solved, but is probably not the one that was meant."""
+
+
 def unknown(kind: str, name: object, known: Iterable[object], where: str = "") -> UnknownNameError:
     """The error for a misspelt name, with the nearest known one or else the choices."""
     names = [str(each) for each in known]
