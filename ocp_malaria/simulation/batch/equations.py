@@ -15,17 +15,16 @@ COINCIDENT = 1e-12
 
 
 class Equations:
-    """Functions of (t, y, u, own parameters, shared parameters). y is the states, the running cost, the outcomes."""
+    """Functions of (t, x, u, own parameters, shared parameters). y is the states, the running cost, the outcomes."""
 
     def __init__(self, model: Compiled, varied: tuple[bool, ...]) -> None:
-        self.model, self.varied = model, np.array(varied, bool)
-        self.totals = ca.SX.sym("totals", 1 + len(model.form.outcomes))
+        self.model, self.varied, self.states = model, varied, model.x.numel()
         parameters = ca.vertsplit(model.p) if varied else []
         own, shared = (
             ca.vertcat(ca.SX(0, 1), *(p for p, flag in zip(parameters, varied) if flag == wanted))
             for wanted in (True, False)
         )
-        self.inputs = [model.t, ca.vertcat(model.x, self.totals), model.u, own, shared]
+        self.inputs = [model.t, model.x, model.u, own, shared]
 
     @cached_property
     def rates(self) -> Vectorised:
@@ -44,13 +43,13 @@ class Equations:
 
     @cached_property
     def jumps(self) -> list[Vectorised]:
-        """y just after each jump."""
+        """The states just after each jump, and what it adds to the totals."""
         form, result = self.model.form, []
         for jump in form.jumps:
             changes, added = dict(jump.changes), dict(jump.outcomes)
             after = self.model.column([changes.get(state, state) for state in form.states])
             gains = ca.vertcat(0, self.model.column([added.get(name, 0 * jump.time) for name, _ in form.outcomes]))
-            result.append(Vectorised(self.inputs, ca.vertcat(after, self.totals + gains)))
+            result.append(Vectorised(self.inputs, ca.vertcat(after, gains)))
         return result
 
 
@@ -95,13 +94,9 @@ class Span:
         if self.coefficients.shape[-1] == 1:
             values = self.coefficients[..., 0].T @ terms
         else:
-            values = np.einsum("kjr,tkr->tjr", self.coefficients, np.broadcast_to(terms, (*terms.shape[:2], self.runs)))
+            values = np.einsum("kj...,tk...->tj...", self.coefficients, terms)
         return np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)
 
-    @property
-    def runs(self) -> int:
-        return self.coefficients.shape[-1]
-
     def evaluate(self, function: Vectorised, time: Array, y: Array) -> Array:
-        time = self.inside(time)[None]
-        return function(np.empty((function.size, y.shape[1])), time, y, self.controls(time)[0], self.own, self.shared)
+        time, out = self.inside(time)[None], np.empty((function.size, y.shape[1]))
+        return function(out, time, y[: function.sizes[1]], self.controls(time)[0], self.own, self.shared)

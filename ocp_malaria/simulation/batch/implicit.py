@@ -17,7 +17,7 @@ _OPTIONS = {"max_num_steps": 50_000, "disable_internal_warnings": True, "show_ev
 def _integrator(model: Compiled, varied: tuple[bool, ...], degree: int, accuracy: float) -> ca.Function:
     """In quantities that are scaled by their floors, on a clock that runs from 0 to 1."""
     rates = equations(model, varied).rates
-    size, count, own, shared = rates.sizes[1:]
+    size, (states, count, own, shared) = rates.size, rates.sizes[1:]
     lengths = [size, 1, 1, 1, 1, 1, count * (degree + 1), count, count, own, shared]
     clock, y, numbers = ca.SX.sym("clock"), ca.SX.sym("y", size), ca.SX.sym("numbers", sum(lengths))
     scale, start, end, margin, left, width, coefficients, low, high, *parameters = ca.vertsplit(
@@ -28,7 +28,7 @@ def _integrator(model: Compiled, varied: tuple[bool, ...], degree: int, accuracy
     while len(terms) <= degree:
         terms.append(2 * terms[1] * terms[-1] - terms[-2])
     u = ca.fmin(ca.fmax(ca.reshape(coefficients, count, degree + 1) @ ca.vertcat(*terms[: degree + 1]), low), high)
-    ode = (end - start) * rates.function(time, y * scale, u, *parameters) / scale
+    ode = (end - start) * rates.function(time, (y * scale)[:states], u, *parameters) / scale
     grid = np.linspace(0, 1, _SAMPLES)[1:].tolist() if model.form.path else [1.0]
     options = {"reltol": accuracy, "abstol": accuracy, **_OPTIONS}
     return ca.integrator("stiff", "cvodes", {"t": clock, "x": y, "p": numbers, "ode": ode}, 0, grid, options)

@@ -11,14 +11,18 @@ from ...model.instance import Instance
 from ..interrupts import interruptible
 from ..polynomials import Curve, constant
 from ..system import System
-from . import explicit, implicit, stops
+from . import implicit, pairs, stops
 from .arrays import Vectorised, columns
 from .equations import COINCIDENT, Span, equations
-from .explicit import Front
+from .explicit import Front, Stepper
 
 _CHUNK = 4096  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
 _CHUNK_NUMBERS = 2**21  # Nor may a chunk's states and stops hold more numbers than this.
-_FLOOR = 1e-12  # Of a state's initial value, below which its error is absolute.
+# A dwindling state may rebound, so it is followed in relative terms down to a small share of its size: the square of
+# the accuracy, or this.
+_DEEPEST = 1e-12
+# The eighth-order pair pays on smooth equations with long spans, from this accuracy on and up to this many stops.
+_FINE, _FEW_STOPS = 1e-5, 100
 _UNSEEN = 1e-6  # The floor of a state that starts at 0, as a share of the smallest initial value.
 _TOTALS = 1e-4  # The floor of a total, as a share of what its first rate would come to with the controls in use.
 _AT_THE_END = 1e-9  # A jump this share of the horizon past its end is at its end.
@@ -117,23 +121,28 @@ class _Chunk:
         model, jumps, n = self.model, len(self.model.form.jumps), len(self.start)
         longest = stops.longest_step(model, self.parameters, float(self.horizon.max()))
         times, events = self._stops(corners)
-        front, now = self._front(longest), np.zeros(1)
+        smooth = not (model.form.path or any(each.has(*model.form.states) for each in model.kinks))
+        pair = pairs.eighth() if smooth and accuracy <= _FINE and len(times) <= _FEW_STOPS else pairs.FIFTH
+        stepper, depth = Stepper(self.equations, pair, accuracy, longest, check), max(accuracy**2, _DEEPEST)
+        front, now = self._front(longest, depth), np.zeros(1)
         alive = np.isfinite(front.y).all(axis=0) & np.isfinite(times).all(axis=0)
         for time, event in zip(times, events):
             time = stops.shared_if_equal(time)
             moving = np.flatnonzero(alive & (time - now > COINCIDENT * self.horizon))
             if len(moving):
                 span = self._span(now, time)
-                front.time[:] = now
-                for k in explicit.cross(self.equations, span, front, moving, accuracy, longest, check):
+                for k in stepper.cross(span, front, moving):
                     check()
                     one = front.of(np.array([k]))
                     alive[k] = implicit.cross(model, self.varied, span.of(np.array([k])), one, accuracy)
                     front.put(np.array([k]), one)
-                front.follow_sizes(n)
+                sizes = abs(front.y[:n])  # A state that has far outgrown its floor gets one from its own size.
+                np.copyto(front.floor[:n], depth * sizes, where=sizes * depth**0.5 > front.floor[:n])
             now = time
             for k in np.unique(event[(event >= 0) & (event < jumps)]):
-                np.copyto(front.y, self._at(self.equations.jumps[k], now, front.y), where=event == k)
+                after = self._at(self.equations.jumps[k], now, front.y)
+                after[n:] += front.y[n:]
+                np.copyto(front.y, after, where=event == k)
             if (event >= jumps).any():
                 looking = np.flatnonzero(np.broadcast_to(event >= jumps, self.count))
                 seen[looking, columns(event, looking) - jumps] = front.y[:, looking].T
@@ -173,20 +182,19 @@ class _Chunk:
     def _at(self, function: Vectorised, time: Array, y: Array) -> Array:
         """A function that uses no control."""
         out = np.empty((function.size, self.count))
-        return function(out, time[None], y, self.pieces[0, 0], *self.fixed[2:])
+        return function(out, time[None], y[: len(self.start)], self.pieces[0, 0], *self.fixed[2:])
 
-    def _front(self, step: float) -> Front:
+    def _front(self, step: float, depth: float) -> Front:
         n, count = len(self.start), self.count
         y = np.zeros((self.equations.rates.size, count))
         y[:n] = self.start
         sizes = abs(y[:n])
         smallest = np.nan_to_num(np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf), posinf=1)
-        floor = np.where(sizes > 0, _FLOOR * sizes, _UNSEEN * smallest)
-        high, probe = self.fixed[1], y.copy()
-        probe[:n] += floor
+        floor = np.where(sizes > 0, depth * sizes, _UNSEEN * smallest)
+        high, probe = self.fixed[1], y[:n] + floor
         busy = np.where(np.isfinite(high), high, self.pieces[:, 0].max(axis=0))
         rates = self.equations.rates(np.empty_like(y), self.horizon[None] / 2, probe, busy, *self.fixed[2:])
         totals = _TOTALS * self.horizon * np.nan_to_num(abs(rates[n:]), posinf=0)
-        floor = np.vstack([floor, np.where(totals > 0, totals, _FLOOR)])
+        floor = np.vstack([floor, np.where(totals > 0, totals, _DEEPEST)])
         worst = np.full((len(self.model.form.path), count), -np.inf)
         return Front(y, np.zeros(count), np.full(count, step), floor, worst)
