@@ -45,6 +45,7 @@ class Stepper:
     accuracy: float
     longest: float
     check: Callable[[], object]
+    room: Array  # For the slopes of every stage. Asking the system for it at each step takes a sixth of the time.
 
     def cross(self, span: Span, front: Front, runs: Array) -> Array:
         """Move `runs` to the span's end. Returns those that are stiff, left where they got to, or lost, left as NaN."""
@@ -111,7 +112,7 @@ class Stepper:
         part.step = np.maximum(h * factors, np.where(arrived & (factors > 1), part.step, _THINNEST / 2 * span.horizon))
         part.time = np.where(arrived, span.end, part.time + h * taken)
         if taken.all():
-            part.y, slope = new, slopes[-1]
+            part.y, slope = new, slopes[-1].copy()
         elif taken.any():
             part.y, slope = np.where(taken, new, part.y), np.where(taken, slopes[-1], slope)
         return slope, arrived, straddled, broken, held
@@ -119,7 +120,7 @@ class Stepper:
     def _stages(self, span: Span, part: Front, slope: Array, h: Array) -> tuple[Array, Array, Array]:
         """The new values, the stages' slopes, and the states at the last stage but one."""
         times = span.inside(part.time + self.pair.times[:, None] * h)
-        controls, slopes = span.controls(times), np.empty((len(times), *slope.shape))
+        controls, slopes = span.controls(times), self.room[: len(times) * slope.size].reshape(-1, *slope.shape)
         slopes[0], y, states = slope, part.y, self.equations.states
         for k, weights in enumerate(self.pair.stages, 1):
             rows = states if k < len(times) - 1 else len(slope)  # No rate depends on a total.

@@ -16,7 +16,7 @@ from .arrays import Vectorised, columns
 from .equations import COINCIDENT, Span, equations
 from .explicit import Front, Stepper
 
-_CHUNK = 4096  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
+_CHUNK = 10_000  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
 _CHUNK_NUMBERS = 2**21  # Nor may a chunk's states and stops hold more numbers than this.
 # A dwindling state may rebound, so it is followed in relative terms down to a small share of its size: the square of
 # the accuracy, or this.
@@ -123,8 +123,9 @@ class _Chunk:
         times, events = self._stops(corners)
         smooth = not (model.form.path or any(each.has(*model.form.states) for each in model.kinks))
         pair = pairs.eighth() if smooth and accuracy <= _FINE and len(times) <= _FEW_STOPS else pairs.FIFTH
-        stepper, depth = Stepper(self.equations, pair, accuracy, longest, check), max(accuracy**2, _DEEPEST)
+        depth = max(accuracy**2, _DEEPEST)
         front, now = self._front(longest, depth), np.zeros(1)
+        stepper = Stepper(self.equations, pair, accuracy, longest, check, np.empty(len(pair.times) * front.y.size))
         alive = np.isfinite(front.y).all(axis=0) & np.isfinite(times).all(axis=0)
         for time, event in zip(times, events):
             time = stops.shared_if_equal(time)
