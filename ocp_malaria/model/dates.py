@@ -11,11 +11,14 @@ _DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "wee
 _MONTHS = {"month": 1, "year": 12}
 
 
+def is_unit(time_unit: str) -> bool:
+    return time_unit.lower().removesuffix("s") in _DAYS
+
+
 def _unit(time_unit: str) -> str:
-    name = time_unit.lower().removesuffix("s")
-    if name not in _DAYS:
+    if not is_unit(time_unit):
         raise unknown("time unit", time_unit, _DAYS)
-    return name
+    return time_unit.lower().removesuffix("s")
 
 
 def days_in(time_unit: str) -> float:

@@ -1,16 +1,20 @@
 """A problem as plain data, and back. Expressions are trees of known operations: no text is parsed or run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from datetime import date
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from .frozen import Frozen
 from .language import SUMMARIES, Pulse, slope, total
 from .problem import Problem
 from .ranges import Levels, formula
+from .series import MOST_ROWS
+from .tabulated import KINDS, Rows, Table
 from .translation import CASADI
 
 _OPERATIONS = {kind.__name__: kind for kind in (*CASADI, *SUMMARIES, slope)}
@@ -21,6 +25,7 @@ _MOST_BITS = 10_000  # Of a number's precision or exponent: far beyond any model
 
 def encode(problem: Problem) -> dict[str, Any]:
     symbols: dict[str, Any] = {}
+    tables: dict[Table, int] = {}
 
     def data(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -40,6 +45,8 @@ def encode(problem: Problem) -> dict[str, Any]:
         if isinstance(node, sp.Symbol):
             symbols[node.name] = dict(sorted(node.assumptions0.items()))
             return node.name
+        if isinstance(node, Table):
+            return ["Table", tables.setdefault(node, len(tables))]
         if isinstance(node, total):
             return ["total", node.outcome]
         if isinstance(node, sp.Rational):
@@ -50,12 +57,37 @@ def encode(problem: Problem) -> dict[str, Any]:
         return [type(node).__name__, *map(tree, node.args)] if node.args else ["Constant", str(node)]
 
     stated = {each.name: getattr(problem, each.name) for each in fields(problem) if each.name not in _DERIVED}
-    return {"fields": {name: data(value) for name, value in stated.items()}, "symbols": symbols}
+    written = {name: data(value) for name, value in stated.items()}
+    return {"fields": written, "symbols": symbols, "series": [_plain(table.rows) for table in tables]}
+
+
+def _plain(rows: Rows) -> dict[str, Any]:
+    return {
+        **{name: getattr(rows, name) for name in ("name", "kind", "unit", "order")},
+        **{name: getattr(rows, name).tolist() for name in ("marks", "values")},
+        "repeat": True if math.isinf(rows.repeat) else rows.repeat,
+        "first": rows.first and rows.first.isoformat(),
+    }
+
+
+def _rows(saved: Mapping[str, Any]) -> Rows:
+    marks, values = (np.array(saved[name], float) for name in ("marks", "values"))
+    repeat = math.inf if saved["repeat"] is True else float(saved["repeat"])
+    sized = values.ndim == 1 and marks.shape == (len(values) + 2,) and 1 < len(values) <= MOST_ROWS
+    if not (sized and np.isfinite([*marks, *values]).all() and (np.diff(marks[1:-1]) > 0).all() and repeat >= 0):
+        raise ValueError("a series has no rising times with a value for each")
+    if saved["kind"] not in KINDS or saved["order"] not in range(4):
+        raise ValueError("a series is of no known kind")
+    first = saved["first"] and date.fromisoformat(saved["first"])
+    return Rows(
+        str(saved["name"]), saved["kind"], marks, values, repeat, str(saved["unit"]), first, order=saved["order"]
+    )
 
 
 def decode(saved: Mapping[str, Any]) -> Problem:
     """Raises InputError, or a built-in error, if `saved` is not what `encode` gives."""
     symbols = {name: sp.Symbol(name, **assumptions) for name, assumptions in saved["symbols"].items()}
+    tables = [Table(_rows(each)) for each in saved.get("series", ())]
 
     def value(data: Any) -> Any:
         if isinstance(data, dict) and "levels" in data:
@@ -72,6 +104,8 @@ def decode(saved: Mapping[str, Any]) -> Problem:
         kind, *parts = tree
         if kind == "Constant":
             return _CONSTANTS[parts[0]]
+        if kind == "Table":
+            return tables[parts[0]]
         if kind == "total":
             return total(parts[0])
         if kind == "Rational":

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -16,6 +16,8 @@ from .frozen import Frozen, name_of
 from .language import Pulse, slope, total
 from .ranges import Bounds, Levels, Values, closed
 from .ranges import resting as resting
+from .rewriting import rewritten
+from .tabulated import Series, Table
 
 _KEEP: Any = object()
 
@@ -109,6 +111,7 @@ class Problem:
             _idle=frozenset(),
         )
         self._check_equations(symbols)
+        self._place_series(symbols)
         self._assign({**self.parameters, **self.states}, "the problem")
         self._check_choices()
         self._check_notes(symbols)
@@ -254,6 +257,14 @@ class Problem:
                 raise InputError(f"{node} needs a single control in it; a state's slope is its rate in dynamics")
             if isinstance(node, total) and node.outcome not in outcome_rates(self):
                 raise unknown("outcome", node.outcome, outcome_rates(self), str(node))
+
+    def _place_series(self, symbols: Mapping[str, sp.Symbol]) -> None:
+        """A series with dates, or with a unit of its own, learns this problem's clock."""
+        clock: dict[str, Any] = {"start_date": self.start_date, "time_unit": self.time_unit}
+        found = (node for node in self._functions if isinstance(node, Series) and node.rows.unit)
+        if placed := {node.args[0]: Table(replace(node.rows, **clock)) for node in found}:
+            self._set(**rewritten(self, lambda value: value.xreplace(placed)))
+            self._check_equations(symbols)
 
     def _check_choices(self) -> None:
         scenarios = {

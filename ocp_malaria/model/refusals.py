@@ -9,9 +9,13 @@ from . import checks
 from .kinks import JUMPING, STAIRS, root, sides
 from .language import SUMMARIES, at, peak, slope, t
 from .ranges import Values
+from .tabulated import Series
 
 if TYPE_CHECKING:
     from .problem import Problem
+
+MOST_CORNERS = 20_000  # Of a repeating series within the horizon; each is an edge of the mesh.
+_ROUNDING = 1e-9  # A horizon may pass the end of a series by this share of its span.
 
 
 def check_conditions(problem: "Problem") -> None:
@@ -83,6 +87,8 @@ def check_values(problem: "Problem") -> None:
     for node in problem._functions:
         if isinstance(node, at):
             _check_control_at(problem, node)
+        elif isinstance(node, Series):
+            _check_series(problem, node, values)
     if any(isinstance(node, peak) for node in problem._functions):
         _check_peaks(problem, values)
 
@@ -115,6 +121,42 @@ def _check_control_at(problem: "Problem", node: at) -> None:
             )
         if problem.plan is not None and time.free_symbols & set(problem.decisions):
             raise InputError(f"{node} would jump from period to period as its time moves; give it a fixed time")
+
+
+def _check_series(problem: "Problem", node: Series, values: Values) -> None:
+    rows, time = node.rows, node.args[1]
+    what, chosen = f"the series {rows.name}", time.free_symbols & set(problem.decisions)
+    if not rows.placed:
+        raise InputError(f"{what} has dates, so the problem needs the date of its time 0: start_date='{rows.first}'")
+    if time.has(*problem.states, *problem.controls) or (time.has(t) and (chosen or root(time, t) is None)):
+        raise InputError(
+            f"{what} is read at {time}; it takes t, or t less a lag in parameters. To repeat it, say repeat="
+        )
+    if chosen and rows.kind == "steps":
+        raise InputError(f"{what} jumps as the decision {min(map(str, chosen))} changes; use kind='linear'")
+    (start, end), horizon = rows.span, checks.sequence(problem.horizon)[-1]
+    reached = [each for now in (0, horizon) for each in values.span(time.subs(t, now), f"the time of {what}")]
+    first, last, slack = min(reached), max(reached), _ROUNDING * (end - start)
+    if rows.period:
+        if rows.times[-1] - rows.times[0] > rows.period + slack:
+            raise InputError(
+                f"{what} has rows over {end - start:g} {problem.time_unit}s, more than its period, {rows.period:g}"
+            )
+        if (last - first) / rows.period * len(rows.times) > MOST_CORNERS:
+            raise InputError(f"{what} repeats too often: the limit is {MOST_CORNERS:,} rows within the horizon")
+    elif last > end + slack:
+        raise InputError(
+            f"{what} ends at {_moment(problem, end)}, but the horizon needs it until {_moment(problem, last)}; "
+            "add rows, shorten the horizon, or let it repeat with repeat=True"
+        )
+    elif first < start - slack:
+        raise InputError(
+            f"{what} starts at {_moment(problem, start)}, but is needed from {_moment(problem, first)}; add rows"
+        )
+
+
+def _moment(problem: "Problem", time: float) -> str:
+    return f"t = {time:g}" + (f" ({problem.calendar.date_of(time).date()})" if problem.calendar else "")
 
 
 def _check_peaks(problem: "Problem", values: Values) -> None:

@@ -8,6 +8,8 @@ from typing import Any
 import casadi as ca
 import sympy as sp
 
+from .tabulated import Series, Table
+
 Rules = Mapping[type, Callable[..., Any]]
 
 
@@ -68,6 +70,7 @@ CASADI: Rules = {
     sp.Or: _folded(ca.logic_or),
     sp.Not: ca.logic_not,
     sp.ITE: ca.if_else,
+    Series: lambda rows, time: rows(time),
 }
 
 
@@ -77,7 +80,9 @@ def translate(expressions: Iterable[sp.Basic], values: Mapping[sp.Basic, Any], r
 
     def build(node: sp.Basic) -> Any:
         if node not in built:
-            if node.is_Atom:
+            if isinstance(node, Table):
+                built[node] = node.rows
+            elif node.is_Atom:
                 built[node] = float(node) if node.is_number else float(bool(node))
             else:
                 built[node] = rules[type(node)](*map(build, node.args))

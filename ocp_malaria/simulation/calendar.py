@@ -9,6 +9,7 @@ import sympy as sp
 from ..model.compiled import Array, Compiled, evaluate, per_model
 from ..model.kinks import KINKED, STAIRS, sides
 from ..model.language import t
+from ..model.tabulated import Series
 from .polynomials import lobatto, resolving
 
 PROBES = 8192  # A jump or pulse shorter than the horizon over this count can go unseen.
@@ -75,15 +76,36 @@ def _functions(model: Compiled) -> tuple[ca.Function, ca.Function]:
 def jumps(model: Compiled, parameters: Array, horizon: float) -> Array:
     """0, the horizon, and the times between at which the equations jump or have a corner."""
     timed, _ = _functions(model)
-    if timed.numel_out(0) == 0:
-        return np.array([0.0, horizon])
-    return changes(lambda times: evaluate(timed, times, parameters)[0], horizon)
+    edges = np.array([0.0, horizon])
+    if timed.numel_out(0):
+        edges = changes(lambda times: evaluate(timed, times, parameters)[0], horizon)
+    return merged(edges, rows(model, parameters, horizon))
 
 
 def jumps_of(expressions: Sequence[sp.Expr], model: Compiled, parameters: Array, horizon: float) -> Array:
     """The same for expressions in time and parameters."""
     timed = model.function([model.t], [model.column(branches(sp.Tuple(*expressions).atoms(*KINKED)))])
-    return changes(lambda times: evaluate(timed, times, parameters)[0], horizon)
+    edges = changes(lambda times: evaluate(timed, times, parameters)[0], horizon)
+    return merged(edges, rows(model, parameters, horizon, tuple(expressions)))
+
+
+@per_model
+def _series(model: Compiled, expressions: tuple[sp.Expr, ...] | None) -> tuple[list[Series], ca.Function]:
+    """Those that move with time, and the time at which each is read."""
+    found = [each for each in sp.Tuple(*(expressions or model.equations)).atoms(Series) if each.has(t)]
+    return found, model.function([model.t], [model.column([each.args[1] for each in found])])
+
+
+def rows(model: Compiled, parameters: Array, horizon: float, expressions: tuple[sp.Expr, ...] | None = None) -> Array:
+    """The times within the horizon at which a series, by default of the model's equations, passes one of its rows."""
+    found, read = _series(model, expressions)
+    if not found:
+        return np.empty(0)
+    spans = evaluate(read, np.array([0.0, horizon]), parameters)[0].T
+    times = [
+        (each.rows.corners(*sorted((a, b))) - a) * (horizon / (b - a)) for each, (a, b) in zip(found, spans) if a != b
+    ]
+    return np.unique(np.concatenate([np.empty(0), *times]))
 
 
 def following_forcing(model: Compiled, parameters: Array, edges: Array, count: int) -> Array:
