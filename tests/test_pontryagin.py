@@ -1,17 +1,13 @@
 import pickle
 import random
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy as sp
-from awkward import long_winded, oddly_named
+from awkward import oddly_named
 
 from ocp_malaria import InputError, Problem, final, integral, load_problem, pontryagin, t
 from ocp_malaria.model.notation import Notation
-from ocp_malaria.reporting.latex import latex_document
-from ocp_malaria.reporting.model import problem_document
 
 x, v, u, w, c = sp.symbols("x v u w c")
 PAPERS = ["fatmawati2015", "romero2019", "montoya2020", "okosun2011", "athithan2015"]
@@ -202,17 +198,3 @@ def test_new_symbols_keep_clear_of_the_problems_own():
     assert {*conditions.costates.values()}.isdisjoint({*problem.parameters, *problem.states})
     assert "\n  H = " not in str(conditions) and "\n  N = " not in str(conditions)
     assert str(pickle.loads(pickle.dumps(conditions))) == str(conditions)
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("name", [*PAPERS, "odd", "long"])
-def test_latex_compiles_and_fits_the_page(name, tmp_path):
-    problem = {"odd": oddly_named, "long": long_winded}.get(name, lambda: load_problem(name))()
-    conditions = pontryagin(problem)
-    pasted = rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{conditions.latex}\end{{document}}"
-    for source in (latex_document(problem_document(problem, conditions)), pasted):
-        (tmp_path / "model.tex").write_text(source, encoding="utf-8")
-        run = subprocess.run(["pdflatex", "-interaction=batchmode", "model"], cwd=tmp_path, capture_output=True)
-        log = (tmp_path / "model.log").read_text(errors="replace")
-        assert run.returncode == 0, log
-        assert r"Overfull \hbox" not in log

@@ -18,6 +18,9 @@ _ESCAPES = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "≤": r"$\leq$", "≥": r"$\geq$", "−": "$-$"},
     **{letter: f"$\\{word}$" for letter, word in _GREEK.items()},
 }
+_T1_ONLY = "«»‹›„‚ÐðÞþĐđĄąĘęĮįŲų"  # LaTeX's default encoding stops at these.
+_ESCAPES |= {letter: rf"{{\fontencoding{{T1}}\selectfont {letter}}}" for letter in _T1_ONLY}
+_LABEL_LETTERS = 40
 _ORDINARY = re.compile(r"([A-Za-z]+)([0-9]*)((?:_[A-Za-z0-9]+)*)")
 _LATIN_END = 0x180  # pdfLaTeX knows the accented letters below this code point.
 
@@ -48,8 +51,15 @@ def latex_name(name: str) -> str:
 
 def verbatim(name: str) -> str:
     """A name as it is spelt, in typewriter type. `spelt_out` undoes the escapes."""
-    escaped = (c if c.isalnum() and _known(c) else rf"\char{ord(c)} " if " " <= c <= "~" else _code(c) for c in name)
+    escaped = (c if c.isalnum() and _known(c) and c not in _T1_ONLY else _escaped(c) for c in name)
     return rf"\texttt{{{''.join(escaped)}}}"
+
+
+def latex_label(*parts: str) -> str:
+    """A key for \\label, such as tab:romero2019:parameters, with only the characters that are safe in one."""
+    plain = (unicodedata.normalize("NFKD", "".join(_GREEK.get(c, c) for c in part)) for part in parts)
+    words = ("-".join(re.findall(r"\w+", part.encode("ascii", "ignore").decode())) for part in plain)
+    return ":".join(word[:_LABEL_LETTERS] for word in words if word)
 
 
 def spelt_out(escaped: str) -> str:
@@ -66,6 +76,10 @@ def latex_text(text: str) -> str:
 def _known(character: str) -> bool:
     accented = ord(character) < _LATIN_END and unicodedata.normalize("NFD", character)[0].isascii()
     return character.isprintable() and (accented or character in "ŁłĐđı" or bool(character.encode("cp1252", "ignore")))
+
+
+def _escaped(character: str) -> str:
+    return rf"\char{ord(character)} " if " " <= character <= "~" else _code(character)
 
 
 def _code(character: str) -> str:

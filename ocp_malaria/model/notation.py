@@ -4,17 +4,21 @@ import itertools
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
-from .names import latex_name, latex_text, split_name, verbatim
-from .printers import CONTROL, PARAMETER, STATE, MathPrinter, TextPrinter, width
+from .extent import width
+from .names import latex_label, latex_name, latex_text, split_name, verbatim
+from .printers import CONTROL, PARAMETER, STATE, MathPrinter, TextPrinter
 
-_PAGE_LETTERS = 54  # The width of the text in LaTeX's article class.
-_PHONE_LETTERS = 25
-_MARGIN_LETTERS = 12  # What a left side, a sign and brackets add to a piece.
+# Ems that fit beside an equation's number in LaTeX's article class, in one column and in two; and across a phone.
+_PAGE, _COLUMN, _PHONE = 31.5, 20.0, 15.0
+_MARGINS = (1, 2.5, 4, 6, 8, 10)  # Ems that an indent, a left side, a sign and brackets may add to a piece.
+_NESTING = re.compile(r"(?<=\\Bigl\() | (?=\\Bigr)")  # Where a pile of brackets may be broken.
+_CHOICE = r"""% \widenarrow{a}{b} sets a across a page, and b in a narrow column.
+\ifdim\linewidth>32em \def\widenarrow#1#2{#1}\else\def\widenarrow#1#2{#2}\fi"""
 
 
 class Notation:
@@ -44,6 +48,10 @@ class Notation:
         symbol = sp.Symbol(name)
         self._names[symbol], self._places[symbol] = latex, (kind, len(self._places))
         return symbol
+
+    def spellings(self) -> dict[str, str]:
+        """Each symbol's LaTeX by its name."""
+        return {symbol.name: self._names.get(symbol) or latex_name(symbol.name) for symbol in self._places}
 
     def text(self, value: sp.Basic) -> str:
         return TextPrinter(self._places).doprint(value)
@@ -101,19 +109,36 @@ class Equation:
         indented = {"subsequent_indent": " " * 6, "break_long_words": False, "break_on_hyphens": False}
         return "\n".join(textwrap.fill(line, columns, **indented) for line in lines)  # type: ignore[arg-type]
 
-    def pieces(self, widest: float = _PHONE_LETTERS) -> list[str]:
+    def pieces(self, widest: float = _PHONE) -> list[str]:
         """LaTeX that may be broken between any two items."""
         sign = {"==": "=", "<=": r"\leq", ">=": r"\geq"}.get(self.relation, self.relation)
         *left, last = self.notation.pieces(self.left, widest)
-        return [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest)]
+        pieces = [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest)]
+        return [part for piece in pieces for part in (_NESTING.split(piece) if width(piece) > widest else [piece])]
 
-    def rows(self) -> list[str]:
-        """Rows of an alignment, none wider than the page."""
-        rows = [""]
-        for piece in self.pieces(_PAGE_LETTERS - _MARGIN_LETTERS):
-            fits = width(rows[-1] + piece) <= _PAGE_LETTERS or rows[-1].endswith("= {}")
-            rows[-1:] = [f"{rows[-1]} {piece}"] if fits else [rows[-1], rf"\qquad {piece}"]
-        return ["& " + re.sub(r"(?<!\\qquad) \{\}(?= )", "", row).strip() for row in rows]
+    def rows(self, widest: float = _PAGE) -> list[str]:
+        """Lines of LaTeX, none wider than `widest` ems, with the formula cut no finer than that needs."""
+        best: list[str] = []
+        for margin in _MARGINS:
+            rows = _filled(self.pieces(widest - margin), widest)
+            if not best or max(map(width, best)) > widest or len(rows) <= len(best) and not _bare(rows):
+                best = rows
+            if max(map(width, best)) <= widest and not (_bare(best) and margin < widest / 4):
+                break
+        return best
+
+
+def _filled(pieces: list[str], widest: float) -> list[str]:
+    rows = [pieces[0]]
+    for piece in pieces[1:]:
+        joined = rows[-1].removesuffix(" {}") + re.sub(r"^ \{\}( \\cdot(?= \\(left|Bigl)\())?", "", f" {piece}")
+        rows[-1:] = [joined] if width(joined) <= widest else [rows[-1], rf"\quad {piece}"]
+    return rows
+
+
+def _bare(rows: list[str]) -> bool:
+    """Whether the left side has a line to itself."""
+    return rows[0].endswith("= {}")
 
 
 def equation(left: str | sp.Expr, right: sp.Expr) -> Equation:
@@ -138,20 +163,56 @@ class Sentence:
 Passage = Sequence[str | Sentence | Equation]
 
 
-def to_latex(passage: Passage) -> str:
-    """Paragraphs and `align*` environments, which need amsmath."""
+def to_latex(
+    passage: Passage,
+    title: str = "",
+    subject: str = "",
+    *,
+    headed: bool = False,
+    words: Callable[[str], str] = latex_text,
+) -> str:
+    """Paragraphs and numbered equations, which need amsmath and fit one column or two.
+
+    An equation's label has the `subject`, the first word of the `title` and its left side: eq:sir:adjoint:lambda_S.
+    With `headed`, the title is shown. `words` typesets plain text.
+    """
+    uses: Counter[str] = Counter()
+
+    def numbered(item: Equation) -> str:
+        name = latex_label("eq", subject, title.partition(" ")[0].lower(), item.notation.text(item.left))
+        uses[name] += 1
+        name += f":{uses[name]}" if uses[name] > 1 else ""
+        wide, narrow = (" \\notag \\\\\n& ".join(item.rows(most)) for most in (_PAGE, _COLUMN))
+        rows = wide if wide == narrow else f"\\widenarrow{{{wide}}}\n{{{narrow}}}"
+        return f"& {rows} \\label{{{name}}}"
+
+    body = _written(passage, words, numbered, r"\begin{align}", r"\end{align}")
+    opening = [r"\begingroup\allowdisplaybreaks\sloppy", *[_CHOICE] * (r"\widenarrow" in body)]
+    heading = [rf"\paragraph{{{words(title)}.}}"] if headed else []
+    return "\n".join([*heading, *opening, body, r"\par\endgroup"])
+
+
+def to_markdown(passage: Passage) -> str:
+    """For a notebook."""
+
+    def rows(item: Equation) -> str:
+        return "& " + " \\\\\n& ".join(item.rows())
+
+    return _written(passage, str, rows, "\n$$\n\\begin{aligned}", "\\end{aligned}\n$$\n")
+
+
+def _written(
+    passage: Passage, words: Callable[[str], str], rows: Callable[[Equation], str], begin: str, end: str
+) -> str:
+    def prose(item: object) -> str:
+        if isinstance(item, Sentence):
+            return "".join(text + (f"${formula}$" if formula else "") for text, formula in item.parts())
+        return words(str(item))
+
     blocks = []
     for are_equations, run in itertools.groupby(passage, lambda item: isinstance(item, Equation)):
-        items = list(run)
         if are_equations:
-            rows = " \\\\\n".join(row for item in items if isinstance(item, Equation) for row in item.rows())
-            blocks.append(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}")
+            blocks += [begin, " \\\\\n".join(rows(item) for item in run if isinstance(item, Equation)), end]
         else:
-            blocks.append("\n\n".join(map(_prose, items)))
+            blocks.append("\n\n".join(map(prose, run)))
     return "\n".join(blocks)
-
-
-def _prose(item: object) -> str:
-    if isinstance(item, Sentence):
-        return "".join(text + (f"${formula}$" if formula else "") for text, formula in item.parts())
-    return latex_text(str(item))

@@ -9,13 +9,13 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from .extent import width
 from .language import final, integral, t
 from .names import latex_name
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
-
-
-_STRANDED = 6  # Letters. A first factor this short is not left alone at the end of a line.
+_TIMES = r"{} \cdot "  # Starts a line that goes on with a product.
+_STRANDED = 3.5  # Ems. A first factor this short is not left alone at the end of a line.
 PARAMETER, CONTROL, _SUM, STATE, COSTATE, _OTHER = range(6)
 _Places = Mapping[sp.Symbol, tuple[int, int]]  # A symbol's kind, and its place among its kind.
 
@@ -121,7 +121,7 @@ class MathPrinter(_Order, LatexPrinter):
         self.places, self.names = places, names
 
     def pieces(self, value: sp.Basic, widest: float) -> list[str]:
-        """LaTeX that may be broken between any two items, each as a rule no wider than `widest` letters."""
+        """LaTeX that may be broken between any two items, each as a rule no wider than `widest` ems."""
         whole = self._print(value)
         inner = self._print(value.base) if value.is_Pow and value.exp is sp.S.Half else whole  # Keeps a root's sign.
         if width(inner) <= widest or value.is_Atom:
@@ -178,12 +178,12 @@ class MathPrinter(_Order, LatexPrinter):
             fits = width(self._factor(factor)) <= widest
             parts = self._bracketed(factor, widest) if factor.is_Add else self.pieces(factor, widest)
             first, *others = [self._factor(factor)] if fits else parts
-            first = (r"{} \cdot " if result and not factor.is_Add else "") + first
             if factor.is_Add and len(result) == 1 and width(result[0]) <= _STRANDED:
                 first = f"{result.pop()} {first}"
-            result += [first, *others]
+            result += [_TIMES * bool(result) + first, *others]
         if width(rest) > widest and below:
-            result += self._bracketed(sp.Mul(*below), widest, close=r"\Bigr)^{-1}")
+            first, *others = self._bracketed(sp.Mul(*below), widest, close=r"\Bigr)^{-1}")
+            result += [_TIMES * bool(result) + first, *others]
         return result
 
     def _factor(self, factor: sp.Expr) -> str:
@@ -242,23 +242,3 @@ class MathPrinter(_Order, LatexPrinter):
 def _enclosed(pieces: list[str], start: str = r"\Bigl(", close: str = r"\Bigr)") -> list[str]:
     result = [f"{start} {pieces[0]}", *pieces[1:]]
     return [*result[:-1], f"{result[-1]} {close}"]
-
-
-def width(latex: str) -> float:
-    """About how many letters wide a formula is once typeset."""
-    if match := re.search(r"\\begin\{cases\}(.*?)\\end\{cases\}", latex):
-        rows = max(map(width, match[1].split(r"\\")))
-        return width(latex.replace(match[0], "", 1)) + rows + 4
-    text = re.sub(r"\\(left|right|[Bb]ig[lr]|mathit|texttt|text|operatorname)(?![a-z])|\s", "", latex)
-    text = re.sub(r"\\(max|min|log|exp|sin|cos|tan)", r"\1", text).replace(r"\frac", "\0")
-    text = re.sub(r"\\(cdot|leq|geq|neq|int|sqrt)|[-+=<>]", "xx", text)
-    text = re.sub(r"\\(char\d+|[A-Za-z]+|.)", "x", text)
-    # Four marks a letter, and five a capital, so that a script can keep five sixths of them.
-    text = re.sub(r"[^{}_^\0]", lambda letter: "x" * (5 if letter[0].isupper() else 4), text)
-    while True:
-        before = text
-        text = re.sub(r"[_^]\{(x*)\}", lambda script: "x" * (len(script[1]) * 5 // 6), text)
-        text = re.sub(r"\0\{(x*)\}\{(x*)\}", lambda fraction: max(fraction.groups()) + "xx", text)
-        text = re.sub(r"(?<![_^\0}])\{(x*)\}", r"\1", text)
-        if text == before:
-            return text.count("x") / 4

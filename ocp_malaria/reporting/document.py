@@ -25,9 +25,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    """Written as `name`.png, .svg and .pdf. `draw` is called only if a report is written, with `width=` if the user
-    chose one.
-    """
+    """Written as `name`.png, .svg and .pdf. `draw` is called, with `width=`, only if a report is written."""
 
     name: str
     caption: str

@@ -13,8 +13,9 @@ from markupsafe import Markup
 from .. import __version__
 from ..model.names import spelt_out
 from .document import Document, Picture, Table
+from .latex import latex_files
 from .style import every_format
-from .tables import cells, to_csv, to_latex
+from .tables import cells, to_csv
 from .text import printable
 from .widths import Width
 
@@ -23,15 +24,18 @@ _MOST_ROWS = 300  # The CSV has them all.
 
 
 def report_files(document: Document, command: str, width: Width = None) -> dict[str, str | bytes]:
-    """The content of each file by its name, with report.html last. `width` is that of the figures."""
+    """The content of each file by its name, with report.html last.
+
+    Figures are `width` wide. By default they are two columns wide, and each has a one-column PDF as well.
+    """
     sections = [*document.sections, *document.appendix()]
-    files: dict[str, str | bytes] = {}
+    files: dict[str, str | bytes] = {**latex_files(document, sections, width)}
     images: dict[str, str] = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Table):
-            files |= {f"{block.name}.csv": to_csv(block.frame), f"{block.name}.tex": to_latex(block)}
+            files[f"{block.name}.csv"] = to_csv(block.frame)
         elif isinstance(block, Picture):
-            forms = every_format(block.draw() if width is None else block.draw(width=width))
+            forms = every_format(block.draw())
             files |= {f"{block.name}.{format}": content for format, content in forms.items()}
             kind, content = min(("svg+xml", forms["svg"]), ("png", forms["png"]), key=lambda pair: len(pair[1]))
             images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -16,6 +16,7 @@ from .document import Document, Picture, Section, Table
 from .model import heading, model_sections, plan_words
 from .schedule import advice, in_use, schedule, uncontrolled
 from .text import duration, listed, shown
+from .widths import Width
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,10 +93,11 @@ def answer_document(answer: Answer) -> Document:
         verdict="Verified" if solution.verified else "NOT verified",
         ok=solution.verified,
         appendix=lambda: model_sections(problem),
+        problem=problem,
     )
 
 
-def _figure(answer: Answer, part: str) -> "Figure":
+def _figure(answer: Answer, part: str, width: Width = None) -> "Figure":
     from .figures.solution import plot_controls, plot_states  # Only a report waits for matplotlib.
 
     return plot_controls(answer.solution) if part == "controls" else plot_states(answer.solution, answer.baseline)
