@@ -21,7 +21,7 @@ _MOST_CAUSES = 5
 def study_document(
     title: str, study: "Study", draws: "Uncertainty | None" = None, curve: "BudgetCurve | None" = None
 ) -> Document:
-    from .figures.economics import plot_plane
+    from .figures.plane import plot_plane
 
     problem = study.problem
     ok = None if problem is None else all(each.verified for each in (study, draws, curve) if each is not None)

@@ -7,10 +7,12 @@ import sympy as sp
 from ..errors import SolveError
 from ..model.plans import period_edges
 from ..model.problem import Problem
+from ..model.strategies import efforts
 from ..solutions.arcs import Arc
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from .document import Table
+from .events import open_decisions
 from .model import described
 from .text import duration, listed, plural, shown
 
@@ -25,10 +27,19 @@ def in_use(problem: Problem) -> list[sp.Symbol]:
     return [u for u, (low, high) in problem.controls.items() if low != high or low is None]
 
 
+def has_choices(problem: Problem) -> bool:
+    """Whether anything is done that could be left undone."""
+    return bool(
+        in_use(problem)
+        or set(efforts(problem)) & set(open_decisions(problem))
+        or problem.pulses != problem.variant(strategy="none").pulses
+    )
+
+
 def uncontrolled(solution: Simulation) -> Simulation | None:
-    """The course over the same horizon with every control at rest, if there is one."""
+    """The course over the same horizon with every control at rest and no round, if there is one."""
     try:
-        return simulate(solution.problem.variant(horizon=solution.horizon))
+        return simulate(solution.problem.variant(strategy="none", horizon=solution.horizon))
     except SolveError:
         return None
 

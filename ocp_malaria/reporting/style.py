@@ -19,6 +19,7 @@ from matplotlib.transforms import Bbox
 from ..model.names import latex_name, split_name
 from ..model.problem import Problem
 from .figures.layout import POINTS, Fitting, missing_glyphs_ignored, text_width, wrapped
+from .figures.ticks import DateLabels, Dates
 from .text import plural, printable
 from .widths import Width, inches
 
@@ -113,8 +114,10 @@ def add_key(
     room, beside = figure.get_figwidth() * POINTS - SMALL_TYPE, (_HANDLE + 1 + _KEY_GAP) * SMALL_TYPE
     words = [str(each.get_label()) for each in handles] if labels is None else labels
     texts = [wrapped(each, room - beside, SMALL_TYPE) for each in words]
-    if not texts:
+    if not (texts or title):
         return
+    if not texts:
+        handles, texts = [Line2D([], [], linestyle="")], [""]
 
     def columns(rows: int) -> list[list[str]]:
         return [texts[k : k + rows] for k in range(0, len(texts), rows)]
@@ -170,9 +173,12 @@ def time_label(problem: Problem) -> str:
 
 
 def time_axis(panel: Axes, problem: Problem, labelled: bool = True) -> None:
-    """For a panel whose x is the problem's time."""
+    """For a panel whose x is the problem's time. Its ticks are dates if the problem has a start date."""
+    if problem.calendar is not None:
+        panel.xaxis.set_major_locator(Dates(problem.calendar))
+        panel.xaxis.set_major_formatter(DateLabels(problem.calendar))
     if labelled:
-        panel.set_xlabel(time_label(problem))
+        panel.set_xlabel(time_label(problem) if problem.calendar is None else "Date")
 
 
 def rendered(figure: Figure, format: str, dpi: int = _DPI) -> bytes:

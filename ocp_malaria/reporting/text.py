@@ -38,6 +38,16 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def capital(text: str) -> str:
+    """With its first letter a capital, and the rest as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def shortened(name: str, most: int = 40) -> str:
+    """Cut in the middle, since long names often differ only at their ends."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+
+
 def quoted(strategy: object) -> str:
     """In quotes, since a name may be a plain word or have commas in it."""
     return f'"{strategy}"'

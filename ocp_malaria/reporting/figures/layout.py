@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -27,14 +27,13 @@ _WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\S)+")  # A formula is one word, spaces a
 class Fitting(ConstrainedLayoutEngine):
     """Matplotlib's constrained layout, with each title and axis label wrapped to the room that it has.
 
-    `headings` are wrapped to the figure and `titles` to their panels. `finishing` is called once nothing more moves.
+    `headings` are wrapped to the figure and `titles` to their panels.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.headings: list[Text] = []
         self.titles: dict[Axes, Text] = {}
-        self.finishing: list[Callable[[], None]] = []
 
     def execute(self, fig: Figure) -> Any:
         for panel in fig.axes:
@@ -44,8 +43,6 @@ class Fitting(ConstrainedLayoutEngine):
         grids = super().execute(fig)
         if sum(_wrap(text, room) for text, room in self._labels(fig)):
             grids = super().execute(fig)
-        for finish in self.finishing:
-            finish()
         return grids
 
     def _labels(self, figure: Figure) -> Iterator[tuple[Text, float]]:

@@ -1,10 +1,8 @@
 """Controls, states and costates over time."""
 
 import math
-import os
-import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,21 +11,49 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ...model.language import peak
 from ...model.problem import Problem
 from ...solutions.simulation import Simulation
 from ...solutions.solution import Solution
 from ...solvers.comparison import Comparison
-from ..schedule import in_use, uncontrolled
-from ..style import DASHES, GREY, PALETTE, new_figure, plain, symbol, time_label
-from ..widths import Width
+from ..events import amounts, events, moment, value_of
+from ..model import heading
+from ..schedule import has_choices, in_use, uncontrolled
+from ..style import (
+    GREY,
+    LIMIT,
+    MARKERS,
+    SMALL_TYPE,
+    TYPE,
+    add_key,
+    line,
+    new_figure,
+    plain,
+    set_title,
+    symbol,
+    time_axis,
+)
+from ..widths import Width, inches
+from .panels import Panel, panels_of
+from .ticks import number
 
-_MOST_SINGLE = 12  # More symbols than this share panels with their like: one panel for I_h1, I_h2, ...
 _MOST_PANELS = 24  # What fits on a page.
-_MOST_COLOURS = 6  # More curves in a panel share one colour, or become a heat map.
-_FAR = 5  # A bound this many times the control's largest value would flatten its curve, and is not drawn.
+_MOST_LINES = 6  # More curves in a panel share one style, or become a heat map.
+_MOST_NAMED = 4  # Events, or decisions, that a key spells out.
+_FAR = 5  # A bound this many times the control's largest value would flatten its curve, and is not drawn,
+_IDLE = 1e-3  # unless the control stays within this share of the bound: then flat is the truth.
 _MAP_TIMES = 400  # Columns of a heat map.
-_TITLE_LETTERS = {1: 84, 2: 38, 3: 21}  # What fits above a panel, by the number of columns.
-_ROW_INCHES = 1.75
+_ROW, _LEAST_ROW, _TALLEST, _FRAME = 1.55, 1.15, 7.2, 0.5  # Inches: a row of panels, all rows, and what is around them.
+_MAP_ROW, _MAP_FRAME = 0.135, 1.3  # Inches: a heat map's row with its label, and what is around the rows.
+_PANEL, _SMALL_PANEL = 2.2, 1.6  # Inches across, for a few panels and for many.
+# An axis spans at least this share of a curve's own size, and of the largest state's: less is the solver's error.
+_LEAST_CHANGE, _LEAST_SHARE = 1e-3, 1e-6
+_COUNTED = 100  # States this large count individuals, so the axis of one in the same unit spans at least 1.
+_EVENTS: dict[bool, dict[str, Any]] = {
+    True: {"color": "black", "linestyle": "-.", "linewidth": 0.8},
+    False: {"color": "black", "linestyle": (0, (7, 2)), "linewidth": 0.8},
+}  # By whether it is a pulse.
+_Key = dict[str, dict[str, Any]]  # A label, and how its line looks.
 
 
 @dataclass(frozen=True)
@@ -39,29 +65,21 @@ class _Course:
     look: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class _Panel:
-    symbols: Sequence[sp.Symbol]
-    title: str
-    name: str
-    unit: str
-    read: Callable[[Any, sp.Symbol], np.ndarray] = Simulation.__getitem__
-
-
 def plot_solution(solution: Simulation, *, width: Width = None) -> Figure:
     """The controls and the states; for an optimum, also the states without control."""
-    baseline = uncontrolled(solution) if isinstance(solution, Solution) and in_use(solution.problem) else None
     problem = solution.problem
-    return _draw(_with_and_without(solution, baseline), _panels(problem, in_use(problem)) + _panels(problem))
+    baseline = uncontrolled(solution) if isinstance(solution, Solution) and has_choices(problem) else None
+    panels = panels_of(problem, in_use(problem)) + panels_of(problem, problem.states)
+    return _draw(_with_and_without(solution, baseline), panels, width)
 
 
 def plot_controls(solution: Simulation, *, width: Width = None) -> Figure:
     problem = solution.problem
-    return _draw(_with_and_without(solution, None), _panels(problem, in_use(problem) or problem.controls))
+    return _draw(_with_and_without(solution, None), panels_of(problem, in_use(problem) or problem.controls), width)
 
 
 def plot_states(solution: Simulation, baseline: Simulation | None, *, width: Width = None) -> Figure:
-    return _draw(_with_and_without(solution, baseline), _panels(solution.problem))
+    return _draw(_with_and_without(solution, baseline), panels_of(solution.problem, solution.problem.states), width)
 
 
 def plot_comparison(
@@ -69,113 +87,147 @@ def plot_comparison(
 ) -> Figure:
     """The solutions overlaid. Each line is thinner than the last, so that all show where they coincide."""
     courses = [
-        _Course(label, solution, {"color": PALETTE[k % 8], "linestyle": DASHES[k % 4], "linewidth": 2.6 * 0.75**k})
+        _Course(label, solution, line(k) | {"linewidth": 2.6 * 0.75**k})
         for k, (label, solution) in enumerate(comparison.solutions.items())
     ]
     problem = courses[0].source.problem
-    states = _panels(problem)
+    states = panels_of(problem, problem.states)
     panels = {
-        "controls": _panels(problem, in_use(problem) or problem.controls),
+        "controls": panels_of(problem, in_use(problem) or problem.controls),
         "states": states,
         "costates": [
-            _Panel(each.symbols, each.title, f"Costate of {each.name}", "", Solution.costate) for each in states
+            replace(each, name=f"Costate of {each.name}", unit=each.unit and f"objective/{each.unit}", costates=True)
+            for each in states
         ],
     }
-    return _draw(courses, [panel for part in parts for panel in panels[part]], overlay=True)
+    return _draw(courses, [panel for part in parts for panel in panels[part]], width, overlay=True)
 
 
 def _with_and_without(solution: Simulation, baseline: Simulation | None) -> list[_Course]:
-    courses = [_Course("With control", solution, {"color": PALETTE[0], "linewidth": 1.6, "zorder": 3})]
-    if baseline is not None:
-        courses.append(_Course("Without control", baseline, {"color": PALETTE[1], "linestyle": "--", "linewidth": 1.3}))
-    return courses
+    courses = [_Course("With control", solution, line(0) | {"linewidth": 1.6, "zorder": 3})]
+    return courses + ([] if baseline is None else [_Course("Without control", baseline, line(1) | {"linewidth": 1.3})])
 
 
-def _panels(problem: Problem, symbols: Iterable[sp.Symbol] | None = None) -> list[_Panel]:
-    labels = {each: problem.labels.get(each, ("", "")) for each in (problem.states if symbols is None else symbols)}
-    families: dict[Any, list[sp.Symbol]] = {}
-    for each, (description, unit) in labels.items():
-        alike = tuple(re.sub(r"_?\d+", "", text) for text in (each.name, description, unit))
-        families.setdefault(alike if len(labels) > _MOST_SINGLE else each, []).append(each)
-    panels = []
-    for first, *others in families.values():
-        description, unit = labels[first]
-        name = symbol(first.name)
-        if others:
-            shared = os.path.commonprefix([labels[each][0] for each in (first, *others)])
-            description = shared if shared == description else re.sub(r",[^,]*$|\W*\d*$", "", shared)
-            name += f" … {symbol(others[-1].name)}"
-        panels.append(_Panel([first, *others], description, name, unit))
-    return panels
-
-
-def _draw(courses: list[_Course], panels: list[_Panel], overlay: bool = False) -> Figure:
+def _draw(courses: list[_Course], panels: list[Panel], width: Width, overlay: bool = False) -> Figure:
     """With `overlay`, colour always tells the courses apart. Without, it may tell a panel's symbols apart."""
-    problem, count = courses[0].source.problem, min(len(panels), _MOST_PANELS)
-    columns = count if count <= 3 else 2 if count <= 8 else 3
-    figure, axes = new_figure(count, columns, height=_ROW_INCHES + 1.2 / math.ceil(count / columns))
-    recoloured = False
-    for k, (ax, panel) in enumerate(zip(axes, panels)):
-        ax.set_title(plain(panel.title, _TITLE_LETTERS[columns]), fontsize=9, loc="left")
-        ax.set_ylabel(f"{panel.name} ({plain(panel.unit, 20)})" if panel.unit else panel.name, fontsize=9)
-        if k >= count - columns:
-            ax.set_xlabel(time_label(problem), fontsize=9)
-        own_controls = panel.symbols[0] in problem.controls and not overlay
-        if own_controls and len(panel.symbols) > _MOST_COLOURS:
-            _heat_map(figure, ax, panel, courses[0].source)
+    run, shown = courses[0].source, panels[:_MOST_PANELS]
+    problem = run.problem
+    controls = [each.symbols[0] in problem.controls and not overlay for each in shown]
+    rows = [len(each.symbols) * (own and len(each.symbols) > _MOST_LINES) for each, own in zip(shown, controls)]
+    columns, heights = _grid(problem, rows, inches(width))
+    title = heading(problem) + f" (the first {len(shown)} of {len(panels)} panels)" * (len(shown) < len(panels))
+    height = (sum(heights) + _FRAME) / len(heights)
+    figure, axes = new_figure(len(shown), columns, height, width, heading=title, narrowest=1, height_ratios=heights)
+    key: _Key = {plain(course.label): course.look for course in courses if len(courses) > 1}
+    tags = list(dict.fromkeys(tag for each in shown if 1 < len(each.symbols) <= _MOST_LINES for tag in each.tags))
+    tags = tags if len(tags) <= len(MARKERS) and not overlay else []
+    if tags:
+        key = {label: look | {"color": GREY} for label, look in key.items()}
+    for k, (ax, panel) in enumerate(zip(axes, shown)):
+        set_title(ax, plain(panel.title))
+        time_axis(ax, problem, labelled=k >= len(shown) - columns)
+        if rows[k]:
+            _heat_map(ax, panel, run, heights[k // columns])
         else:
-            coloured = not overlay and 1 < len(panel.symbols) <= _MOST_COLOURS
-            _curves(ax, panel, courses[:1] if own_controls else courses, coloured)
-            recoloured |= coloured
-    if len(courses) > 1:
-        neutral: dict[str, Any] = {"color": GREY} if recoloured else {}
-        handles = [Line2D([], [], **course.look | neutral) for course in courses]
-        labels = [plain(course.label) for course in courses]
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 4), frameon=False, fontsize=9)
-    if count < len(panels):
-        figure.suptitle(f"The first {count} of {len(panels)} panels", fontsize=9)
+            key |= _curves(ax, panel, courses[:1] if controls[k] else courses, tags)
+        key |= _mark_events(ax, run)
+    sizes = [f"{symbol(each.name)} = {number(value)}" for each, value in amounts(run).items()]
+    chosen = f"Chosen: {', '.join(sizes)}" if 0 < len(sizes) <= _MOST_NAMED else ""
+    add_key(figure, [Line2D([], [], **look) for look in key.values()], key, chosen)
     return figure
 
 
-def _curves(ax: Axes, panel: _Panel, courses: list[_Course], coloured: bool) -> None:
+def _grid(problem: Problem, map_rows: list[int], across: float) -> tuple[int, list[float]]:
+    """The number of columns and each row's height, for panels with these numbers of heat-map rows."""
+    count, districts = len(map_rows), len(problem.districts)
+    wanted = count if count <= 3 else 2 if count in (4, 8) else 3
+    if districts in (2, 3, 4) and count % districts == 0:  # A district to a column.
+        wanted = districts
+    crowded = count > _TALLEST / _LEAST_ROW and not any(map_rows)
+    columns = max(min(wanted, int(across / (_SMALL_PANEL if crowded else _PANEL))), 1)
+    row = _ROW + 0.7 * (count <= columns)
+    heights = [max(row, _MAP_FRAME + _MAP_ROW * max(map_rows[k : k + columns])) for k in range(0, count, columns)]
+    return columns, [max(each * min(_TALLEST / sum(heights), 1), _LEAST_ROW) for each in heights]
+
+
+def _curves(ax: Axes, panel: Panel, courses: list[_Course], tags: list[str]) -> _Key:
+    """A line for each symbol and course. A symbol among `tags` has a colour and a marker of its own."""
     crowd = len(panel.symbols)
+    key: _Key = {}
     for course in courses:
         look = course.look | {"linewidth": course.look["linewidth"] * max(crowd**-0.25, 0.5)}
-        for k, each in enumerate(panel.symbols):
-            look |= {"color": PALETTE[k]} if coloured else {}
-            ax.plot(course.source.t, panel.read(course.source, each), label=plain(course.label), **look)
-    if coloured:
-        ax.legend(
-            ax.lines[:crowd], list(map(symbol, panel.symbols)), fontsize=7, ncols=2, handlelength=1, edgecolor="none"
-        )
-    reach = _FAR * np.abs(ax.dataLim.intervaly).max()
-    if crowd == 1 and panel.read is not Solution.costate:
-        for level in _limits(courses[0].source.problem, panel.symbols[0]):
-            if abs(level) <= reach or not reach:
-                ax.axhline(level, color=GREY, linestyle=":", linewidth=0.9)
+        source: Any = course.source
+        for each, tag in zip(panel.symbols, panel.tags):
+            if tags and 1 < crowd <= _MOST_LINES:
+                k = tags.index(tag)
+                look |= {"color": line(k)["color"], "marker": MARKERS[k], "markersize": 3.5}
+                look["markevery"] = (0.25 * (k + 0.5) / len(tags), 0.25)  # Staggered, so that none hides another.
+                key.setdefault(plain(tag), look | {"markevery": None})
+            ax.plot(
+                source.t, source.costate(each) if panel.costates else source[each], label=plain(course.label), **look
+            )
+    ax.set_ylabel(f"{panel.name} ({plain(panel.unit)})" if panel.unit else panel.name)
     ax.margins(x=0.02)
-    ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)
-    ax.yaxis.get_offset_text().set(fontsize=8, horizontalalignment="right")
+    if panel.costates:
+        return key
+    run, size = courses[0].source, np.abs(ax.dataLim.intervaly).max()
+    shared = set.intersection(*(set(_limits(run, each).items()) for each in panel.symbols))
+    for level, kind in sorted(shared):
+        if abs(level) <= _FAR * size or size <= _IDLE * abs(level):
+            key[kind] = LIMIT if kind == "Bound" else LIMIT | {"linestyle": (0, (4, 1, 1, 1, 1, 1))}
+            ax.axhline(level, **key[kind])
+    (low, high), least = ax.dataLim.intervaly, max(_LEAST_CHANGE * size, _least_span(run, panel))
+    if high - low < least:
+        bottom = max((low + high - least) / 2, 0) if low >= -_LEAST_CHANGE * least else (low + high - least) / 2
+        ax.set_ylim(bottom - 0.05 * least, bottom + 1.05 * least)
+    return key
 
 
-def _limits(problem: Problem, name: sp.Symbol) -> list[float]:
+def _least_span(run: Simulation, panel: Panel) -> float:
+    """So that a thousandth of a person, beside thousands of people, is drawn as nobody."""
+    labels = run.problem.labels
+    peers = [x for x in run.problem.states if labels.get(x, ("", ""))[1] == panel.unit]
+    largest = max(abs(run[x]).max() for x in peers) if panel.symbols[0] in peers else 0
+    people = panel.unit or panel.symbols[0] in run.problem.new_infections
+    return max(_LEAST_SHARE * largest, 1 if people and largest >= _COUNTED else 0)
+
+
+def _limits(run: Simulation, name: sp.Symbol) -> dict[float, str]:
     """A control's bounds, and the constant ceilings and floors that constraints put on a symbol."""
-    sides = (each.rhs.xreplace(dict(problem.parameters)) for each in problem.constraints if each.lhs == name)
-    levels = [*problem.controls.get(name, ()), *(side for side in map(sp.S, sides) if side.is_number)]
-    return [float(level) for level in levels if level is not None]
+    sides = (value_of(run, each.rhs) for each in run.problem.constraints if each.lhs in (name, peak(name)))
+    bounds = {float(each): "Bound" for each in run.problem.controls.get(name, ()) if each is not None}
+    return bounds | {float(side): "Constraint" for side in sides if side.is_number}
 
 
-def _heat_map(figure: Figure, ax: Axes, panel: _Panel, solution: Simulation) -> None:
-    """Many controls of one kind: a row each."""
-    edges = np.linspace(0, solution.horizon, _MAP_TIMES + 1)
-    values = solution.at((edges[:-1] + edges[1:]) / 2)
+def _mark_events(ax: Axes, run: Simulation) -> _Key:
+    found, key = events(run), {}
+    for each in found:
+        ax.axvline(each.time, **_EVENTS[each.pulse])
+        when = moment(run.problem, each.time) + " (chosen)" * each.chosen
+        named = f"{each.name[:1].upper()}{each.name[1:]}: {when}" if each.pulse else f"{each.name}: {when}"
+        label = named if len(found) <= _MOST_NAMED else "Pulses" if each.pulse else "Chosen times"
+        key[plain(label)] = _EVENTS[each.pulse]
+    return key
+
+
+def _heat_map(ax: Axes, panel: Panel, run: Simulation, height: float) -> None:
+    """Many controls of one kind: a row each, named by its district, and darker for more."""
+    edges = np.linspace(0, run.horizon, _MAP_TIMES + 1)
+    values = run.at((edges[:-1] + edges[1:]) / 2)
     rows = np.array([values[each.name] for each in panel.symbols])
-    extent = (0, solution.horizon, 0.5, len(rows) + 0.5)
-    image = ax.imshow(rows, cmap="cividis", aspect="auto", origin="lower", extent=extent, interpolation="nearest")
-    bounds = _limits(solution.problem, panel.symbols[0])
-    image.set_clim(min([rows.min(), *bounds]), max([rows.max(), *bounds]))
-    figure.colorbar(image, ax=ax).set_label("Level", fontsize=9)
-    ticks = np.unique(np.linspace(0, len(rows) - 1, 5).round().astype(int))
-    ax.set_yticks(ticks + 1, [symbol(panel.symbols[k]) for k in ticks])
-    ax.set_ylabel("Control", fontsize=9)
+    bounds = [each for u in panel.symbols for each in run.problem.controls[u] if each is not None]
+    extent = (0, run.horizon, len(rows) - 0.5, -0.5)
+    image = ax.imshow(rows, cmap="YlGnBu", aspect="auto", extent=extent, interpolation="nearest")
+    reached = [each for each in bounds if abs(each) <= _FAR * abs(rows).max() or abs(rows).max() <= _IDLE * abs(each)]
+    image.set_clim(min([rows.min(), *reached]), max([rows.max(), *reached]))
+    bar = ax.figure.colorbar(image, ax=ax, location="bottom", aspect=25, pad=0.02)
+    bar.set_label(f"Level ({plain(panel.unit)})" if panel.unit else "Level", fontsize=TYPE)
+    bar.ax.tick_params(labelsize=SMALL_TYPE)
+    step = math.ceil(len(rows) * _MAP_ROW / max(height - _MAP_FRAME, 2 * _MAP_ROW) - 1e-9)
+    names = [
+        plain(tag) if tag in run.problem.districts else symbol(each) for each, tag in zip(panel.symbols, panel.tags)
+    ]
+    ax.set_yticks(range(0, len(rows), step), names[::step])
     ax.grid(False)
+    if not panel.title:
+        set_title(ax, panel.name)

@@ -7,16 +7,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from ...epidemiology.branching import Bifurcation
 from ...epidemiology.indices import Sensitivity
 from ...errors import InputError, unknown
 from ...model.frozen import name_of
-from ..style import GREY, PALETTE, axis_label, new_figure, plain, symbol
+from ..model import heading
+from ..style import GREY, PALETTE, SMALL_TYPE, TYPE, add_key, axis_label, new_figure, plain, symbol
 from ..text import listed
-from ..widths import Width
+from ..widths import Width, inches
+from .ticks import number
 
-_LEAST_R0, _MOST_R0 = 1.5, 3.0  # The diagram reaches the first, and takes in the problem's own R0 up to the second.
+_LEAST_R0 = 1.5  # The diagram reaches this, every fold and the problem's own R0.
+_LOGARITHMIC_R0 = 6.0  # An even scale that went further would squeeze what happens near 1.
+_LOGARITHMIC_START = 0.5  # Of 1, or of the lowest fold.
 _MARGIN = 1.15
 _LINES: dict[bool | None, dict[str, Any]] = {
     True: {"label": "Stable", "color": PALETTE[0], "linestyle": "-"},
@@ -24,17 +29,27 @@ _LINES: dict[bool | None, dict[str, Any]] = {
     None: {"label": "Undecided", "color": GREY, "linestyle": ":"},
 }
 _MOST_BARS = 20  # More cannot be read on a page; the table has them all.
-_MOST_STRAINS = 4
-_BAR_INCHES, _FRAME_INCHES = 0.26, 1.0
+_SHADES = (PALETTE[0], PALETTE[4], "black", "#cccccc")  # They differ in grey too.
+_MOST_STRAINS = len(_SHADES)
+_BAR_INCHES, _FRAME_INCHES = 0.21, 0.8
 
 
-def _panel(ax: Axes | None, height: float) -> tuple[Figure, Axes]:
+def _panel(ax: Axes | None, height: float, width: Width, title: str) -> tuple[Figure, Axes]:
     if ax is None:
-        figure, (ax,) = new_figure(height=height)
+        figure, (ax,) = new_figure(height=height, width=width, heading=title)
         return figure, ax
     root = ax.figure.figure
     assert isinstance(root, Figure)
     return root, ax
+
+
+def _key(figure: Figure, ax: Axes, own: bool, handles: list[Any]) -> None:
+    """Under a figure of our own, and above a panel that the caller gave."""
+    if own:
+        add_key(figure, handles)
+    else:
+        above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "columnspacing": 1.2}
+        ax.legend(handles=handles, frameon=False, fontsize=SMALL_TYPE, **above)
 
 
 def plot_bifurcation(
@@ -48,10 +63,17 @@ def plot_bifurcation(
     name = _infectious(result) if state is None else name_of(state)
     if name not in present:
         raise unknown("state", name, present)
-    figure, ax = _panel(ax, 3.8)
+    own = ax is None
+    figure, ax = _panel(ax, 1.9 + 0.22 * inches(width), width, heading(problem))
     r0, level, stable = branch["R0"].to_numpy(), branch[name].to_numpy(), list(branch["stable"])
-    marks = [fold.r0 for fold in result.folds] + [result.r0] * (result.r0 <= _MOST_R0)
-    right = max(_LEAST_R0, _MARGIN * max(marks, default=0))
+    marks = [fold.r0 for fold in result.folds] + [result.r0] * bool(np.isfinite(result.r0))
+    left, right = 0.0, max(_LEAST_R0, _MARGIN * max(marks, default=0))
+    if right > _LOGARITHMIC_R0 and min(marks) > 0:
+        left = _LOGARITHMIC_START * min(1, *marks)
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 100 * left else (1,)))
+        ax.xaxis.set_major_formatter(lambda value, _: number(value))
+        ax.xaxis.set_minor_formatter("")
 
     # A step takes the stability of its end, or of its start if it ends at a fold.
     steps = [before if after is None else after for before, after in zip(stable, stable[1:])]
@@ -65,26 +87,27 @@ def plot_bifurcation(
         start = end
     if name in problem.new_infections:
         steps += [True, False]
-        for kind, span in ((True, [0, 1]), (False, [1, right])):
+        for kind, span in ((True, [left, 1]), (False, [1, right])):
             ax.plot(span, [0, 0], linewidth=1.8, **_LINES[kind])
     handles = [Line2D([], [], **style) for kind, style in _LINES.items() if kind in steps]
     if result.folds:
         places = [fold.r0 for fold in result.folds]
-        label = f"Fold, $R_0$ = {listed((f'{place:.4g}' for place in places), 3)}"
+        label = f"Fold, $R_0$ = {listed(map(number, places), 3)}"
         levels = [fold.state[name.removesuffix(" (model)")] for fold in result.folds]
         handles += ax.plot(places, levels, "o", color="black", markersize=5, label=label)
     if result.r0 <= right:
-        handles.append(ax.axvline(result.r0, color=GREY, linewidth=1, label=f"Given values, $R_0$ = {result.r0:.4g}"))
+        handles.append(
+            ax.axvline(result.r0, color=GREY, linewidth=1, label=f"Given values, $R_0$ = {number(result.r0)}")
+        )
 
     inside = r0 <= right
     seen = np.concatenate([level[inside], _crossings(r0, level, right)])
     low, high = (0 if name in problem.new_infections else seen.min()), seen.max()
     pad = (_MARGIN - 1) / 3 * ((high - low) or high or 1)
     varied = "transmission" if result.scaled else symbol(result.parameter)
-    ax.set(xlim=(0, right), ylim=(low - pad, high + pad), ylabel=axis_label(problem, name, 40))
+    ax.set(xlim=(left, right), ylim=(low - pad, high + pad), ylabel=axis_label(problem, name))
     ax.set_xlabel(f"Basic reproduction number, $R_0$ (varying {varied})")
-    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "columnspacing": 1.2}
-    ax.legend(handles=handles, frameon=False, fontsize=9, **above)
+    _key(figure, ax, own, handles)
     return figure
 
 
@@ -114,22 +137,27 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, width: Widt
     if frame.empty:
         raise InputError(f"there are no sensitivity indices to draw. {' '.join(result.notes)}".strip())
     left_out, frame = len(frame) - _MOST_BARS, frame.head(_MOST_BARS).fillna(0)
-    count = frame.shape[1]
-    figure, ax = _panel(ax, _FRAME_INCHES + _BAR_INCHES * len(frame) * (1 + count) / 2)
+    count, own = frame.shape[1], ax is None
+    figure, ax = _panel(ax, _FRAME_INCHES + _BAR_INCHES * len(frame) * (1 + count) / 2, width, "")
     places, thickness = np.arange(len(frame)), 0.75 / count
-    for number, (column, indices) in enumerate(frame.items()):
-        colours = PALETTE[number] if by_strain else [PALETTE[int(index > 0)] for index in indices]
-        offset = (number - (count - 1) / 2) * thickness
+    for k, (column, indices) in enumerate(frame.items()):
+        colours = _SHADES[k] if by_strain else [_SHADES[int(index > 0)] for index in indices]
+        offset = (k - (count - 1) / 2) * thickness
         bars = ax.barh(places + offset, indices, thickness, color=colours, label=plain(column).capitalize())
-        ax.bar_label(bars, [f"{index:+.3g}".replace("-", "−") if index else "" for index in indices], padding=3, size=8)
+        ax.bar_label(
+            bars,
+            ["+" * (index > 0) + number(index, 3) if index else "" for index in indices],
+            padding=3,
+            size=SMALL_TYPE,
+        )
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(places, [symbol(name) for name in frame.index], fontsize=10)
+    ax.set_yticks(places, [symbol(name) for name in frame.index], fontsize=TYPE)
     ax.set_ylim(len(frame) - 0.4, -0.6)
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False
-    ax.margins(x=0.15)
+    ax.margins(x=1.1 / inches(width))  # Room for the numbers beside the bars.
     more = f"\n({left_out} parameters with less effect are not shown)" if left_out > 0 else ""
     ax.set_xlabel(f"Change in $R_0$ (%) for a 1% rise in the parameter{more}")
     if by_strain:
-        ax.legend(frameon=False, fontsize=9)
+        _key(figure, ax, own, ax.get_legend_handles_labels()[0])
     return figure

@@ -1,0 +1,114 @@
+"""What happens once in a course: its pulses, and the dates and amounts that were chosen."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import sympy as sp
+
+from ..model.problem import Problem
+from ..model.standard import standard_form
+from ..solutions.simulation import Simulation
+from .document import Table
+from .model import described
+from .text import listed, plural, shown
+
+_AT_END = 1e-4  # Of a decision's range.
+_MOST_EVENTS = 6  # More are left to the tables.
+
+
+@dataclass(frozen=True)
+class Event:
+    """A pulse, or a chosen time at which the equations switch."""
+
+    name: str
+    time: float
+    pulse: bool
+    chosen: bool
+
+
+def moment(problem: Problem, time: float) -> str:
+    """As in "day 91.2", or "30 Jun 2014" if the problem has a start date."""
+    unit = problem.time_unit
+    if problem.calendar is None:
+        return f"{unit if plural(unit) != unit else 'time'} {shown(float(time), 3)}"
+    day = problem.calendar.date_of(float(time))
+    return f"{day.day} {day:%b %Y}" + (f" {day:%H:%M}" if plural(unit) in ("hours", "minutes", "seconds") else "")
+
+
+def open_decisions(problem: Problem) -> list[sp.Symbol]:
+    """Those that the strategy leaves to be chosen."""
+    return [each for each, (low, high) in problem.decisions.items() if low != high or low is None]
+
+
+def value_of(run: Simulation, expression: sp.Expr) -> sp.Expr:
+    """With the values of the parameters and decisions put in."""
+    known = {**run.problem.parameters, **dict(zip(run.problem.decisions, run.decisions.values()))}
+    return sp.S(sp.S(expression).xreplace(known))
+
+
+def events(run: Simulation) -> list[Event]:
+    """In order of time."""
+    problem, chosen = run.problem, set(open_decisions(run.problem))
+    names = {k: pulse.name or "pulse" for k, pulse in enumerate(problem.pulses)}
+    found = [
+        Event(names[k], float(value_of(run, pulse.time)), True, bool(pulse.time.free_symbols & chosen))
+        for k, pulse in enumerate(problem.pulses)
+    ]
+    for time in _chosen_times(problem):
+        if time not in [pulse.time for pulse in problem.pulses]:
+            found.append(Event(described(problem, time), float(value_of(run, time)), False, True))
+    return sorted((each for each in found if 0 <= each.time <= run.horizon), key=lambda each: each.time)
+
+
+def _chosen_times(problem: Problem) -> list[sp.Expr]:
+    chosen = set(open_decisions(problem))
+    times = (jump.time for jump in standard_form(problem).jumps) if chosen else ()
+    return list(dict.fromkeys(time for time in times if time.free_symbols & chosen))
+
+
+def amounts(run: Simulation) -> dict[sp.Symbol, float]:
+    """The decisions in use that are not themselves times."""
+    times = _chosen_times(run.problem)
+    return {each: run.decisions[each.name] for each in open_decisions(run.problem) if each not in times}
+
+
+def decision_advice(run: Simulation) -> list[str]:
+    """A sentence for each decision in use, and one for the pulses."""
+    problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
+    sentences = []
+    for each in chosen:
+        value, unit = run.decisions[each.name], problem.labels.get(each, ("", ""))[1]
+        words = f"{shown(value)} {unit}".strip() if each in sizes else moment(problem, value)
+        ends = ("least", "most") if each in sizes else ("earliest", "latest")
+        limit = {"low": f", the {ends[0]} allowed", "high": f", the {ends[1]} allowed"}.get(_end(run, each), "")
+        sentences.append(f"{described(problem, each)}: {words}{limit}.")
+    if len(chosen) > 2 * _MOST_EVENTS:
+        sentences = [f"{len(chosen)} decisions were chosen. Their table gives the values."]
+    pulses = [each for each in events(run) if each.pulse]
+    when = [f"{moment(problem, each.time)}" + f" ({each.name})" * (each.name != "pulse") for each in pulses]
+    return sentences + ([f"{'Pulses' if when[1:] else 'Pulse'}: {listed(when, _MOST_EVENTS)}."] if when else [])
+
+
+def _end(run: Simulation, decision: sp.Symbol) -> str:
+    """ "low" or "high" if the decision is at that end of its range."""
+    (low, high), value = run.problem.decisions[decision], run.decisions[decision.name]
+    near = _AT_END * (high - low if None not in (low, high) else abs(value) or 1)
+    ends = {"low": low, "high": high}
+    return next((name for name, end in ends.items() if end is not None and abs(value - end) <= near), "")
+
+
+def decision_tables(run: Simulation) -> list[Table]:
+    problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
+    rows = [
+        {
+            "decision": each.name,
+            "value": run.decisions[each.name],
+            "date": moment(problem, run.decisions[each.name]) if problem.calendar and each not in sizes else None,
+            **dict(zip(("low", "high"), problem.decisions[each])),
+            "unit": problem.labels.get(each, ("", ""))[1] or None,
+            "description": problem.labels.get(each, ("", ""))[0] or None,
+        }
+        for each in chosen
+    ]
+    frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
+    return [Table("decisions", "The numbers that were chosen once, and their ranges.", frame, 6)] if rows else []
