@@ -63,6 +63,7 @@ class StandardForm:
     # Decisions that stand for the largest value of an expression. A path constraint keeps each above it.
     peaks: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     carried: tuple[Carried, ...] = ()
+    meanings: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # What further states and decisions stand for.
 
     @cached_property
     def costates(self) -> tuple[sp.Symbol, ...]:

@@ -5,37 +5,46 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from .kinks import KINKED
 from .notation import Equation, Notation, Passage, exact
 from .problem import Problem
+from .ranges import Bounds, formula
 from .standard import StandardForm
 
-_CORNERS = (sp.Abs, sp.sign, sp.Heaviside, sp.Piecewise, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Mod)
 _Found = tuple[sp.Expr | None, Passage]
 
 
 @dataclass
 class ControlConditions:
-    """`weights` replaces the form's costates by what is shown; `gathered` tidies a sum that is linear in them."""
+    """`shown` tidies a sum that is linear in the form's costates, and writes it in the symbols that are shown."""
 
     problem: Problem
     form: StandardForm
+    bounds: Mapping[sp.Symbol, Bounds]
     notation: Notation
     hamiltonian: sp.Symbol
-    weights: Mapping[sp.Symbol, sp.Expr]
-    gathered: Callable[[sp.Expr], sp.Expr]
+    shown: Callable[[sp.Expr], sp.Expr]
     _crossed: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        bounds = self.problem.controls
-        self._held = {u: exact(low) for u, (low, high) in bounds.items() if low == high and low is not None}
+        self._held = {u: exact(low) for u, (low, high) in self.bounds.items() if low == high and low is not None}
         self._values = {symbol: exact(value) for symbol, value in self.problem.parameters.items()}
-        corners = (node for each in (self.form.running_cost, *self.form.rates) for node in each.atoms(*_CORNERS))
+        corners = (node for each in (self.form.running_cost, *self.form.rates) for node in each.atoms(*KINKED))
         parts = (part for node in corners for part in ([c for _, c in node.args] if node.is_Piecewise else [node]))
         self._rough = {symbol for part in parts for symbol in part.free_symbols}
 
     def characterise(self, u: sp.Symbol, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr | None, Passage]:
         """The derivative of the Hamiltonian by `u`, the optimal `u` if it has a closed form, and both in words."""
-        return self._shown(slope), *self._optimum(u, slope.xreplace({v: self._held[v] for v in self._held if v != u}))
+        return self.shown(slope), *self._optimum(u, slope.xreplace({v: self._held[v] for v in self._held if v != u}))
+
+    def steps(self, u: sp.Symbol, step: sp.Symbol, slope: sp.Expr) -> Passage:
+        """What a plan's steps add to the condition on `u`."""
+        words = (
+            "Here {} is the step into a period over the length of the period before. So to the integral for {} "
+            "over a period, add that of the following over the same period, divided by the length of the one before; "
+            "and subtract that over the next period, divided by the length of this one."
+        )
+        return [self.notation.sentence(words, step, u), self._gradient(step, slope)]
 
     def coupling(self) -> Passage:
         """What to add for controls that appear in each other's conditions."""
@@ -64,6 +73,9 @@ class ControlConditions:
         if u in self._held:
             why = "its bounds" if self.problem.strategy == "all" else "the strategy"
             return self._held[u], [say(f"The control {{}} is held by {why}:", u), self._starred(u, self._held[u])]
+        if u in self.problem.levels:
+            words = "The control {} takes one of its levels in each period, which no derivative settles. If it could "
+            return None, [say(words + "take any value between them, this would hold.", u), *self._plan(u, slope)]
         if u in self._rough:
             words = (
                 "The Hamiltonian has corners or jumps in {}. Its minimum is at one of them, at a bound, or at a zero of"
@@ -75,7 +87,7 @@ class ControlConditions:
             return None, [say("The control {} has no effect: every value within its bounds is optimal.", u)]
         for other in sp.ordered(slope.free_symbols & {*self.form.controls} - {u}):
             if (other, u) not in self._crossed:
-                self._crossed[u, other] = self._shown(slope.diff(other))
+                self._crossed[u, other] = self.shown(slope.diff(other))
         if self.problem.plan is not None:
             return None, self._plan(u, slope)
         terms = sp.Add.make_args(slope)
@@ -88,12 +100,12 @@ class ControlConditions:
         return self._power(u, terms) or self._implicit(u, slope)
 
     def _quadratic(self, u: sp.Symbol, slope: sp.Expr, curvature: sp.Expr) -> _Found:
-        low, high = self.problem.controls[u]
+        low, high = self.bounds[u]
         size = curvature.xreplace(self._values)
         if size.is_number and size.is_negative:
             if low is None or high is None:
                 return self._implicit(u, slope)
-            middle = self._shown(slope.xreplace({u: (exact(low) + exact(high)) / 2}))
+            middle = self.shown(slope.xreplace({u: (self._stated(low) + self._stated(high)) / 2}))
             switch = sp.Symbol(self.notation.letter("phi", "sigma", "varphi"))
             words = "The Hamiltonian is concave in {}, so it is least at a bound:"
             return self._cases(u, middle), [
@@ -101,32 +113,32 @@ class ControlConditions:
                 self._starred(u, self._cases(u, switch)),
                 self.notation.equation(switch, middle),
             ]
-        free = _ratio(self._shown(-slope.xreplace({u: sp.S.Zero})), self._shown(curvature))
+        free = _ratio(self.shown(-slope.xreplace({u: sp.S.Zero})), self.shown(curvature))
         if size.is_number:
             return self._clipped(u, free, "The Hamiltonian is quadratic and convex in {}, so it is least at")
-        formula, passage = self._clipped(u, free, "The Hamiltonian is quadratic in {}, and least at")
-        positive = self.notation.equation(self._shown(curvature), 0, ">")
-        return formula, [*passage, "wherever the following holds. Elsewhere it is least at a bound.", positive]
+        least, passage = self._clipped(u, free, "The Hamiltonian is quadratic in {}, and least at")
+        positive = self.notation.equation(self.shown(curvature), 0, ">")
+        return least, [*passage, "wherever the following holds. Elsewhere it is least at a bound.", positive]
 
     def _power(self, u: sp.Symbol, terms: tuple[sp.Expr, ...]) -> _Found | None:
         """A cost such as c u**3 on a control that is never negative."""
-        low = self.problem.controls[u][0]
+        low = self.bounds[u][0]
         weight, rising = sp.Add(*(term for term in terms if term.has(u))).as_independent(u, as_Add=False)
         base, power = sp.powsimp(rising).as_base_exp()
         sizes = (weight.xreplace(self._values), power.xreplace(self._values))
         if base != u or low is None or low < 0 or not all(size.is_number and size.is_positive for size in sizes):
             return None
-        pull = _ratio(self._shown(-sp.Add(*(term for term in terms if not term.has(u)))), weight)
+        pull = _ratio(self.shown(-sp.Add(*(term for term in terms if not term.has(u)))), weight)
         free = sp.Pow(sp.Max(0, pull, evaluate=False), 1 / power, evaluate=False)
         return self._clipped(u, free, "The Hamiltonian is convex in {}, so it is least at")
 
     def _clipped(self, u: sp.Symbol, free: sp.Expr, words: str) -> _Found:
-        low, high = self.problem.controls[u]
+        low, high = self.bounds[u]
 
         def within(value: sp.Expr) -> sp.Expr:
             eager = value.is_number
-            value = value if high is None else sp.Min(exact(high), value, evaluate=eager)
-            return value if low is None else sp.Max(exact(low), value, evaluate=eager)
+            value = value if high is None else sp.Min(self._stated(high), value, evaluate=eager)
+            return value if low is None else sp.Max(self._stated(low), value, evaluate=eager)
 
         shown = within(free.xreplace(self.notation.abbreviations))
         return within(free), [self.notation.sentence(words, u), self._starred(u, shown)]
@@ -135,14 +147,14 @@ class ControlConditions:
         say, gradient = self.notation.sentence, self._gradient(u, slope)
         start: Passage = [say("The Hamiltonian is linear in {}, with the switching function", u), gradient]
         singular = "Over an interval on which it is 0, the control is singular: it is what keeps the function at 0."
-        if self.problem.controls[u] == (None, None):
+        if self.bounds[u] == (None, None):
             return None, [*start, "The control has no bounds, so the function must stay at 0: the control is singular."]
         bang: Passage = ["The control is bang-bang:", self._starred(u, self._cases(u, gradient.left))]
-        return self._cases(u, self._shown(slope)), [*start, *bang, singular]
+        return self._cases(u, self.shown(slope)), [*start, *bang, singular]
 
     def _cases(self, u: sp.Symbol, switch: sp.Expr) -> sp.Expr:
         signs = (sp.Gt(switch, 0, evaluate=False), sp.Lt(switch, 0, evaluate=False))
-        cases = [(exact(bound), sign) for bound, sign in zip(self.problem.controls[u], signs) if bound is not None]
+        cases = [(self._stated(bound), sign) for bound, sign in zip(self.bounds[u], signs) if bound is not None]
         return sp.Piecewise(*cases, evaluate=False)
 
     def _implicit(self, u: sp.Symbol, slope: sp.Expr) -> _Found:
@@ -157,13 +169,15 @@ class ControlConditions:
         words += "control is between its bounds, at least 0 at its lower bound and at most 0 at its upper."
         return [self.notation.sentence(words, u), self._gradient(u, slope)]
 
-    def _shown(self, value: sp.Expr) -> sp.Expr:
-        return self.gathered(value).xreplace(self.weights)
+    def _stated(self, bound: float) -> sp.Expr:
+        """A bound that holds a decision is one of the constraints, so only its farthest value stands here."""
+        stated = exact(formula(bound))
+        return exact(float(bound)) if stated.free_symbols & set(self.problem.decisions) else stated
 
     def _gradient(self, u: sp.Symbol, slope: sp.Expr) -> Equation:
         top, bottom = self.notation.latex(self.hamiltonian), self.notation.latex(u)
         name = self.notation.symbol(f"d{self.hamiltonian}/d{u.name}", rf"\frac{{\partial {top}}}{{\partial {bottom}}}")
-        return self.notation.equation(name, self._shown(slope))
+        return self.notation.equation(name, self.shown(slope))
 
     def _starred(self, u: sp.Symbol, value: sp.Expr) -> Equation:
         return self.notation.equation(self.notation.symbol(f"{u.name}*", f"{self.notation.latex(u)}^{{*}}"), value)

@@ -11,9 +11,13 @@ from .problem import Problem
 from .ranges import Values, closed, formula
 
 
-def _sloped(problem: Problem) -> list[sp.Symbol]:
+def sloped_controls(problem: Problem) -> list[sp.Symbol]:
     found = {node.args[0] for node in problem._functions if isinstance(node, slope)}
     return [u for u in problem.controls if u in found]
+
+
+def slope_symbol(u: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(f"slope({u.name})")
 
 
 def _periods_read(problem: Problem) -> dict[at, tuple[float, float]]:
@@ -29,7 +33,7 @@ def _periods_read(problem: Problem) -> dict[at, tuple[float, float]]:
 
 def numbers_used(problem: Problem) -> tuple[object, ...]:
     """The numbers of a problem that `Slopes` writes into the form."""
-    bounds = tuple((*map(formula, problem.controls[u]), _held(problem, u)) for u in _sloped(problem))
+    bounds = tuple((*map(formula, problem.controls[u]), _held(problem, u)) for u in sloped_controls(problem))
     return bounds and (problem.periods or bounds), tuple(_periods_read(problem).items())
 
 
@@ -44,7 +48,7 @@ class Slopes:
     Under a plan, one state gathers the control over each period, and another keeps the level of the period before.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, numerical: bool) -> None:
         self.problem = problem
         self.rates: dict[sp.Symbol, sp.Expr] = {}
         self.starts: dict[sp.Symbol, sp.Symbol] = {}
@@ -52,14 +56,16 @@ class Slopes:
         self._values: dict[sp.Expr, sp.Expr] = {}
         self._bounds: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = {}  # Of each slope(u) and at(0, u).
         if problem.plan is None:
-            self._carry(_sloped(problem))
-        elif sloped := _sloped(problem):
+            self._carry(sloped_controls(problem))
+        elif not numerical:
+            self._values = {slope(u): slope_symbol(u) for u in sloped_controls(problem)}
+        elif sloped := sloped_controls(problem):
             self._step(sloped)
         self.controls = tuple(self.rates.get(u, u) for u in problem.controls)
 
     def _carry(self, sloped: list[sp.Symbol]) -> None:
         for u in sloped:
-            self.rates[u] = self._values[slope(u)] = sp.Dummy(f"slope({u.name})")
+            self.rates[u] = self._values[slope(u)] = slope_symbol(u)
             self.starts[u] = sp.Dummy(f"at(0, {u.name})")
             self._bounds[slope(u)] = (sp.S.Zero, sp.S.Zero) if _held(self.problem, u) else (-sp.oo, sp.oo)
             self._bounds[at(0, u)] = self._own_bounds(u)

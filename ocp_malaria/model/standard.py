@@ -14,12 +14,17 @@ from .ranges import formula
 from .refusals import switching_times
 from .slopes import Slopes, numbers_used
 
-__all__ = ["Constraint", "Jump", "StandardForm", "standard_form", "without"]
+__all__ = ["Constraint", "Jump", "StandardForm", "standard_form", "without", "written_form"]
 
 
 def standard_form(problem: Problem) -> StandardForm:
     """Variants of one problem share one form, and so whatever is compiled from it."""
     return _form(_Equations(problem))
+
+
+def written_form(problem: Problem) -> StandardForm:
+    """The form as a paper would write it, without the states that only a mesh needs."""
+    return _Lowering(problem, numerical=False).form()
 
 
 class _Equations:
@@ -67,10 +72,10 @@ def _form(equations: _Equations) -> StandardForm:
 class _Lowering:
     """Gathers the further states, decisions, jumps and constraints that stand for each word of the language."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, numerical: bool = True) -> None:
+        self.problem, self.numerical = problem, numerical
         self.rates: dict[sp.Symbol, sp.Expr] = dict(problem.dynamics)
-        self.slopes = Slopes(problem)
+        self.slopes = Slopes(problem, numerical)
         self.known: dict[sp.Expr, sp.Expr] = {}
         self.peaks: dict[sp.Symbol, sp.Expr] = {}
         self.path: list[Constraint] = []
@@ -105,6 +110,10 @@ class _Lowering:
             decisions=decisions,
             peaks=tuple(self.peaks.items()),
             carried=slopes.carried(tuple(rates)),
+            meanings=(
+                *((value, node) for node, value in self.known.items() if isinstance(value, sp.Dummy)),
+                *((start, at(0, u)) for u, start in slopes.starts.items()),
+            ),
         )
 
     def _state(self, name: object, rate: sp.Expr = sp.S.Zero) -> sp.Symbol:
@@ -177,7 +186,7 @@ class _Lowering:
     def _guarded(self, jump: Jump, moved: set[sp.Symbol]) -> Jump:
         """No node of a mesh lies just after a jump, so the path constraints that hold `moved` are imposed there too."""
         after = {}
-        for each in self.path:
+        for each in self.path if self.numerical else ():
             if each.excess.free_symbols & moved and not each.equality and not each.excess.has(*self.slopes.controls):
                 fixed, varying = each.excess.as_independent(*self.rates, *self.slopes.rates, t, as_Add=True)
                 state = self._state(f"at({jump.time}, {varying})")

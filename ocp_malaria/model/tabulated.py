@@ -81,6 +81,10 @@ class Rows:
         pieces = np.column_stack([times, powers])
         return pieces[len(times) // 4 : len(times) // 2] if period else pieces
 
+    def undated(self) -> "Rows":
+        """The same function of the problem's time, which no other `start_date` will move."""
+        return replace(self, marks=self._times, unit="", first=None, start_date=None, time_unit="")
+
     def corners(self, start: float, end: float) -> Array:
         """The starts of pieces between two times."""
         times = self.pieces[:, 0]

@@ -6,10 +6,13 @@ from typing import Any
 import pandas as pd
 import sympy as sp
 
-from ..model.language import final, integral, t
-from ..model.notation import Passage
+from ..model.language import SUMMARIES, at, final, integral, t
+from ..model.notation import Notation, Passage
 from ..model.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
+from ..model.pontryagin_jumps import beside
 from ..model.problem import Problem, initial_values
+from ..model.ranges import formula
+from ..model.tabulated import Series
 from .document import Document, Section, Table
 from .text import duration, listed, plural, shown
 
@@ -38,6 +41,7 @@ def problem_document(problem: Problem, conditions: Pontryagin) -> Document:
         heading(problem),
         [*filter(None, [source]), " ".join(choices)],
         [Section("Model", _statement(problem)), *_values(problem), *_conditions(conditions)],
+        problem=problem,
     )
 
 
@@ -45,10 +49,15 @@ def problem_data(problem: Problem, conditions: Pontryagin) -> dict[str, Any]:
     """The problem and its conditions for --json, which writes SymPy objects as text."""
     fields = ("name", "title", "citation", "scenario", "strategy", "horizon", "time_unit", "plan", "controls",
               "parameters", "dynamics", "running_cost", "final_cost", "constraints", "outcomes", "strategies",
-              "scenarios", "assumed")  # fmt: skip
+              "scenarios", "assumed", "decisions", "levels", "districts")  # fmt: skip
     derived = {name: value for name, value in vars(conditions).items() if not name.startswith("_")}
     states = dict(zip(problem.states, initial_values(problem)))
-    return {name: getattr(problem, name) for name in fields} | {"states": states, "pontryagin": derived}
+    return {name: getattr(problem, name) for name in fields} | {
+        "states": states,
+        "pulses": [vars(pulse) for pulse in problem.pulses],
+        "start_date": problem.start_date and str(problem.start_date),
+        "pontryagin": derived,
+    }
 
 
 def catalogue(problems: Mapping[str, Problem]) -> tuple[Document, dict[str, Any]]:
@@ -88,18 +97,39 @@ def _statement(problem: Problem) -> Passage:
     *shortest, longest = problem.horizon if isinstance(problem.horizon, tuple) else [problem.horizon]
     free = f"free, between {shown(shortest[0], _VALUE_DIGITS)} and " if shortest else ""
     length = free + duration(longest, problem.time_unit, _VALUE_DIGITS)
-    totals = problem.final_cost.atoms(final, integral)
+    start = f" from {problem.start_date}" if problem.start_date else ""
+    totals = problem.final_cost.atoms(*SUMMARIES)
     kept = {node: node for node in totals} | {x: final(x) for x in (*problem.states, t)}
     objective = problem.final_cost.xreplace(kept) + (integral(problem.running_cost) if problem.running_cost != 0 else 0)
+    for pulse in problem.pulses:
+        objective += pulse.cost.xreplace(
+            {x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time}
+        )
+    starts = {x: value for x, value in problem.states.items() if sp.S(value).free_symbols & set(problem.decisions)}
     return [
         "Minimise",
         notation.equation(sp.Symbol(notation.letter("J", "Z")), objective),
         "subject to",
         *(notation.equation(notation.rate(x), rate) for x, rate in problem.dynamics.items()),
         *(notation.equation(each.lhs, each.rhs, each.rel_op) for each in problem.constraints),
+        *(notation.equation(at(0, x), value) for x, value in starts.items()),
         *abbreviations(notation),
-        f"The horizon is {length}." + (f" The controls {plan_words(problem)}." if problem.plan else ""),
+        *_pulses(problem, notation),
+        f"The horizon is {length}{start}." + (f" The controls {plan_words(problem)}." if problem.plan else ""),
     ]
+
+
+def _pulses(problem: Problem, notation: Notation) -> Passage:
+    passage: list[Any] = []
+    for pulse in problem.pulses:
+        name = f" ({pulse.name.replace('{', '(').replace('}', ')')})" if pulse.name else ""
+        passage.append(notation.sentence(f"At the time {{}} there is a pulse{name}.", pulse.time))
+        before = {x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time}
+        passage += [
+            notation.equation(beside(notation, x, pulse.time, "+"), after.xreplace(before))
+            for x, after in pulse.changes.items()
+        ]
+    return passage
 
 
 def plan_words(problem: Problem) -> str:
@@ -112,11 +142,12 @@ def plan_words(problem: Problem) -> str:
 
 def _values(problem: Problem) -> list[Section]:
     starts = dict(zip(problem.states, initial_values(problem)))
-    low, high = ({u: "none" if pair[k] is None else pair[k] for u, pair in problem.controls.items()} for k in (0, 1))
     tables = [
         _table(problem, "initial-values", "state", {"initial value": starts}),
-        _table(problem, "bounds", "control", {"low": low, "high": high}),
+        _table(problem, "bounds", "control", _ranges(problem.controls)),
+        _table(problem, "decisions", "decision", _ranges(problem.decisions)),
         _table(problem, "parameters", "parameter", {"value": problem.parameters}),
+        _series(problem),
     ]
     known = {"horizon": problem.horizon, **{str(k): v for k, v in (*starts.items(), *problem.parameters.items())}}
     rows = [(name, known.get(name), why) for name, why in problem.assumed.items()]
@@ -129,10 +160,34 @@ def _values(problem: Problem) -> list[Section]:
     return [Section("Values", [table for table in tables if len(table.frame)]), Section("Assumed values", assumed)]
 
 
+def _ranges(bounds: Mapping[sp.Symbol, Any]) -> dict[str, dict[sp.Symbol, Any]]:
+    def stated(pair: Any) -> str:
+        if hasattr(pair, "values"):
+            return "one of " + ", ".join(shown(level, _VALUE_DIGITS) for level in pair.values)
+        ends = [formula(end) for end in pair]
+        return " to ".join(str(end) for end in ends) if any(isinstance(end, sp.Expr) for end in ends) else ""
+
+    low, high = ({u: "none" if pair[k] is None else pair[k] for u, pair in bounds.items()} for k in (0, 1))
+    notes = {u: stated(pair) for u, pair in bounds.items()}
+    return {"low": low, "high": high} | ({"stated as": notes} if any(notes.values()) else {})
+
+
+def _series(problem: Problem) -> Table:
+    found = dict.fromkeys(node.args[0] for node in problem._functions if isinstance(node, Series))
+    rows = [
+        (each.name, each.kind, len(each.values), *each.span, each.period or "no", each.values.min(), each.values.max())
+        for each in (table.rows for table in found)
+    ]
+    frame = pd.DataFrame(rows, columns=["series", "kind", "rows", "from", "to", "repeats", "least", "greatest"])
+    return Table("model/series", "Functions of time that come from data.", frame, _VALUE_DIGITS)
+
+
 def _table(problem: Problem, name: str, kind: str, columns: Mapping[str, Mapping[Any, Any]]) -> Table:
     symbols = list(next(iter(columns.values())))
     labels = [problem.labels.get(symbol, ("", "")) for symbol in symbols]
+    homes = {part: name for name, parts in problem.districts.items() for part in parts}
     notes = {
+        "district": [homes.get(symbol, "") for symbol in symbols],
         "unit": [unit for _, unit in labels],
         "description": [description for description, _ in labels],
         "note": ["assumed" if symbol in problem.assumed else "" for symbol in symbols],
