@@ -1,0 +1,71 @@
+"""What a user should know before relying on a fit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import stats
+
+from ..model.compiled import Array
+from .ascent import recurrences
+from .likelihood import Likelihood, Point
+from .observations import Column
+from .profiles import Profile, covariance
+
+_AT_AN_END = 1e-6  # Of a range.
+_RIDGE = 1.0  # A direction with less information than this has a standard error longer than the ranges.
+_PART = 0.05  # A coordinate takes part in a direction if it has this much of the direction's length.
+_RARE = 1e-3  # Residuals are remarked on if a model that is right would give their like this seldom.
+_WIDE_SCATTER = 1.5  # A variance this many times the Poisson's makes the intervals a fifth too narrow.
+
+
+def at_ends(point: Point) -> Array:
+    return np.minimum(point.place, 1 - point.place) < _AT_AN_END
+
+
+def unidentified(best: Point, curves: Sequence[Profile]) -> Array:
+    """Those whose interval is their whole range, or lies along a ridge that only the end of a range stops."""
+    sizes, directions = np.linalg.eigh(best.information)
+    along = np.linalg.norm(directions[:, sizes < _RIDGE], axis=1) > _PART
+    found = np.zeros(len(curves), bool)
+    for k, curve in enumerate(curves):
+        low, high = map(at_ends, curve.ends)
+        found[k] = (low[k] and high[k] and curve.ends[1].place[k] - curve.ends[0].place[k] > 0.5) or (
+            along[k] and ((low | high) & along).any()
+        )
+    return found
+
+
+def notes(likelihood: Likelihood, best: Point, curves: Sequence[Profile], tops: list[Point]) -> Iterator[str]:
+    ranges, loose = likelihood.ranges, unidentified(best, curves)
+    values, spread = ranges.values(best.place), covariance(best)
+    for k, (name, curve) in enumerate(zip(ranges.names, curves)):
+        tied = loose & (abs(spread[k]) > 0.5 * np.sqrt(spread[k, k] * np.diag(spread)))
+        partners = [other for other, flag in zip(ranges.names, tied) if flag and other != name]
+        if loose[k]:
+            cause = f"a change in {' or '.join(partners)} makes up for it" if partners else "it hardly changes the fit"
+            yield f"{name} is not identified: {cause}. Its interval comes from the ranges, and not from the data."
+        elif at_ends(best)[k]:
+            yield f"The estimate of {name} lies on a bound of its range, {values[k]:g}; widen the range if you can."
+        else:
+            for end in (each for each in curve.ends if at_ends(each)[k]):
+                yield f"The interval of {name} is cut short by its range, at {ranges.values(end.place)[k]:g}."
+    if recurrences(tops) == 1:
+        yield f"Only 1 of {len(tops)} starts reached this optimum, so a better one may exist; narrow the ranges."
+
+
+def residual_notes(column: Column, mean: Array, spread: Array) -> Iterator[str]:
+    name, seen, residuals = column.name, column.seen, column.noise.residuals(column.seen, mean, spread)
+    n, squares = len(seen), residuals @ residuals
+    if column.noise.counts and (seen % 1).any():
+        yield f"The column {name} has values that are not whole. If it is a rate or a share, use normal noise."
+    if not column.noise.spread_name and squares > _WIDE_SCATTER * n and stats.chi2.sf(squares, n) < _RARE:
+        yield (
+            f"The column {name} has {squares / n:.2g} times the variance of Poisson counts, so the intervals are too "
+            "narrow; use negative-binomial noise."
+        )
+    lag = residuals[1:] @ residuals[:-1] / (squares or 1)
+    if stats.norm.sf(lag * np.sqrt(n)) < _RARE:
+        yield (
+            f"The residuals of {name} run in streaks (the correlation of each with the next is {lag:.2f}). The model "
+            "misses something in the data, and the intervals are likely too narrow."
+        )

@@ -1,0 +1,101 @@
+"""What the model says that each row of data should be, for many values at once or with derivatives for one."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+import sympy as sp
+
+from ..model.compiled import Array, compiled, evaluate
+from ..model.instance import instance
+from ..model.language import t
+from ..model.translation import to_casadi
+from ..simulation.batch import run_many
+from ..simulation.batch.arrays import Vectorised
+from ..simulation.polynomials import constant
+from .history import History
+from .observations import Column, Total
+from .sensitivities import Sensitivities
+
+# A period's totals are read this share of the data's span early, so that a pulse counts in the period that it opens.
+_EARLY = 1e-11
+_MOST_NUMBERS = 2**22  # That one call of the batch engine returns.
+
+
+class Predictor:
+    def __init__(self, history: History, columns: Sequence[Column], end: float) -> None:
+        self.columns, self.end, self.given = tuple(columns), end, instance(history.problem)
+        form, model = self.given.form, compiled(self.given.form)
+        self.estimated = [form.parameters.index(each) for each in history.symbols]
+        totals = ca.SX.sym("totals", len(form.outcomes))
+        symbols = (t, *form.states, *(Total(name) for name, _ in form.outcomes), *form.parameters)
+        inputs = [model.t, ca.vertcat(model.x, totals), model.p]
+        known = dict(zip(symbols, ca.vertsplit(ca.vertcat(*inputs))))
+        self._values, self._slopes = [], []
+        for column in self.columns:
+            value = to_casadi([history.put_in(column.expression)], known)
+            slopes = [ca.gradient(value, inputs[1]), ca.gradient(value, model.p)[self.estimated]]
+            self._values.append(Vectorised(inputs, value))
+            self._slopes.append(ca.Function("observed", inputs, [ca.densify(each) for each in (value, *slopes)]))
+        start = model.column([sp.S(value) for value in history.problem.states.values()])
+        self._start = ca.Function("start", [model.p], [ca.densify(start)])
+        marks = [self._marks(each) for each in self.columns]
+        self.times = np.unique(np.concatenate(marks, axis=None))
+        self._places = [np.searchsorted(self.times, each) for each in marks]
+        self.sensitivities = Sensitivities(model, start, self.estimated, self.times, end)
+        self._alone = Sensitivities(model, start, [], self.times, end)
+
+    def _marks(self, column: Column) -> Array:
+        periods = np.array([column.starts, column.ends]) - _EARLY * self.end * column.is_count
+        has_states = column.expression.has(*self.given.form.states) or not column.is_count
+        return np.vstack([column.times if has_states else periods[0], periods]).clip(0)
+
+    def _parameters(self, values: Array) -> Array:
+        parameters = np.tile(self.given.parameters, (*values.shape[:-1], 1))
+        parameters[..., self.estimated] = values
+        return parameters
+
+    def _by_row(self, column: Column, places: Array, course: Array) -> Array:
+        """The states at each row's time and the totals over its period, from both at `times` on the first axis."""
+        n = len(self.given.start)
+        before = (course[places[1], n:].T * (column.starts > 0)).T
+        return np.concatenate([course[places[0], :n], course[places[2], n:] - before], axis=1)
+
+    def with_slopes(self, values: Array, units: Array) -> list[tuple[Array, Array]]:
+        """For each column, its means, and their derivatives by each value measured in its unit."""
+        parameters = self._parameters(values)
+        course, result = self.sensitivities(parameters, units), []
+        for column, places, function in zip(self.columns, self._places, self._slopes):
+            rows = self._by_row(column, places, course)
+            mean, by_course, direct = evaluate(function, column.times, rows[..., 0], parameters)
+            result.append((mean[:, 0], np.einsum("ry,ryp->rp", by_course, rows[..., 1:]) + direct * units))
+        return result
+
+    def means(self, values: Array, accuracy: float = 1e-7) -> list[Array]:
+        """For each column, its means with a row for each row of `values`."""
+        size = len(self.times) * (len(self.given.start) + len(self.given.form.outcomes) + 1)
+        parts = np.array_split(values, 1 + len(values) * size // _MOST_NUMBERS)
+        return [np.vstack(each) for each in zip(*(self._means(part, accuracy) for part in parts if len(part)))]
+
+    def _means(self, values: Array, accuracy: float) -> list[Array]:
+        parameters, result = self._parameters(values), []
+        if self.sensitivities.stiff:  # The batch engine would start its implicit integrator afresh at every row.
+            course = np.concatenate([self._alone(row, np.empty(0)) for row in parameters], axis=-1)
+        else:
+            course = np.moveaxis(self._courses(parameters, self.times, accuracy), 0, -1)
+        for column, places, function in zip(self.columns, self._places, self._values):
+            means = np.empty((len(column.times), 1, len(values)))
+            for mean, time, row in zip(means, column.times, self._by_row(column, places, course)):
+                function(mean, np.array([[time]]), row, parameters.T)
+            result.append(means[:, 0].T)
+        return result
+
+    def last_states(self, values: Array) -> Array:
+        """At the end of the data, before any pulse then."""
+        last = np.array([self.end * (1 - _EARLY)])
+        return self._courses(self._parameters(values), last, 1e-9)[:, 0, : len(self.given.start)]
+
+    def _courses(self, parameters: Array, times: Array, accuracy: float) -> Array:
+        starts = np.array(self._start.map(len(parameters))(parameters.T)).T
+        runs = run_many(self.given, constant(self.given.rest, self.end), parameters, starts, times, accuracy)
+        return np.concatenate([runs.states, runs.totals[..., 1:]], axis=-1)

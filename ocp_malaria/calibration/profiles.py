@@ -1,0 +1,86 @@
+"""Profile likelihoods: the best that can be done with one value held, and the interval where that is good enough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from ..model.compiled import Array
+from .ascent import ascend
+from .likelihood import Likelihood, Point
+
+# Distances from the top are in standard errors: the root of twice the fall in log-likelihood.
+EDGE = float(norm.ppf(0.975))  # Of a 95% interval (Wilks 1938).
+_STRIDE, _FURTHEST = 0.9, 2.4  # A profile is followed a little past the edge, so that its figure shows the crossing.
+_LONGEST_STRIDE = 0.15  # Of the range, so that a flat profile is still looked at along its length.
+_ON_THE_EDGE = 2e-3
+_MOST_POINTS = 30  # On each side, for the walk and again for the edge.
+_TOLERANCE = 2e-4  # In log-likelihood: a twentieth of what `_ON_THE_EDGE` allows.
+_RANGE_PRECISION = 12.0  # That of an even spread over the range: no direction is less known than this.
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`points` rise in the held coordinate. `ends` are the outermost of them that are within the interval."""
+
+    points: tuple[Point, ...]
+    ends: tuple[Point, Point]
+
+
+def distance(top: Point, point: Point) -> float:
+    return float(np.sqrt(2 * max(top.value - point.value, 0)))
+
+
+def covariance(point: Point) -> Array:
+    return np.linalg.pinv(point.information + _RANGE_PRECISION * np.eye(len(point.place)), hermitian=True)
+
+
+def profile(likelihood: Likelihood, tops: Sequence[Point], held: int) -> Profile:
+    """The profile through the first of `tops`, and through any other that fits nearly as well."""
+    points = [tops[0]]
+    for side in (-1, 1):
+        points += _side(likelihood, tops[0], tops[0], held, side)
+        for other in tops[1:]:
+            reach = max(side * each.place[held] for each in points if distance(tops[0], each) <= EDGE + _ON_THE_EDGE)
+            if distance(tops[0], other) < EDGE and side * other.place[held] > reach:
+                points = [each for each in points if side * each.place[held] < side * other.place[held]]
+                points += [other, *_side(likelihood, tops[0], other, held, side)]
+    points.sort(key=lambda each: each.place[held])
+    inside = [each for each in points if distance(tops[0], each) <= EDGE + _ON_THE_EDGE]
+    return Profile(tuple(points), (inside[0], inside[-1]))
+
+
+def _side(likelihood: Likelihood, top: Point, start: Point, held: int, side: int) -> list[Point]:
+    """Walk away from `start` until past the edge or at the end of the range, then close in on the edge."""
+    spread = covariance(start)[held]
+    walk, stride, heading = [start], _STRIDE * np.sqrt(spread[held]), spread / spread[held]
+    while len(walk) < _MOST_POINTS and distance(top, walk[-1]) < _FURTHEST:
+        last = walk[-1]
+        stride = min(stride, _LONGEST_STRIDE, 1 - last.place[held] if side > 0 else last.place[held])
+        if stride <= 0:
+            break
+        walk.append(_best(likelihood, top, last, last.place + side * stride * heading, held))
+        heading = (walk[-1].place - last.place) / (side * stride)
+        stride *= _STRIDE / max(distance(top, walk[-1]) - distance(top, last), _STRIDE / 3)
+    beyond = next((k for k, each in enumerate(walk) if distance(top, each) > EDGE), None)
+    if beyond is not None:
+        inner, outer = walk[beyond - 1 : beyond + 1]
+        for attempt in range(_MOST_POINTS):
+            near, far = distance(top, inner), distance(top, outer)
+            if min(EDGE - near, far - EDGE) <= _ON_THE_EDGE:
+                break
+            share = (EDGE - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5
+            walk.append(_best(likelihood, top, inner, inner.place + share * (outer.place - inner.place), held))
+            inner, outer = (inner, walk[-1]) if distance(top, walk[-1]) > EDGE else (walk[-1], outer)
+    return [each for each in walk[1:] if np.isfinite(each.value)]
+
+
+def _best(likelihood: Likelihood, top: Point, known: Point, guess: Array, held: int) -> Point:
+    """A guess that overshoots a bend may land on another hill. One that ends far down starts again from `known`."""
+    guess = guess.clip(0, 1)
+    point = ascend(likelihood, likelihood.at(guess), _TOLERANCE, held)
+    if distance(top, point) > distance(top, known) + 3 * _STRIDE:
+        plain = np.where(np.arange(len(guess)) == held, guess, known.place)
+        return max(point, ascend(likelihood, likelihood.at(plain), _TOLERANCE, held), key=lambda each: each.value)
+    return point

@@ -1,0 +1,72 @@
+"""A fit over its data, its residuals, and its profiles."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.interpolate import PchipInterpolator
+
+from ...calibration.profiles import EDGE
+from ...errors import unknown
+from ..model import heading
+from ..style import LIMIT, PALETTE, add_key, axis_label, new_figure, plain, symbol, time_axis
+from ..widths import Width
+
+if TYPE_CHECKING:
+    from ...calibration.result import Fit
+
+_KINDS = ("fit", "residuals", "profiles")
+_MANY = 200  # Points. More are drawn smaller.
+_DEEPEST = 3.5  # Profiles are shown down to this fall in log-likelihood.
+
+
+def plot_fit(result: "Fit", kind: str = "fit", *, width: Width = None) -> Figure:
+    if kind not in _KINDS:
+        raise unknown("kind of plot", kind, _KINDS)
+    if kind == "profiles":
+        return _profiles(result, width)
+    columns = result.to_frame().groupby("column", sort=False)
+    height = 2.8 if kind == "fit" else 2.2
+    figure, panels = new_figure(len(columns), 1, height, width, heading=heading(result.problem), sharex=True)
+    for panel, (name, rows) in zip(panels, columns):
+        times = (rows["start"] + rows["end"]) / 2
+        dots = {"color": "black", "marker": "o", "linestyle": "", "markersize": 1.5 if len(rows) > _MANY else 3}
+        if kind == "fit":
+            panel.plot(times, rows["observed"], label="Data", zorder=3, **dots)
+            panel.plot(times, rows["fitted"], color=PALETTE[0], label="Fitted mean")
+            for band, alpha, label in (("fitted", 0.4, "95% band of the mean"), ("data", 0.15, "95% band of the data")):
+                low, high = rows[f"{band}_low"], rows[f"{band}_high"]
+                panel.fill_between(times, low, high, color=PALETTE[0], alpha=alpha, linewidth=0, label=label)
+            panel.set_ylabel(plain(name))
+        else:
+            panel.plot(times, rows["residual"], label="Residual", **dots)
+            panel.axhline(0, color="black", linewidth=0.6)
+            for level in (-2, 2):
+                panel.axhline(level, label="Two standard deviations", **LIMIT)
+            panel.set_ylabel(f"Residual of {plain(name)}")
+        time_axis(panel, result.problem, labelled=panel is panels[-1])
+    add_key(figure)
+    return figure
+
+
+def _profiles(result: "Fit", width: Width) -> Figure:
+    problem, count, ranges = result.problem, len(result.values), result._likelihood.ranges
+    figure, panels = new_figure(count, min(count, 3), 2.0, width, heading=heading(problem), sharey=True)
+    for panel, (name, rows), logarithmic in zip(panels, result.profiles.items(), ranges.logarithmic):
+        rows = rows.drop_duplicates("value")
+        values, falls = rows["value"].to_numpy(), (result.log_likelihood - rows["log_likelihood"]).clip(0).to_numpy()
+        logarithmic &= values[-1] > 10 * values[0]
+        # The signed root of the fall is nearly a straight line, and so is what to interpolate.
+        roots = np.sign(values - result.values[name]) * np.sqrt(falls)
+        fine = (np.geomspace if logarithmic else np.linspace)(values[0], values[-1], 200)
+        curve = PchipInterpolator(values, roots)(fine) ** 2 if len(values) > 1 else 0 * fine
+        panel.plot(fine, curve, color=PALETTE[0], label="Profile")
+        panel.plot(result.values[name], 0, "o", color="black", markersize=4, label="Estimate")
+        panel.axvspan(*result.intervals[name], color=PALETTE[0], alpha=0.12, linewidth=0, label="95% interval")
+        panel.axhline(EDGE**2 / 2, label="A fall of 1.92", **LIMIT)
+        label = f"{symbol(name)} at time 0" if name in problem.states else axis_label(problem, name)
+        panel.set(xlabel=label, ylim=(-0.15, _DEEPEST), xscale="log" if logarithmic else "linear")
+        if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            panel.set_ylabel("Fall in log-likelihood")
+    add_key(figure)
+    return figure
