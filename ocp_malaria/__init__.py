@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .calibration.fitting import fit as fit
+    from .calibration.result import Fit as Fit
     from .economics.budget import BudgetCurve as BudgetCurve
     from .economics.budget import budget_curve as budget_curve
     from .economics.draws import Uncertainty as Uncertainty
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from .model.loading import load_problem as load_problem
     from .model.pontryagin import pontryagin as pontryagin
     from .model.problem import Problem as Problem
+    from .model.series import series as series
     from .solutions.simulation import Simulation as Simulation
     from .solutions.simulation import simulate as simulate
     from .solutions.solution import Solution as Solution
@@ -49,6 +52,8 @@ if TYPE_CHECKING:
     from .solvers.methods.pyomo.method import pyomo_model as pyomo_model
 
 _HOMES = {
+    "fit": "calibration.fitting",
+    "Fit": "calibration.result",
     "BudgetCurve": "economics.budget",
     "budget_curve": "economics.budget",
     "Uncertainty": "economics.draws",
@@ -77,6 +82,7 @@ _HOMES = {
     "load_problem": "model.loading",
     "pontryagin": "model.pontryagin",
     "Problem": "model.problem",
+    "series": "model.series",
     "Simulation": "solutions.simulation",
     "simulate": "solutions.simulation",
     "Solution": "solutions.solution",

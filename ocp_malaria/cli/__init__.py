@@ -17,7 +17,7 @@ from ..reporting.text import printable
 from .output import ARGUMENTS, BAD_INPUT, FAILED, INTERRUPTED
 from .streams import forgiving_streams
 
-_COMMANDS = ("list", "show", "solve", "compare", "analyze", "cea", "reproduce", "new")
+_COMMANDS = ("list", "show", "fit", "solve", "compare", "analyze", "cea", "reproduce", "new")
 
 
 class _Commands(click.Group):
