@@ -12,7 +12,7 @@ import pytest
 import sympy as sp
 from small_models import a, regulator, u, w, x
 
-from ocp_malaria import InputError, compare, final, integral, load_problem, load_solution, solve
+from ocp_malaria import InputError, compare, final, integral, load_problem, load_solution, simulate, solve
 
 VERSION_1 = Path(__file__).parent / "data" / "solution-v1.json"  # Never rewrite it: users have files like it.
 
@@ -76,6 +76,51 @@ def test_a_file_of_the_first_format_opens_whole():
     assert saved.outcomes["travel"] == pytest.approx(-0.4, abs=1e-5)
     assert saved.shadow_prices["x >= a"] == pytest.approx(0.6 * (2 - landing), rel=1e-3)
     assert compare([saved, solve(saved.problem, start=saved)]).agree
+
+
+@pytest.mark.parametrize(
+    ("kind", "objective", "horizon", "height"),
+    [
+        ("instant", math.tanh(2) / 2, 2, math.cosh(1.4) / math.cosh(2)),  # Its limit at one instant was ignored.
+        ("control-in-condition", 2 - math.exp(-1), 2, 1),
+        ("free-time", 2, 1, 0.4),
+        ("plan", 0.58085, 1, 0.82),
+    ],
+)
+def test_other_files_of_the_first_format_open_and_save_again(kind, objective, horizon, height, tmp_path):
+    """The first two hold conditions that are now refused when a problem is made."""
+    saved = load_solution(VERSION_1.with_name(f"solution-v1-{kind}.json"))
+    assert (saved.objective, saved.horizon, saved.at(0.6)["x"]) == pytest.approx((objective, horizon, height), rel=1e-4)
+    assert simulate(saved.problem, saved).objective == pytest.approx(objective, rel=1e-4)
+    assert_same(load_solution(saved.save(tmp_path / "again.json")), saved)
+
+
+def tower(operation, height, top):
+    below = tower(operation, height - 1, top) if height > 1 else top
+    return [operation, *[NINE] * (operation == "Pow"), below]
+
+
+NINE = ["Rational", 9, 1]
+
+
+@pytest.mark.parametrize(
+    ("tree", "cause"),
+    [
+        (tower("Pow", 3, NINE), "out of range"),
+        (tower("Pow", 4, ["Add", NINE, "u"]), "out of range"),
+        (tower("Pow", 4, ["Float", 9, 0, 53]), "out of range"),
+        (["floor", tower("exp", 3, NINE)], "out of range"),
+        (["Pow", ["Mul", NINE, ["Add", "u", NINE]], ["Rational", 9**9, 1]], "out of range"),
+        (["Max", *(["Add", "x", ["Mul", ["Rational", k, 1], "u"]] for k in range(200))], "take too long"),
+    ],
+)
+def test_an_expression_that_would_never_be_worked_out_is_refused(tree, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr("ocp_malaria.model.encoding._LEAST_SECONDS", 0.3)
+    data = json.loads(VERSION_1.read_text())
+    data["problem"]["fields"]["running_cost"] = {"tree": ["Add", "x", tree]}
+    (tmp_path / "file.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match=f"damaged.*{cause}"):
+        load_solution(tmp_path / "file.json")
 
 
 def test_a_failed_certificate_stays_failed(tmp_path):

@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .effort import limited
 from .frozen import Frozen
 from .language import SUMMARIES, Pulse, slope, total
 from .problem import Problem
 from .ranges import Levels, formula
 from .series import MOST_ROWS
+from .standard import standard_form
 from .tabulated import KINDS, Rows, Table
 from .translation import CASADI
 
 _OPERATIONS = {kind.__name__: kind for kind in (*CASADI, *SUMMARIES, slope)}
 _CONSTANTS = {str(each): each for each in (sp.pi, sp.E, sp.EulerGamma, sp.GoldenRatio, sp.Catalan, sp.true, sp.false)}
 _DERIVED = ("levels", "_functions", "_idle")
+# Processor time for reading a problem: many times what a sound one takes, however large.
+_LEAST_SECONDS, _SECONDS_A_BYTE = 3.0, 5e-5
 _MOST_BITS = 10_000  # Of a number's precision or exponent: far beyond any model, and quick to work with.
 
 
@@ -86,6 +90,13 @@ def _rows(saved: Mapping[str, Any]) -> Rows:
 
 def decode(saved: Mapping[str, Any]) -> Problem:
     """Raises InputError, or a built-in error, if `saved` is not what `encode` gives."""
+    with limited(_LEAST_SECONDS + _SECONDS_A_BYTE * len(repr(saved["fields"]))):
+        problem = _restored(_fields(saved))
+        standard_form(problem)
+    return problem
+
+
+def _fields(saved: Mapping[str, Any]) -> dict[str, Any]:
     symbols = {name: sp.Symbol(name, **assumptions) for name, assumptions in saved["symbols"].items()}
     tables = [Table(_rows(each)) for each in saved.get("series", ())]
 
@@ -108,6 +119,8 @@ def decode(saved: Mapping[str, Any]) -> Problem:
             return tables[parts[0]]
         if kind == "total":
             return total(parts[0])
+        if kind in ("Rational", "Float") and max(int(each).bit_length() for each in parts) > _MOST_BITS:
+            raise ValueError("a number is out of range")
         if kind == "Rational":
             return sp.Rational(int(parts[0]), int(parts[1]))
         if kind == "Float":
@@ -120,10 +133,11 @@ def decode(saved: Mapping[str, Any]) -> Problem:
         operation, arguments = _OPERATIONS[kind], [node(each) for each in parts]
         if kind in ("ExprCondPair", "And", "Or", "Not", "ITE", "Heaviside", "Max", "Min"):
             return operation(*arguments)
+        if issubclass(operation, sp.Expr) and all(each.is_number for each in arguments):
+            operation(*arguments).evalf()  # Now, within the limit on work.
         return operation(*arguments, evaluate=False)
 
-    values = {name: value(data) for name, data in saved["fields"].items()}
-    return _restored(values)
+    return {name: value(data) for name, data in saved["fields"].items()}
 
 
 def _restored(values: dict[str, Any]) -> Problem:

@@ -22,4 +22,4 @@ def sides(node: sp.Expr) -> list[sp.Expr]:
 def root(side: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
     """The value of `symbol` at which `side` is 0, if it is a line in it."""
     pace = side.diff(symbol)
-    return None if pace == 0 or pace.has(symbol) or side.has(*KINKED) else sp.expand(-side.subs(symbol, 0) / pace)
+    return None if pace == 0 or pace.has(symbol) or side.has(*KINKED) else -side.subs(symbol, 0) / pace

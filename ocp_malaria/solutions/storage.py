@@ -20,8 +20,9 @@ from .certificate import Certificate, Check
 from .solution import Solution
 from .trajectory import Trajectory
 
-FORMAT, VERSION = "ocp-malaria solution", 1
+FORMAT, VERSION = "ocp-malaria solution", 2
 LARGEST = 2**30  # Bytes; the largest mesh on a hundred patches stays below.
+_MOST_NODES = 100  # Of an interval's polynomial: several times what any method uses.
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
@@ -62,7 +63,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
             f"{path} is in the newer format {version}, and this release reads {VERSION}; upgrade ocp-malaria"
         )
     try:
-        if version != VERSION:
+        if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
         return _solution(data)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -113,6 +114,8 @@ def _solution(data: dict[str, Any]) -> Solution:
         raise ValueError("the certificate is empty")
     count, degree, _ = np.shape(saved["states"])
     pieces, terms, _ = np.shape(saved["costate_coefficients"])
+    if max(degree, terms) > _MOST_NODES:
+        raise ValueError("its polynomials have too high a degree")
     found = Trajectory(
         edges=mesh("edges", count),
         start=array("start", n),
