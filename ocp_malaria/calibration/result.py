@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError
 from ..model.frozen import name_of
 from ..model.problem import Problem
+from ..solutions.draws import ONWARD
 from . import sampling
 from .likelihood import Likelihood, Point
 from .onward import restarted
@@ -84,7 +85,7 @@ class Fit:
         if onward:
             frame[states] = self._likelihood.predictor.last_states(values)
         else:
-            frame.attrs["onward_states"] = dict(zip(states, self._last_states))
+            frame.attrs[ONWARD] = dict(zip(states, self._last_states))
         return frame
 
     def onward(self, horizon: Any = None) -> Problem:

@@ -77,7 +77,7 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
         return
     text, encoding = _decoded(path, data)
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)  # Excel's own hint.
-    for delimiter in declared[1] if declared else [each for each in _DELIMITERS if each in text]:
+    for delimiter in declared[1] if declared else [each for each in _DELIMITERS if each in text] or ";":  # One column.
         yield _split(path, text, delimiter, encoding)
 
 

@@ -43,14 +43,22 @@ class Table:
         """The row of each name. A name must be there, and be there once."""
         rows: dict[str, int] = {}
         for number, cell in self.cells("name"):
-            name = unicodedata.normalize("NFC", " ".join(str(cell).split()))
-            name = re.sub(r"^'(?=[=+\-@])", "", name)  # The guard that keeps it text in a spreadsheet.
-            if not name:
-                raise self.error(number, "the name is empty; give one or remove the row")
+            name = self.name(number, cell)
             if name in rows:
                 raise self.error(number, f"{name!r} is also in row {rows[name]}; give each name once")
             rows[name] = number
         return rows
+
+    def name(self, row: int, cell: Any) -> str:
+        name = unicodedata.normalize("NFC", " ".join(str(cell).split()))
+        name = re.sub(r"^'(?=[=+\-@])", "", name)  # The guard that keeps it text in a spreadsheet.
+        if not name:
+            raise self.error(row, "the name is empty; give one or remove the row")
+        return name
+
+    def label(self, role: str) -> str:
+        """A column's header as it is written."""
+        return " ".join(self.header[self.columns[role]].split())
 
     def error(self, row: int, cause: object) -> InputError:
         return InputError(f"{self.sheet.place}, row {row}: {cause}")

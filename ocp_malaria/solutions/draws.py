@@ -1,0 +1,21 @@
+"""Telling draws that were made for the start of a fit's data from those made for its end."""
+
+import warnings
+from typing import Any
+
+from ..errors import InputError
+from ..model.frozen import name_of
+from ..model.problem import Problem
+
+ONWARD = "onward_states"  # A key in a frame's `attrs`: the initial values of the fit's onward problem.
+
+
+def check_onward(problem: Problem, draws: Any) -> None:
+    """A fit's onward problem starts from one state, which each draw would have reached differently."""
+    states = getattr(draws, "attrs", {}).get(ONWARD)
+    if states != {name_of(x): value for x, value in problem.states.items()}:
+        return
+    advice = "for a problem from onward(), use draws(n, onward=True)"
+    if drawn := [name for name in states if name in draws]:
+        raise InputError(f"these draws of {drawn[0]} are of its value when the data began; {advice}")
+    warnings.warn(f"every draw starts from the same fitted state, which understates the spread; {advice}", stacklevel=3)
