@@ -15,7 +15,7 @@ from .progress import progress
 if TYPE_CHECKING:
     from ..economics.draws import Uncertainty
 
-_FOR_TABLES = ("source", "effect", "willingness_to_pay", "out", "as_json")
+_FOR_TABLES = ("source", "effect", "willingness_to_pay", "uncertainty", "out", "as_json")
 _FOR_STUDY = ("all_combinations", "gained", "willingness_to_pay", "method", "tolerance", "time_limit")
 _FOR_DRAWS = ("draws", "question", "sampler", "seed", "checkpoint")
 _UNFINISHED = "unfinished-draws.jsonl"
@@ -31,8 +31,8 @@ _UNFINISHED = "unfinished-draws.jsonl"
 @click.option("--discount", default="0", metavar="RATE", help="Yearly, as 0.03 or 3%; 3%,1.5% for costs, effects.")
 @click.option("--budget-curve", is_flag=True, help="Add the most effect that each budget can buy.")
 @click.option("--budget", multiple=True, type=float, metavar="COST", help="A budget for that curve. Repeatable.")
-@click.option("--uncertainty", metavar="FILE", help="Draw values from a table of name, low and high.")
-@click.option("--draws", default=200, show_default=True, metavar="N", help="How many draws.")
+@click.option("--uncertainty", metavar="FILE", help="A table of ranges, of quantiles, or of joint draws.")
+@click.option("--draws", type=int, metavar="N", help="How many draws [default: 200, or all joint draws].")
 @click.option(
     "--question",
     default="reoptimised",
@@ -52,19 +52,30 @@ def command(source: str, choice: Choice, output: Output, **options: Any) -> None
     """Rank strategies by cost-effectiveness.
 
     For a PROBLEM, solves `none` and each strategy. A TABLE (CSV, TSV or xlsx) has the columns strategy, cost and
-    effect.
+    effect, or holds draws of them.
     """
-    from ..economics.study import frontier
-    from ..reporting.economic_report import study_data, study_document
-
     if _is_table(source):
         _refuse_given(lambda name: name not in _FOR_TABLES, f"needs a problem, and {source} is a table")
-        study = frontier(source, willingness_to_pay=options["willingness_to_pay"], effect=options["effect"])
-        output.deliver(study_document(Path(source).name, study), study_data(study, None, None))
+        _table(source, output, options)
         return
     if options["uncertainty"] is None:
         _refuse_given(lambda name: name in _FOR_DRAWS, "needs --uncertainty FILE")
     _study(source, choice, output, options)
+
+
+def _table(source: str, output: Output, options: dict[str, Any]) -> None:
+    from ..economics.study import frontier
+    from ..reporting.economic_report import study_data, study_document
+
+    study, draws = frontier(source, willingness_to_pay=options["willingness_to_pay"], effect=options["effect"]), None
+    if study._draws is None:
+        _refuse_given(lambda name: name == "uncertainty", f"needs a problem, and {source} is a table")
+    else:
+        from ..economics.elsewhere import from_table
+
+        draws = from_table(study, options["uncertainty"], None)
+    files = _draw_files(draws) if draws is not None and output.folder else {}
+    output.deliver(study_document(Path(source).name, study, draws), study_data(study, draws, None), files)
 
 
 def _study(source: str, choice: Choice, output: Output, options: dict[str, Any]) -> None:
@@ -142,4 +153,4 @@ def _draw_files(draws: "Uncertainty") -> dict[str, str]:
         "prcc": draws.prcc,
         "tornado": draws.tornado,
     }
-    return {f"{name}.csv": to_csv(frame) for name, frame in frames.items()}
+    return {f"{name}.csv": to_csv(frame) for name, frame in frames.items() if frame.size > len(frame)}

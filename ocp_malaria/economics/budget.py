@@ -58,11 +58,11 @@ class BudgetCurve:
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()
 
-    def plot(self) -> "Figure":
+    def plot(self, *, width: str | float | None = None) -> "Figure":
         """The curve on the strategies' cost-effectiveness plane."""
-        from ..reporting.economic_figures import plot_plane
+        from ..reporting.figures.economics import plot_plane
 
-        return plot_plane(self.study, self)
+        return plot_plane(self.study, self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self.table, [*self.notes, *self.study.notes])

@@ -1,7 +1,8 @@
 """What counts as a strategy's cost and effect, and how one strategy is solved."""
 
+import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +11,12 @@ import sympy as sp
 
 from ..errors import InfeasibleError, InputError, SolveError, UnverifiedWarning, unknown
 from ..model import checks
-from ..model.language import t
+from ..model.language import Pulse, at, t
 from ..model.names import with_outcome_names
 from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates
+from ..model.strategies import efforts
+from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from ..solvers.driver.solve import solve
 
@@ -33,6 +36,23 @@ class Attempt:
     @property
     def note(self) -> str:
         return self.trouble and f"{self.trouble}: {self.reason}"
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return bool(self.trouble), self.solution.objective if self.solution else math.inf
+
+
+def best_of(attempts: Iterable[Attempt], tolerance: float = 0.0) -> Attempt:
+    """The verified one with the least objective, if there is one. A later one must be better by the tolerance."""
+    best, *others = attempts
+    for each in others:
+        if each.rank[0] < best.rank[0] or (each.rank[0] == best.rank[0] and beats(each, best, tolerance)):
+            best = each
+    return best
+
+
+def beats(first: Attempt, second: Attempt, tolerance: float) -> bool:
+    return first.rank[1] + tolerance * abs(first.rank[1]) < second.rank[1]
 
 
 @dataclass(frozen=True)
@@ -54,42 +74,73 @@ class Measure:
     def rate(self, outcome: str) -> sp.Expr:
         return outcome_rates(self.problem)[self.name(outcome)]
 
-    def total(self, outcomes: Mapping[str, float], outcome: str) -> float:
+    def total(self, outcomes: Mapping[str, Any], outcome: str) -> Any:
         return outcomes.get(self.name(outcome), np.nan)
 
-    def attempt(self, problem: Problem, start: Solution | None = None) -> Attempt:
+    def attempt(self, problem: Problem, start: Solution | list[Solution] | None = None) -> Attempt:
+        """A search with no start, and else a local solve from each."""
+        starts: dict[str, Any] = {"starts": len(start)} if isinstance(start, list) else {}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UnverifiedWarning)  # A study warns once, for all its solves.
-                solution = solve(problem, self.method, self.tolerance, start=start, time_limit=self.time_limit)
+                solution = solve(
+                    problem, self.method, self.tolerance, start=start, time_limit=self.time_limit, **starts
+                )
         except SolveError as error:
             reason = with_outcome_names(str(error), problem.outcomes)
             return Attempt(None, "infeasible" if isinstance(error, InfeasibleError) else "failed", reason)
         return Attempt(solution) if solution.verified else Attempt(solution, "unverified", str(solution.certificate))
 
-    def averted(self, totals: Sequence[Mapping[str, float]], outcome: str) -> np.ndarray:
-        """The fall in an outcome from the first of `totals` to each.
+    def baseline(self, problem: Problem | None = None) -> Simulation:
+        """The course with no control. What that leaves open, such as the start of a repeating season, is solved for."""
+        idle = (problem or self.problem).variant(strategy="none")
+        if any(low is None or low != high for low, high in idle.decisions.values()):
+            ties = [each for each in idle.constraints if each.is_Equality and each.has(at, *idle.decisions)]
+            if solution := self.attempt(restated(idle, constraints=ties)).solution:
+                return solution
+        return simulate(idle)
+
+    def averted(self, totals: Sequence[Mapping[str, Any]], outcome: str) -> np.ndarray:
+        """The fall in an outcome from the first of `totals` to each. A total is a number, or has one for each draw.
 
         Totals that the tolerance cannot tell apart count as equal. Otherwise a control with no effect would get an
         ICER of noise over noise.
         """
         values = np.array([self.total(each, outcome) for each in totals])
         for k in range(1, len(values)):
-            same = np.flatnonzero(np.abs(values[:k] - values[k]) <= self.tolerance * abs(values[k]))
-            values[k] = values[same[0]] if same.size else values[k]
+            _merge(values, k, self.tolerance * abs(values[k]))
         return values[0] - values
 
-    def costs_and_effects(self, totals: Sequence[Mapping[str, float]]) -> tuple[np.ndarray, np.ndarray]:
+    def costs_and_effects(self, totals: Sequence[Mapping[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
         """The first of `totals` is that of no control. Costs that differ by the solver's noise count as equal."""
         effects = self.averted(totals, self.effect) * (-1 if self.gained else 1) + 0.0
         costs = np.array([self.total(each, "cost") for each in totals])
-        largest = np.nanmax(np.abs(costs))
+        largest = np.fmax.reduce(np.abs(costs))
         for k in range(1, len(costs)):
             # A control with no effect costs noise, which shows as such only beside the other strategies' costs.
-            scale = np.where(effects[:k] == effects[k], largest, abs(costs[k]))
-            same = np.flatnonzero(np.abs(costs[:k] - costs[k]) <= _SAME_COST * self.tolerance * scale)
-            costs[k] = costs[same[0]] if same.size else costs[k]
+            _merge(costs, k, _SAME_COST * self.tolerance * np.where(effects[:k] == effects[k], largest, abs(costs[k])))
         return costs, effects
+
+
+def _merge(values: np.ndarray, k: int, within: np.ndarray) -> None:
+    """Give row `k` the value of the first earlier row that is so near it."""
+    same = np.abs(values[:k] - values[k]) <= within
+    first = np.take_along_axis(values, same.argmax(axis=0, keepdims=True), 0)[0]
+    values[k] = np.where(same.any(axis=0), first, values[k])
+
+
+def restated(problem: Problem, pulse: Callable[[Pulse], Pulse] = lambda each: each, **fields: Any) -> Problem:
+    """The problem with these fields, and with `pulse` applied to its pulses, even to those that are not in use."""
+    if not problem._stated_pulses and not problem.decisions:
+        return replace(problem, **fields)
+    whole = problem.variant(strategy="all")
+    return replace(whole, pulses=[pulse(each) for each in whole.pulses], **fields).variant(strategy=problem.strategy)
+
+
+def spending(problem: Problem) -> list[sp.Expr]:
+    """The rate of the outcome "cost", then what each pulse adds to it."""
+    amounts = (each.amounts.get("cost", sp.S.Zero) for each in problem.pulses)
+    return [outcome_rates(problem).get("cost", sp.S.Zero), *amounts]
 
 
 def measure_of(problem: Problem, effect: str, gained: bool, discount: Any, **solving: Any) -> Measure:
@@ -104,7 +155,7 @@ def measure_of(problem: Problem, effect: str, gained: bool, discount: Any, **sol
             f'{problem.name} has no outcome {effect!r} to use as the effect; add outcomes={{"infections": rate}}'
             + (f", or choose the effect from {others}" if others else "")
         )
-    if rates.get("cost", 0) == 0:
+    if all(each == 0 for each in spending(problem)):
         raise InputError(f'the controls of {problem.name} cost nothing; add a rate of spending as the outcome "cost"')
     if isinstance(problem.horizon, tuple):
         raise InputError("strategies are compared over one horizon, and this one is free; set horizon to a number")
@@ -115,28 +166,35 @@ def measure_of(problem: Problem, effect: str, gained: bool, discount: Any, **sol
     if not any(discounts):
         return measure
     years = t * days_in(problem.time_unit) / 365
-    discounted = {
-        measure.name(name): rates[name] * sp.exp(-float(np.log1p(measure.discounts[name != "cost"])) * years)
-        for name in dict.fromkeys(("cost", effect, "infections", "recoveries"))
-        if name in rates
-    }
-    return replace(measure, problem=replace(problem, outcomes={**problem.outcomes, **discounted}))
+
+    def discounted(amounts: Mapping[str, Any]) -> dict[str, sp.Expr]:
+        return {
+            measure.name(name): amounts[name] * sp.exp(-float(np.log1p(measure.discounts[name != "cost"])) * years)
+            for name in dict.fromkeys(("cost", effect, "infections", "recoveries"))
+            if name in amounts
+        }
+
+    def pulse(each: Pulse) -> Pulse:
+        return replace(each, outcomes={**each.outcomes, **discounted(each.amounts)})
+
+    return replace(measure, problem=restated(problem, pulse, outcomes={**problem.outcomes, **discounted(rates)}))
 
 
 def labels_and_notes(problem: Problem, measure: Measure) -> tuple[str, str, list[str]]:
     """What to call the cost and the effect, and what a reader must know about them."""
     cost_label, notes = "cost", []
-    if "cost" in problem.outcomes:
+    priced = problem.pulses and all("cost" in each.outcomes for each in problem.pulses) and spending(problem)[0] == 0
+    if "cost" in problem.outcomes or priced:
         unit = problem.labels.get("cost", ("", ""))[1]
         cost_label = f"cost ({unit})" if unit else "cost"
     else:
-        rate = outcome_rates(problem)["cost"]
+        rate, levers = sp.Add(*spending(problem)), (*problem.controls, *efforts(problem))
         formula = f", {rate}" if len(str(rate)) <= _LONGEST_FORMULA else ""
-        if all(rate.diff(u, 2) == 0 for u in problem.controls):
+        if all(rate.diff(u, 2) == 0 for u in levers):
             kind = f"what the controls add to the objective{formula}. It is money only if those weights are prices"
         else:
             cost_label = "cost (penalty, not money)"
-            shape = "quadratic " if all(rate.diff(u, 3) == 0 for u in problem.controls) else ""
+            shape = "quadratic " if all(rate.diff(u, 3) == 0 for u in levers) else ""
             kind = f"only the objective's {shape}penalty on the controls{formula}. It is not money"
         notes.append(f'The cost is {kind}. For real costs, give the problem an outcome named "cost".')
     if any(measure.discounts):

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 _KEYS = ("strategy", "quantity", "parameter")
+_ROWS = 2000  # Draws at a time, few enough for the cache.
 _NO_VARIANCE = 1e-9  # A residual this small, against the ranks' own spread, is rounding.
 
 
@@ -32,7 +33,10 @@ def prcc(samples: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarr
     result = np.full((parameters, outputs.shape[1]), np.nan)
     if freedom < 1:
         return result, result.copy()
-    inputs, ranks = (stats.rankdata(each, axis=0) - (draws + 1) / 2 for each in (samples, outputs))
+    ranked = np.array([stats.rankdata(column) - (draws + 1) / 2 for column in (*samples.T, *outputs.T)]).T
+    # A rotation keeps every length and angle, and leaves only as many rows as columns.
+    turned = np.vstack([np.linalg.qr(ranked[k : k + _ROWS], mode="r") for k in range(0, draws, _ROWS)])
+    inputs, ranks = np.hsplit(np.linalg.qr(turned, mode="r"), [parameters])
     for k in range(parameters):
         others, both = np.delete(inputs, k, axis=1), np.column_stack([inputs[:, k], ranks])
         residuals = both - others @ np.linalg.lstsq(others, both, rcond=None)[0]
@@ -40,6 +44,16 @@ def prcc(samples: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarr
         unit = residuals / np.where(sizes > _NO_VARIANCE * spreads, sizes, np.inf)  # 0 if the others explain it all.
         result[k] = np.where(spreads[0] * spreads[1:] > 0, np.clip(unit[:, 0] @ unit[:, 1:], -1, 1), np.nan)
     return result, stats.beta.sf(result**2, 0.5, freedom / 2)
+
+
+def quantities(costs: pd.DataFrame, effects: pd.DataFrame, price: float | None) -> pd.DataFrame:
+    """What the correlations and the tornado are about: a column for each strategy but `none`, and each quantity."""
+    columns = {}
+    for name in costs.columns[1:]:
+        columns[name, "cost"], columns[name, "effect"] = costs[name], effects[name]
+        if price is not None:
+            columns[name, "incremental_net_benefit"] = price * effects[name] - (costs[name] - costs["none"])
+    return pd.DataFrame(columns, costs.index)
 
 
 def prcc_table(samples: pd.DataFrame, quantities: pd.DataFrame, tolerance: float) -> pd.DataFrame:

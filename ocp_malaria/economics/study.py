@@ -12,6 +12,8 @@ import pandas as pd
 from ..errors import InputError, SolveError, UnverifiedWarning
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
+from ..tables.cells import sheets_of
+from ..tables.outcomes import OutcomeDraws, outcome_draws
 from ..tables.readers import read_strategies
 from .display import as_html, as_text
 from .ranking import ranked, ratio
@@ -45,6 +47,7 @@ class Study:
     problem: "Problem | None" = None
     solutions: Mapping[str, "Solution"] = field(default_factory=dict)
     _measure: "Measure | None" = None
+    _draws: OutcomeDraws | None = None  # If the table had draws, whose means are ranked.
 
     @property
     def verified(self) -> bool | None:
@@ -62,11 +65,11 @@ class Study:
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()
 
-    def plot(self) -> "Figure":
+    def plot(self, *, width: str | float | None = None) -> "Figure":
         """The cost-effectiveness plane with its frontier."""
-        from ..reporting.economic_figures import plot_plane
+        from ..reporting.figures.economics import plot_plane
 
-        return plot_plane(self)
+        return plot_plane(self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self._shown(), self._remarks())
@@ -88,12 +91,18 @@ def frontier(table: Any, *, willingness_to_pay: float | None = None, effect: str
     """Rank strategies whose costs and effects come from elsewhere.
 
     `table` is a CSV, TSV or xlsx file, a pandas frame, or a dictionary of columns, with the columns strategy (or
-    name), cost and effect. `effect` names another column to use; more of it must be better.
+    name), cost and effect. `effect` names another column to use; more of it must be better. Of a table of draws,
+    the means are ranked, and `uncertainty(study)` gives the rest.
     """
-    price = checked_price(willingness_to_pay)
-    rows, cost_label, effect_label = read_strategies(table, effect)
+    price, notes = checked_price(willingness_to_pay), tuple[str, ...]()
+    if draws := outcome_draws(sheets_of(table), effect):
+        rows = pd.DataFrame({"cost": draws.costs.mean(), "effect": draws.effects.mean()}).reset_index(names="name")
+        cost_label, effect_label = draws.cost_label, draws.effect_label
+        notes = (f"The costs and effects are the means of {len(draws.costs.dropna()):,} draws.",)
+    else:
+        rows, cost_label, effect_label = read_strategies(table, effect)
     rows = ranked(rows.assign(acer=ratio(rows["cost"], rows["effect"])))
-    return Study(_with_net_benefit(rows, price), cost_label, effect_label, price)
+    return Study(_with_net_benefit(rows, price), cost_label, effect_label, price, notes, _draws=draws)
 
 
 def cost_effectiveness(
@@ -125,7 +134,6 @@ def cost_effectiveness(
 
     A strategy that is unverified, infeasible or failed keeps its row, and the study warns.
     """
-    from ..solutions.simulation import simulate
     from .measure import labels_and_notes, measure_of
 
     price = checked_price(willingness_to_pay)
@@ -133,7 +141,7 @@ def cost_effectiveness(
     subsets = _subsets(problem, strategies, all_combinations)
     workers = checked_workers(workers)
     try:
-        baseline = simulate(measure.problem).outcomes
+        baseline = measure.baseline().outcomes
     except SolveError as error:
         raise SolveError(f"effects are measured against no control, which cannot be simulated: {error}") from error
     job = partial(_solved, measure)

@@ -13,14 +13,21 @@ _REDRAW_SECONDS = 0.2
 _WIDTH = 30
 
 
-def counted(results: Iterable[T], stage: str, total: int, progress: Progress, done: int = 0) -> Iterator[T]:
+def counted(
+    results: Iterable[T],
+    stage: str,
+    total: int,
+    progress: Progress,
+    done: int = 0,
+    size: Callable[[T], int] = lambda _: 1,
+) -> Iterator[T]:
     """`results`, reported as they come. True means a bar on standard error, if that is a terminal or a notebook."""
     with_bar = progress is True and sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     due, line = time.monotonic() + _QUIET_SECONDS, ""
     try:
         for result in results:
             yield result
-            done += 1
+            done += size(result)
             if callable(progress):
                 progress(stage, done, total)
             elif with_bar and time.monotonic() > due:

@@ -1,5 +1,6 @@
 """The three tables that users bring: parameter values, ranges, and strategies with their costs and effects."""
 
+import contextlib
 import math
 import os
 import re
@@ -15,10 +16,13 @@ from .cells import Sheet, sheets_of
 from .layout import Headers, Table, find_table, no_header, squeezed, table_of
 from .numerals import looks_numeric, read_numbers
 
-_PARAMETER = ("symbols?", "(param|parameter|parametro|parametre)s?(name)?", "names?", "variables?|key")
-_VALUES: Headers = {"name": _PARAMETER, "value": ("(parameter)?values?|valor|valeur", "estimate|base(line|case)?")}
+PARAMETER = ("symbols?", "(param|parameter|parametro|parametre)s?(name)?", "names?", "variables?|key")
+_VALUES: Headers = {
+    "name": PARAMETER,
+    "value": ("(parameter)?values?|valor|valeur", "estimate|base(line|case)?", "mean"),
+}
 _RANGES: Headers = {
-    "name": _PARAMETER,
+    "name": PARAMETER,
     "low": ("(low|lower|lowest|min|minimum)(bound|limit|value)?|from",),
     "high": ("(high|higher|highest|upper|max|maximum)(bound|limit|value)?|to",),
     "range": ("ranges?|rango|interval", "rank"),
@@ -28,15 +32,22 @@ _RANGES: Headers = {
 _STRATEGIES: Headers = {
     "name": (
         "(strategy|strategies|estrategia|strategie)(name)?",
+        "strategyid",
         "names?",
         "(intervention|option|alternative|program|programme|policy|scenario|treatment|arm|label)s?",
     ),
-    "cost": ("(total|mean|expected)?(cost|costo|coste|cout)s?(total)?",),
+    "cost": ("(total|mean|expected)?(cost|costo|coste|cout)s?(total)?", "c"),
     "effect": (
         "(total|mean|expected)?(effects?|effectiveness|efectos?|effets?)",
         "(total)?(qalys?|lifeyears?|(health)?benefits?)(gained|saved)?|(?!inc)(?!.*(cost|per)).*(averted|prevented).*",
+        "effs?|e|utility|utilities",
     ),
 }
+# What tools write beside the values: row numbers, and a sampler's own records.
+BOOKKEEPING = re.compile(
+    r"|Unnamed: \d+|\.{3}\d+|\.?(chain|iter|iteration|draw|sim|sample|run|index|id|deviance|lprior)|.+__", re.I
+)
+_DEEPEST_HEADER = 100  # Stan writes about fifty lines of settings first.
 _SHAPES = ("uniform", "loguniform", "triangular")
 _BETWEEN = re.compile(r"\s+to\s+|\s*(?:\.\.+|;|—)\s*|,\s+|(?<=[\d%])\s*[-–]\s*")
 _SUMMARY = re.compile("(grand|sub)?totals?|sum|average|mean")
@@ -51,22 +62,38 @@ class Range:
 
 
 def read_parameters(path: str | os.PathLike[str], known_names: Iterable[object]) -> dict[str, float]:
-    """The values in a table with the columns name and value. Two bare columns need no header."""
+    """The values in a table with the columns name and value. Two bare columns need no header.
+
+    Or the names are the header, over one row of values.
+    """
     known = [str(name) for name in known_names]
     sheets = sheets_of(path)
     table = find_table(sheets, _VALUES, ("name", "value")) or _headless(sheets, known)
-    if table is None:
+    if table is not None:
+        return dict(zip(known_rows(table, known), table.numbers("value")["value"]))
+    if (table := by_columns(sheets, known)) is None:
         raise no_header(path, sheets, "name and value")
-    return dict(zip(_known(table, known), table.numbers("value")["value"]))
+    if len(table.rows) > 1:
+        raise InputError(f"{path} has {len(table.rows):,} rows of values; keep one, or give draws as --uncertainty")
+    for name in map(str, table.header):
+        if name not in known and not BOOKKEEPING.fullmatch(name):
+            raise unknown("parameter", name, known, str(path))
+    return {name: column[0] for name, column in table.numbers(*table.columns).items()}
 
 
 def read_ranges(source: Any, known_names: Iterable[object]) -> dict[str, Range]:
     """The ranges in a table with the columns name, low and high, or name and range (`0.007-0.20`)."""
     sheets = sheets_of(source)
+    if (ranges := ranges_in(sheets, [str(name) for name in known_names])) is None:
+        raise no_header(source, sheets, "name, low and high")
+    return ranges
+
+
+def ranges_in(sheets: list[Sheet], known: Collection[str]) -> dict[str, Range] | None:
     table = find_table(sheets, _RANGES, ("name", "low", "high"), ("name", "range"))
     if table is None:
-        raise no_header(source, sheets, "name, low and high")
-    rows = _known(table, [str(name) for name in known_names])
+        return None
+    rows = known_rows(table, known)
     cells = {role: table.cells(role) for role in ("low", "high", "mode") if role in table.columns}
     if not {"low", "high"} <= cells.keys():
         ends = [_ends(table, row, cell) for row, cell in table.cells("range")]
@@ -93,8 +120,7 @@ def read_ranges(source: Any, known_names: Iterable[object]) -> dict[str, Range]:
 def read_strategies(source: Any, effect: str | None = None) -> tuple[pd.DataFrame, str, str]:
     """A frame of name, cost and effect, with the headers of the last two. `effect` names a column to use."""
     sheets = sheets_of(source)
-    headers = _STRATEGIES if effect is None else {**_STRATEGIES, "effect": (re.escape(squeezed(effect)),)}
-    table = find_table(sheets, headers, ("cost", "effect"))
+    table = find_table(sheets, strategy_headers(effect), ("cost", "effect"))
     if table is None:
         raise no_header(source, sheets, f"strategy, cost and {effect or 'effect (of which more is better)'}")
     if "name" not in table.columns:
@@ -112,8 +138,35 @@ def read_strategies(source: Any, effect: str | None = None) -> tuple[pd.DataFram
             stacklevel=3,
         )
     frame = pd.DataFrame({"name": names, **table.numbers("cost", "effect", one_currency=True)})
-    cost_header, effect_header = (" ".join(table.header[table.columns[role]].split()) for role in ("cost", "effect"))
-    return frame, cost_header, effect_header
+    return frame, table.label("cost"), table.label("effect")
+
+
+def strategy_headers(effect: str | None) -> Headers:
+    return _STRATEGIES if effect is None else {**_STRATEGIES, "effect": (re.escape(squeezed(effect)),)}
+
+
+def by_columns(sheets: list[Sheet], known: Collection[str]) -> Table | None:
+    """The table whose header has known names, with numbers below."""
+    for sheet in sheets:
+        rows = [row for row in sheet.rows if not str(row[1][0]).startswith("#")]
+        for position, ((number, cells), (_, below)) in enumerate(zip(rows[:_DEEPEST_HEADER], rows[1:])):
+            names = [cell for cell in cells if isinstance(cell, str) and cell in known]
+            columns = {name: cells.index(name) for name in names}
+            if names and not any(map(looks_numeric, cells)) and any(map(looks_numeric, below)):
+                if len(columns) < len(names):
+                    twice = max(names, key=names.count)
+                    raise InputError(f"{sheet.place}, row {number}: two columns are named {twice!r}; keep one")
+                return table_of(sheet, columns, cells, rows[position + 1 :])
+    return None
+
+
+def numbers_in(table: Table, *roles: str, one_currency: bool = False) -> dict[str, list[float]]:
+    """As `table.numbers`, but quick for the thousands of plain numbers that a program writes."""
+    with contextlib.suppress(TypeError, ValueError):
+        columns = {role: [float(cell) for _, cell in table.cells(role)] for role in roles}
+        if table.sheet.delimiter == "," and all(math.isfinite(sum(column)) for column in columns.values()):
+            return columns
+    return table.numbers(*roles, one_currency=one_currency)
 
 
 def _headless(sheets: list[Sheet], known: Collection[str]) -> Table | None:
@@ -128,7 +181,7 @@ def _headless(sheets: list[Sheet], known: Collection[str]) -> Table | None:
     return tables[0] if len(tables) == 1 else None
 
 
-def _known(table: Table, known: Collection[str]) -> dict[str, int]:
+def known_rows(table: Table, known: Collection[str]) -> dict[str, int]:
     rows = table.names()
     for name, row in rows.items():
         if name not in known:

@@ -16,7 +16,7 @@ from .arrays import Vectorised, columns
 from .equations import COINCIDENT, Span, equations
 from .explicit import Front, Stepper
 
-_CHUNK = 10_000  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
+_CHUNK = 12_000  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
 _CHUNK_NUMBERS = 2**21  # Nor may a chunk's states and stops hold more numbers than this.
 # A dwindling state may rebound, so it is followed in relative terms down to a small share of its size: the square of
 # the accuracy, or this.

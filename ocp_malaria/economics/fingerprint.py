@@ -1,0 +1,63 @@
+"""The name of a study in its checkpoint: a hash of all that its draws depend on."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from ..model.problem import Problem
+from ..model.ranges import formula
+from ..model.tabulated import Series
+from ..solutions.solution import Solution
+from .measure import Measure
+from .sampling import Design
+
+# These are spelt out, since a field that `Problem` gains must not rename the studies that do not use it.
+_FIELDS = (
+    *("states", "controls", "dynamics", "horizon", "parameters", "running_cost", "final_cost", "constraints", "plan"),
+    *("strategies", "new_infections", "outcomes", "time_unit", "strategy", "_stated_bounds"),
+)
+_OPTIONS = ("effect", "gained", "discounts", "method", "tolerance")
+# Version 0.1.0 hashed its own number and the time limit, by default this one. Every study is named as it would have
+# named it with that limit.
+_FIRST_VERSION, _FIRST_LIMIT = "0.1.0", 600.0
+
+
+def fingerprints(measure: Measure, solutions: Mapping[str, Solution], question: str, plan: Design) -> list[str]:
+    """The study's name, then any other that version 0.1.0 may have given it.
+
+    Labels, the willingness to pay, the workers and the time limit change no result, and have no part in it.
+    """
+    names = list(dict.fromkeys(["none", *solutions]))
+    options = ", ".join(f"{name}={getattr(measure, name)!r}" for name in _OPTIONS)
+    problem = [*(getattr(measure.problem, name) for name in _FIELDS), *_later_words(measure.problem)]
+    # Where there are several optima, the draws of a study that chose another are not those of this one.
+    choices = list[str]()
+    limits = dict.fromkeys(map(repr, (_FIRST_LIMIT, measure.time_limit, round(min(measure.time_limit, 1e18)))))
+    return [
+        _digest(
+            [_FIRST_VERSION, question, names, f"Measure(problem=None, {options}, time_limit={limit})".encode()]
+            + [dict(plan.ends), plan.samples.to_numpy().tobytes(), *problem, *choices]
+        )
+        for limit in limits
+    ]
+
+
+def _later_words(problem: Problem) -> Iterator[Any]:
+    """Nothing, for a problem that version 0.1.0 could state."""
+    yield from filter(None, (problem.decisions, problem._stated_pulses, problem.levels, problem.start_date))
+    ends = [end for each in (*problem._stated_bounds.values(), problem.horizon) for end in _parts(each)]
+    yield from (formula(end) for end in ends if isinstance(formula(end), sp.Expr))
+    yield from (node.args[0].rows.digest for node in problem._functions if isinstance(node, Series))
+
+
+def _parts(value: Any) -> tuple[Any, ...]:
+    return getattr(value, "values", value) if isinstance(value, tuple) else (value,)
+
+
+def _digest(inputs: Iterable[object]) -> str:
+    digest = hashlib.sha256()
+    for each in inputs:
+        digest.update(each if isinstance(each, bytes) else repr(each).encode())
+    return digest.hexdigest()
