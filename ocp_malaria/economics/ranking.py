@@ -37,6 +37,23 @@ def ranked(rows: pd.DataFrame) -> pd.DataFrame:
     return table.assign(icer=icer, status=status, comparator=comparator)
 
 
+def tied(table: pd.DataFrame, share: float) -> list[tuple[str, ...]]:
+    """Groups of ranked rows whose costs and effects are equal, to this share of the largest of each."""
+    rows = table[table["status"].isin(["frontier", "dominated", "extended"])]
+    points, names = rows[["cost", "effect"]].to_numpy(float), rows["name"].to_numpy()
+    near, free = share * abs(points).max(axis=0, initial=0), np.ones(len(points), bool)
+    groups = []
+    for k in np.flatnonzero(np.diff(points[:, 0]) <= near[0]):  # The table is in order of cost.
+        end = np.searchsorted(points[:, 0], points[k, 0] + near[0], "right")
+        if (
+            free[k]
+            and len(same := k + np.flatnonzero(free[k:end] & (abs(points[k:end, 1] - points[k, 1]) <= near[1]))) > 1
+        ):
+            free[same] = False
+            groups.append(tuple(names[same]))
+    return groups
+
+
 def ratio(top: pd.Series, bottom: pd.Series) -> pd.Series:
     """`top / bottom`, and no value where `bottom` is not positive: there the ratio would rank nothing."""
     return top / bottom.where(bottom > 0)

@@ -16,7 +16,7 @@ from ..tables.cells import sheets_of
 from ..tables.outcomes import OutcomeDraws, outcome_draws
 from ..tables.readers import read_strategies
 from .display import as_html, as_text
-from .ranking import ranked, ratio
+from .ranking import ranked, ratio, tied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .measure import Attempt, Measure
 
 _MOST_COMBINATIONS = 1024  # Ten controls. Each combination is a solve, and its solution is kept.
+_ROUNDING = 1e-14  # A few units in the last place, as between 0.1 + 0.2 and 0.3.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,6 +63,11 @@ class Study:
             return None
         return on_frontier["name"][~(on_frontier["icer"] >= self.willingness_to_pay)].iloc[-1]
 
+    @property
+    def ties(self) -> list[tuple[str, ...]]:
+        """Groups of strategies with the same cost and effect: to rounding in a table, or to the solves' tolerance."""
+        return tied(self.table, max((each.tolerance for each in self.solutions.values()), default=_ROUNDING))
+
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()
 
@@ -84,7 +90,8 @@ class Study:
         troubles = [f"{row.name}: {row.note}" for row in self.table.itertuples() if getattr(row, "note", "")]
         choice = [] if self.choice is None else [f"At {self.willingness_to_pay:g} a unit, choose {self.choice}."]
         effect = [] if self.problem is None else [f"Effect: {self.effect_label}."]
-        return [*effect, *choice, *troubles, *self.notes]
+        ties = [f"Tied: {', '.join(names)}." for names in self.ties]
+        return [*effect, *choice, *ties, *troubles, *self.notes]
 
 
 def frontier(table: Any, *, willingness_to_pay: float | None = None, effect: str | None = None) -> Study:
