@@ -44,7 +44,8 @@ def test_the_standard_error_is_the_spread_of_repeats():
 def test_groups_curves_and_products():
     x = np.random.default_rng(1).standard_normal((5000, 4))
     assert evppi(x[:, :3], 0.3 + x.sum(axis=1)) == pytest.approx(normal_loss(0.3, 3**0.5), rel=0.06)
-    assert evppi(x[:, :1], x[:, 0] ** 2 - 1 + x[:, 1]) == pytest.approx(2 * stats.norm.pdf(1), rel=0.06)
+    curve = x[:, 0] ** 2 - 1
+    assert evppi(x[:, :1], curve + x[:, 1]) == pytest.approx(curve.clip(0).mean(), rel=0.06)
     product = x[:, 0] * x[:, 1] + x[:, 2]  # Neither factor says anything alone.
     assert evppi(x[:, :2], product) == pytest.approx(1 / np.pi, rel=0.08)
     assert evppi(x[:, :1], product) < 0.03

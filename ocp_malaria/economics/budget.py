@@ -60,7 +60,7 @@ class BudgetCurve:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The curve on the strategies' cost-effectiveness plane."""
-        from ..reporting.figures.economics import plot_plane
+        from ..reporting.figures.plane import plot_plane
 
         return plot_plane(self.study, self, width=width)
 

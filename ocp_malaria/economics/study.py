@@ -73,7 +73,7 @@ class Study:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The cost-effectiveness plane with its frontier."""
-        from ..reporting.figures.economics import plot_plane
+        from ..reporting.figures.plane import plot_plane
 
         return plot_plane(self, width=width)
 
