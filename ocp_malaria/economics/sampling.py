@@ -14,6 +14,7 @@ from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import name_of
 from ..model.problem import Problem, initial_values
+from ..solutions.draws import check_onward
 from ..tables.readers import Range
 from ..tables.uncertain import JointDraws, Quantiles, read_uncertain
 
@@ -42,6 +43,7 @@ def design(problem: Problem, ranges: Any, draws: int | None, sampler: str, seed:
     if sampler not in _SAMPLERS:
         raise unknown("sampler", sampler, _SAMPLERS)
     stated = _stated(problem)
+    check_onward(problem, ranges)
     given = _read(ranges, stated)
     joint = isinstance(given, JointDraws)
     draws = draws or (len(given.frame) if isinstance(given, JointDraws) else _DRAWS)
