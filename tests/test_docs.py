@@ -31,6 +31,7 @@ def run_command(line):
         Path(target).write_text(result.stdout, encoding="utf-8")
 
 
+@pytest.mark.filterwarnings("error::ocp_malaria.ModelWarning")
 @pytest.mark.parametrize("name", PAGES)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

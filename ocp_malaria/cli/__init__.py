@@ -4,6 +4,7 @@ Each command is the `command` of the module with its name. Those modules import 
 their functions, so that `--help` does not wait for them.
 """
 
+import functools
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,9 +13,9 @@ from typing import Any
 import click
 
 from .. import __version__
-from ..errors import InputError, SolveError, UnverifiedWarning, unknown
+from ..errors import InputError, ModelWarning, SolveError, UnverifiedWarning, unknown
 from ..reporting.text import printable
-from .output import ARGUMENTS, BAD_INPUT, FAILED, INTERRUPTED
+from .output import ARGUMENTS, BAD_INPUT, CAUTIONS, FAILED, INTERRUPTED
 from .streams import forgiving_streams
 
 _COMMANDS = ("list", "show", "fit", "solve", "compare", "analyze", "cea", "reproduce", "new")
@@ -41,7 +42,8 @@ class _Commands(click.Group):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UnverifiedWarning)  # The output and the exit status say so.
-                warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+                warnings.simplefilter("always", ModelWarning)
+                warnings.showwarning = functools.partial(_show_warning, ctx.meta.setdefault(CAUTIONS, []))
                 return super().invoke(ctx)
         except click.UsageError as error:
             message = f"error: {error.format_message()}\nSee '{(error.ctx or ctx).command_path} --help'."
@@ -56,6 +58,12 @@ class _Commands(click.Group):
             message, status = "interrupted", INTERRUPTED
         _say(message)
         raise click.exceptions.Exit(status)
+
+
+def _show_warning(cautions: list[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if isinstance(message, ModelWarning):
+        cautions.append(str(message))
+    _say(f"{'caution' if isinstance(message, ModelWarning) else 'warning'}: {message}")
 
 
 def _say(message: str) -> None:

@@ -8,7 +8,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT = 1, 2
 INTERRUPTED = 130  # What a shell reports for Ctrl-C.
-ARGUMENTS = "ocp_malaria.arguments"
+ARGUMENTS, CAUTIONS = "ocp_malaria.arguments", "ocp_malaria.cautions"  # Keys of what Click keeps for a run.
 
 
 @dataclass
@@ -48,6 +48,8 @@ class Output:
         The folder gets report.html, every table and picture, `files` by their relative paths, and `data`.
         `text` is printed in the document's place.
         """
+        cautions = click.get_current_context().meta.get(CAUTIONS, [])
+        data = {**data, "cautions": cautions} if cautions else data
         if self.as_json:
             click.echo(_json(data), self.stdout)
         elif text is not None:
@@ -57,7 +59,8 @@ class Output:
 
             print_document(document, self.stdout)
         if self.folder is not None:
-            _fill(self.folder, document, data, dict(files or {}))
+            lead = [*(f"Caution: {each}." for each in cautions), *document.lead]  # Its reader did not see stderr.
+            _fill(self.folder, replace(document, lead=lead), data, dict(files or {}))
         self.failed = document.ok is False
 
 

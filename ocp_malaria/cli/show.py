@@ -1,5 +1,7 @@
 """`ocp-malaria show`."""
 
+from dataclasses import replace
+
 import click
 
 from .options import Choice, problem_options
@@ -15,6 +17,7 @@ from .progress import progress
 def command(source: str, choice: Choice, latex: bool, output: Output) -> None:
     """Print a model, its values and its Pontryagin conditions."""
     from ..model.pontryagin import pontryagin
+    from ..reporting.balances import balance_data, balance_sections, balances
     from ..reporting.latex import latex_document
     from ..reporting.model import problem_data, problem_document
 
@@ -24,6 +27,10 @@ def command(source: str, choice: Choice, latex: bool, output: Output) -> None:
         document = problem_document(problem, conditions)
         typeset = latex_document(document) if latex or output.folder else ""
         data = problem_data(problem, conditions) if output.as_json or output.folder else {}
+        sums = balances(problem)  # For proofreading, and so not in the LaTeX.
+    statement, *rest = document.sections
+    document = replace(document, sections=[statement, *balance_sections(problem, sums), *rest])
+    data["sums"] = balance_data(sums)
     if latex:
         data["latex"] = typeset
     output.deliver(document, data, {"model.tex": typeset}, text=typeset if latex else None)

@@ -12,10 +12,14 @@ import re
 import sys
 import traceback
 import types
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, ModelWarning, unknown
+from .cautions import cautions, deferred
+from .cautions.source import borrowed_names, source_cautions
 from .problem import Problem
 
 _PACKAGE = "ocp_malaria.problems"
@@ -27,7 +31,7 @@ _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not na
     r"for \^": "write a power as **",
     r"ufunc|Cannot convert expression to float": "use SymPy's functions, such as sympy.exp, not NumPy's or math's",
     r"truth value of Relational": "use sympy.Max, Min or Piecewise in place of max, min or if",
-    r"name '(t|final|integral|Problem)' is not defined": "import it from ocp_malaria",
+    r"name '(t|final|integral|at|peak|total|slope|series|Pulse|Problem)' is not defined": "import it from ocp_malaria",
     r"null bytes": "save each module as UTF-8",
 }
 
@@ -53,12 +57,20 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         raise unknown("problem", source, [*builtin_names(), *map(str, Path().glob(f"{glob.escape(path.name)}.py"))])
     if path.suffix in (".json", ".csv", ".xlsx"):
         raise InputError(f"{path} is not a problem module, which is a Python file")
-    names = _run(path, _text(path))
+    text = _text(path)
+    _warn(f"{path}, {caution}" for caution in source_cautions(text))  # First, as one may be the cause of an error.
+    names = _run(path, text)
     if "problem" not in names:
         raise InputError(f"{path} has no module-level `problem`; add problem = Problem(...)")
     if not isinstance(names["problem"], Problem):
         raise InputError(f"`problem` in {path} is a {type(names['problem']).__name__}, not a Problem")
+    _warn(f"{path}: {caution}" for caution in cautions(names["problem"]))
     return names["problem"]
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def _text(path: Path) -> str:
@@ -80,10 +92,14 @@ def _run(path: Path, text: str) -> dict[str, Any]:
     sys.path.insert(0, folder)
     sys.modules[module.__name__] = module  # A dataclass looks its module up.
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), deferred():
             exec(compile(text, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise InputError(_located(error, path)) from error
+        message = _located(error, path)
+        if borrowed := ", ".join(borrowed_names(text, vars(module))):
+            message += f". This module computes with SymPy's own {borrowed}; to make a name your own symbol, declare it"
+            message += f" after the imports: {borrowed} = symbols({borrowed.replace(',', '')!r})"
+        raise InputError(message) from error
     finally:
         sys.path.remove(folder)
         sys.modules.pop(module.__name__, None)

@@ -1,0 +1,93 @@
+"""What the checks need to know of a problem, each part worked out once and only if it is asked for."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import sympy as sp
+
+from ..language import SUMMARIES, slope, t
+from ..problem import Problem, default_decisions, initial_values
+from ..ranges import resting
+from ..translation import to_casadi
+from .flows import Flows
+
+_MOST_STATES = 40  # For the checks that multiply out or compute. A larger model was not typed term by term.
+_MOST_NAMED = 5
+_INFECTED = re.compile(r"[IiEe][a-z]?([^a-z].*)?|(?i:infect|expos).*")  # I, Ih, I_v, e2 and Infected, but not Eggs.
+
+
+class Reading:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.states = problem, set(problem.states)
+        self.start = dict(zip(problem.states, initial_values(problem)))
+        self.ranges = {**problem.controls, **problem.decisions}
+        self.longest = problem.horizon[1] if isinstance(problem.horizon, tuple) else problem.horizon
+        self.costs = sp.Tuple(problem.running_cost, problem.final_cost, *(pulse.cost for pulse in problem.pulses))
+        self.at_rest = {
+            **problem.parameters,
+            **{u: resting(pair) for u, pair in problem.controls.items()},
+            **default_decisions(problem),
+            t: 0.0,
+        }
+        self._symbols: dict[sp.Basic, frozenset[sp.Symbol]] = {}
+
+    def symbols(self, value: Any) -> frozenset[sp.Symbol]:
+        """As `free_symbols`, which would walk each shared term again."""
+        if not isinstance(value, sp.Basic):
+            return frozenset()
+        if value not in self._symbols:
+            inner = [value] if value.is_Symbol else frozenset().union(*map(self.symbols, value.args))
+            self._symbols[value] = frozenset(inner)
+        return self._symbols[value]
+
+    def value(self, expression: sp.Expr, changes: Mapping[sp.Symbol, float] = {}) -> float:
+        """At the start and with no effort, but for `changes`. NaN if it has no real value there."""
+        known = {
+            each: changes.get(each, self.start.get(each, self.at_rest.get(each))) for each in self.symbols(expression)
+        }
+        try:
+            return float(expression.xreplace({each: sp.Float(number) for each, number in known.items()}))
+        except (TypeError, ValueError, ArithmeticError):
+            return math.nan
+
+    @cached_property
+    def infected(self) -> list[sp.Symbol]:
+        """As declared, or else as the names and the terms show. Empty if the model is not plainly of an epidemic."""
+        if self.problem.new_infections:
+            return list(self.problem.new_infections)
+        found, contact = [], False
+        for x, rate in self.problem.dynamics.items():
+            for term in sp.Add.make_args(rate):
+                moving = [each for each in sp.Mul.make_args(term) if self.symbols(each) & self.states]
+                shares = 1 - x in moving and any(each in self.states - {x} for each in moving)  # Ross and Macdonald.
+                spread = any(each.name.startswith("beta") for each in self.symbols(term)) and len(moving) > 1
+                if shares or _INFECTED.fullmatch(x.name) or spread and not term.could_extract_minus_sign():
+                    found.append(x)
+                    contact |= len(moving) > 1
+        return list(dict.fromkeys(found)) if contact else []
+
+    @cached_property
+    def flows(self) -> Flows | None:
+        return Flows(self.problem, self.infected) if self.infected and len(self.states) <= _MOST_STATES else None
+
+    @cached_property
+    def jacobian(self) -> "np.ndarray[Any, Any]":
+        """Among the infected states, at the start and with no effort. Empty if it is not to be had."""
+        rates = sp.Tuple(*(self.problem.dynamics[x] for x in self.infected))
+        if not self.flows or rates.has(slope, *SUMMARIES):
+            return np.empty((0, 0))
+        x = ca.SX.sym("x", len(self.infected))
+        values = {**self.at_rest, **self.start} | dict(zip(self.infected, ca.vertsplit(x)))
+        slopes = ca.Function("slopes", [x], [ca.jacobian(to_casadi(rates, values), x)])
+        matrix = slopes([self.start[each] for each in self.infected]).full()
+        return matrix if np.isfinite(matrix).all() else np.empty((0, 0))
+
+
+def named(symbols: Iterable[object]) -> str:
+    names = list(map(str, symbols))
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")

@@ -1,0 +1,101 @@
+"""Slips that Python has hidden by the time that a problem is made, and that only its source shows."""
+
+import ast
+import contextlib
+import functools
+import re
+from collections.abc import Iterator
+
+import sympy as sp
+
+_Found = Iterator[tuple[int, str]]
+_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
+
+
+@functools.lru_cache(maxsize=4)
+def _parsed(text: str) -> ast.Module:
+    try:
+        return ast.parse(text)
+    except (SyntaxError, ValueError, RecursionError):  # Running it reports these.
+        return ast.Module([], [])
+
+
+def source_cautions(text: str, line: int | None = None) -> list[str]:
+    """With `line`, functions that do not hold that line are left out."""
+    nodes: list[ast.AST] = [_parsed(text)]
+    for node in nodes:
+        if line is None or not isinstance(node, _SCOPES) or node.lineno <= line <= (node.end_lineno or line):
+            nodes.extend(ast.iter_child_nodes(node))
+    checks = (_carets, _repeated_keys, _lost_terms, _lost_brackets, _crossed_names)
+    found: set[tuple[int, str]] = set()
+    for check in checks:
+        with contextlib.suppress(RecursionError):  # A generated sum of thousands of terms.
+            found.update(check(nodes))
+    return [f"line {number}: {words}" for number, words in sorted(found)]
+
+
+def _carets(nodes: list[ast.AST]) -> _Found:
+    for node in nodes:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+            left, right = ast.unparse(node.left), ast.unparse(node.right)
+            if re.search(r"\b\d+$", left) or re.match(r"-?\d", right) and right != "1":  # i ^ 1 pairs off indices.
+                yield node.lineno, f"^ in {ast.unparse(node)} is Python's exclusive or, not a power; write **"
+
+
+def _repeated_keys(nodes: list[ast.AST]) -> _Found:
+    for node in nodes:
+        seen = set()
+        for key in filter(None, node.keys) if isinstance(node, ast.Dict) else ():
+            name = ast.unparse(key)
+            if name in seen and not any(isinstance(part, ast.Call) for part in ast.walk(key)):
+                yield key.lineno, f"the key {name} is written twice in a dictionary, and the last wins; keep one"
+            seen.add(name)
+
+
+def _lost_terms(nodes: list[ast.AST]) -> _Found:
+    for node in nodes:
+        match node:
+            case ast.Expr(ast.BinOp() | ast.UnaryOp()) if (term := ast.unparse(node)).startswith(("+", "-")):
+                yield node.lineno, f"{term} stands alone and is lost; put brackets round a sum that runs over lines"
+
+
+def _lost_brackets(nodes: list[ast.AST]) -> _Found:
+    for node in nodes:
+        match node:
+            case ast.BinOp(ast.BinOp(top, ast.Div(), ast.Name(bottom)), ast.Add()) if bottom in _factors(top):
+                cure = "put brackets round a sum that divides"
+                yield node.lineno, f"{ast.unparse(node)} divides by {bottom} alone, which cancels; {cure}"
+
+
+def _factors(node: ast.AST) -> list[str]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+        return _factors(node.left) + _factors(node.right)
+    return _factors(node.operand) if isinstance(node, ast.UnaryOp) else [ast.unparse(node)]
+
+
+def _crossed_names(nodes: list[ast.AST]) -> _Found:
+    for node in nodes:
+        match node:
+            case ast.Assign([ast.Tuple(targets)], ast.Call(function, [ast.Constant(str(spelling))])):
+                variables, names = [*map(ast.unparse, targets)], spelling.replace(",", " ").split()
+                if not ast.unparse(function).endswith("symbols") or len(variables) != len(names):
+                    continue
+                for k, (variable, name) in enumerate(zip(variables, names)):
+                    if name != variable and (name in variables or name in names[:k]):
+                        cure = "give the same names on both sides, in the same order"
+                        yield node.lineno, f"the variable {variable} holds the symbol named {name!r}; {cure}"
+                        break
+
+
+def borrowed_names(text: str, namespace: dict[str, object]) -> list[str]:
+    """Names such as gamma and S, which the code computes with as if they were its symbols but which are SymPy's own."""
+    found = set()
+    for node in ast.walk(_parsed(text)):
+        match node:
+            case ast.BinOp(left, _, right) | ast.Compare(left, _, [right]):
+                found |= {each.id for each in (left, right) if isinstance(each, ast.Name)}
+            case ast.UnaryOp(_, ast.Name(name)):
+                found.add(name)
+            case ast.Dict(keys):
+                found |= {each.id for each in keys if isinstance(each, ast.Name)}
+    return sorted(name for name in found - {"pi", "oo"} if name in vars(sp) and namespace.get(name) is vars(sp)[name])
