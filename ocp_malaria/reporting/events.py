@@ -26,11 +26,11 @@ class Event:
     chosen: bool
 
 
-def moment(problem: Problem, time: float) -> str:
+def moment(problem: Problem, time: float, digits: int = 3) -> str:
     """As in "day 91.2", or "30 Jun 2014" if the problem has a start date."""
     unit = problem.time_unit
     if problem.calendar is None:
-        return f"{unit if plural(unit) != unit else 'time'} {shown(float(time), 3)}"
+        return f"{unit if plural(unit) != unit else 'time'} {shown(float(time), digits)}"
     day = problem.calendar.date_of(float(time))
     return f"{day.day} {day:%b %Y}" + (f" {day:%H:%M}" if plural(unit) in ("hours", "minutes", "seconds") else "")
 
@@ -90,7 +90,7 @@ def decision_advice(run: Simulation) -> list[str]:
 
 
 def _end(run: Simulation, decision: sp.Symbol) -> str:
-    """ "low" or "high" if the decision is at that end of its range."""
+    """The end of its range at which the decision is, "low" or "high", if it is at one."""
     (low, high), value = run.problem.decisions[decision], run.decisions[decision.name]
     near = _AT_END * (high - low if None not in (low, high) else abs(value) or 1)
     ends = {"low": low, "high": high}

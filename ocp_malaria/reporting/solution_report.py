@@ -13,8 +13,9 @@ from ..solutions.simulation import Simulation
 from ..solutions.solution import Solution
 from ..solvers.alternatives import PlanCost
 from .document import Document, Picture, Section, Table
+from .events import decision_tables
 from .model import heading, model_sections, plan_words
-from .schedule import advice, in_use, schedule, uncontrolled
+from .schedule import advice, has_choices, schedule, uncontrolled
 from .text import duration, listed, shown
 from .widths import Width
 
@@ -39,7 +40,7 @@ class Answer:
 
     @cached_property
     def baseline(self) -> Simulation | None:
-        return uncontrolled(self.solution) if in_use(self.solution.problem) else None
+        return uncontrolled(self.solution) if has_choices(self.solution.problem) else None
 
 
 def objective_digits(tolerance: float) -> int:
@@ -49,8 +50,8 @@ def objective_digits(tolerance: float) -> int:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """A solution for --json."""
-    fields = ("objective", "verified", "horizon", "outcomes", "shadow_prices", "switches", "method", "tolerance",
-              "iterations", "intervals", "seconds")  # fmt: skip
+    fields = ("objective", "verified", "horizon", "decisions", "outcomes", "shadow_prices", "switches", "method",
+              "tolerance", "iterations", "intervals", "seconds")  # fmt: skip
     return {name: getattr(solution, name) for name in fields} | {"certificate": solution.certificate.to_dict()}
 
 
@@ -72,10 +73,8 @@ def answer_data(answer: Answer) -> dict[str, Any]:
 def answer_document(answer: Answer) -> Document:
     solution, problem = answer.solution, answer.solution.problem
     timetable = schedule(solution)
-    captions = {"controls": "The controls. Dotted lines are bounds."} if problem.controls else {}
-    captions["states"] = "The states with and without control." if answer.baseline else "The states."
-    if any(each.lhs in problem.states for each in problem.constraints):
-        captions["states"] += " Dotted lines are constraints."
+    captions = {"controls": f"The optimal controls of {heading(problem)}."} if problem.controls else {}
+    captions["states"] = f"The states of {heading(problem)}{', with and without control' if answer.baseline else ''}."
     pictures = [Picture(part, caption, partial(_figure, answer, part)) for part, caption in captions.items()]
     work = (
         f"By {solution.method} at tolerance {solution.tolerance:g}: {solution.iterations:,} iterations, "
@@ -86,6 +85,7 @@ def answer_document(answer: Answer) -> Document:
         _lead(answer),
         [
             Section("Figures", pictures),
+            Section("Decisions", decision_tables(solution)),
             Section("Schedule", [timetable] if len(timetable.frame) else [], len(timetable.frame) <= _MOST_ROWS),
             Section("Results", [_outcomes(answer), *_prices(solution), *_optima(answer)]),
             Section("Certificate", [work, _checks(solution)]),
@@ -100,7 +100,9 @@ def answer_document(answer: Answer) -> Document:
 def _figure(answer: Answer, part: str, width: Width = None) -> "Figure":
     from .figures.solution import plot_controls, plot_states  # Only a report waits for matplotlib.
 
-    return plot_controls(answer.solution) if part == "controls" else plot_states(answer.solution, answer.baseline)
+    if part == "controls":
+        return plot_controls(answer.solution, width=width)
+    return plot_states(answer.solution, answer.baseline, width=width)
 
 
 def in_words(answer: Answer) -> list[str]:

@@ -189,10 +189,10 @@ def rendered(figure: Figure, format: str, dpi: int = _DPI) -> bytes:
     return buffer.getvalue()
 
 
-def every_format(figure: Figure) -> dict[str, bytes]:
+def every_format(figure: Figure, formats: Iterable[str] = tuple(_UNDATED)) -> dict[str, bytes]:
     """PNG, SVG and PDF. The layout, which is most of the work, is found once and then frozen."""
-    contents = {}
-    for format in _UNDATED:
-        contents[format] = rendered(figure, format)
-        figure.set_layout_engine("none")
-    return contents
+    if layout := figure.get_layout_engine():
+        with missing_glyphs_ignored():
+            layout.execute(figure)
+    figure.set_layout_engine(None)  # With "none", each saving would still draw the figure twice.
+    return {format: rendered(figure, format) for format in formats}

@@ -21,7 +21,7 @@ POINTS = 72  # In an inch.
 _RULER_DPI = 300  # Fine enough that hinting does not change a text's width.
 _RULER = RendererAgg(1, 1, _RULER_DPI)
 _SPARE = 8  # Points by which a label may be longer than its panel: the gap between two panels is wider.
-_WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\S)+")  # A formula is one word, spaces and all.
+_WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\S)+(?: \d+$)?")  # A formula is one word. A last number is not left alone.
 
 
 class Fitting(ConstrainedLayoutEngine):

@@ -84,7 +84,8 @@ def _panel(problem: Problem, family: dict[sp.Symbol, str], homes: dict[object, s
         shared = os.path.commonprefix(list(bare))
         if shared != title:
             title = re.sub(r"^\W+|( in| of)?[^\w)]*(\(\))?$" if len(bare) == 1 else r",[^,]*$|\W*\d*$", "", shared)
-        name += f" … {symbol(others[-1].name)}"
+        stem = os.path.commonprefix([each.name for each in family]).rpartition("_")[0]
+        name = symbol(stem) if stem and first in homes else f"{name} … {symbol(others[-1].name)}"
     elif first in homes and homes[first].lower() not in title.lower():
         title = ", ".join(filter(None, [title, homes[first]]))
     return Panel(list(family), list(family.values()), title, name, unit)

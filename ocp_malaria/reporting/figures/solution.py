@@ -115,7 +115,8 @@ def _draw(courses: list[_Course], panels: list[Panel], width: Width, overlay: bo
     controls = [each.symbols[0] in problem.controls and not overlay for each in shown]
     rows = [len(each.symbols) * (own and len(each.symbols) > _MOST_LINES) for each, own in zip(shown, controls)]
     columns, heights = _grid(problem, rows, inches(width))
-    title = heading(problem) + f" (the first {len(shown)} of {len(panels)} panels)" * (len(shown) < len(panels))
+    title = heading(problem) + ", strategy all" * (problem.strategy == "all" and len(problem.strategies) > 2)
+    title += f" (the first {len(shown)} of {len(panels)} panels)" * (len(shown) < len(panels))
     height = (sum(heights) + _FRAME) / len(heights)
     figure, axes = new_figure(len(shown), columns, height, width, heading=title, narrowest=1, height_ratios=heights)
     key: _Key = {plain(course.label): course.look for course in courses if len(courses) > 1}
@@ -140,7 +141,7 @@ def _draw(courses: list[_Course], panels: list[Panel], width: Width, overlay: bo
 def _grid(problem: Problem, map_rows: list[int], across: float) -> tuple[int, list[float]]:
     """The number of columns and each row's height, for panels with these numbers of heat-map rows."""
     count, districts = len(map_rows), len(problem.districts)
-    wanted = count if count <= 3 else 2 if count in (4, 8) else 3
+    wanted = count if count <= 3 else 2 if count in (4, 8, 10) and not any(map_rows) else 3
     if districts in (2, 3, 4) and count % districts == 0:  # A district to a column.
         wanted = districts
     crowded = count > _TALLEST / _LEAST_ROW and not any(map_rows)

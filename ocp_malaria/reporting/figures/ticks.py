@@ -2,9 +2,9 @@
 
 import re
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, LogFormatterSciNotation, MaxNLocator, ScalarFormatter
 
@@ -63,14 +63,17 @@ class _Spaced(MaxNLocator):
 
     def __call__(self) -> Any:
         axis: Any = self.axis
-        style = _Linear()
-        for most in range(_MOST_TICKS, 0, -1):
-            self.set_params(nbins=most, steps=[1, 2, 5, 10], min_n_ticks=min(most, 2))
-            ticks = super().__call__()
-            letters = max(len(re.sub(r"[${}^]|times", "", each)) for each in style.format_ticks(list(ticks)))
-            if (ticks[1] - ticks[0]) / np.ptp(axis.get_view_interval()) * _length(axis) >= letters + _TICK_GAP:
-                break
-        return ticks
+        return _spaced(*sorted(axis.get_view_interval()), round(_length(axis)))
+
+
+@lru_cache(maxsize=64)
+def _spaced(low: float, high: float, length: int) -> Any:
+    for most in range(_MOST_TICKS, 0, -1):
+        ticks = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=min(most, 2)).tick_values(low, high)
+        letters = max(len(re.sub(r"[${}^\\]|times", "", each)) for each in _Linear().format_ticks(list(ticks)))
+        if (ticks[1] - ticks[0]) * length >= (letters + _TICK_GAP) * (high - low):
+            break
+    return ticks
 
 
 def _length(axis: Any) -> float:
