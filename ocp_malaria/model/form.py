@@ -63,6 +63,7 @@ class StandardForm:
     # Decisions that stand for the largest value of an expression. A path constraint keeps each above it.
     peaks: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     carried: tuple[Carried, ...] = ()
+    slopes: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Each slope(u), and how the form writes it.
     meanings: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # What further states and decisions stand for.
 
     @cached_property

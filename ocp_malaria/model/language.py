@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
 from ..errors import InputError
+from .dates import as_date
 from .names import latex_text
 
 t = sp.Symbol("t")
@@ -31,14 +33,18 @@ class integral(sp.Function):
         return rf"\int_0^T \left({printer._print(self.args[0])}\right) dt"
 
 
+class Day(sp.Symbol):
+    """A date, until a problem turns it into a time."""
+
+
 class at(sp.Function):
     """`at(time, expr)` is the value of `expr` at one time: after any pulse then, but the initial value at time 0."""
 
     nargs = 2
 
     def __new__(cls, time: Any, expr: Any, **options: Any) -> "at":
-        if not isinstance(time, sp.Basic) and not hasattr(time, "__float__"):
-            raise InputError(f"the time in at(time, expr) must be a number or an expression, not {time!r}")
+        if isinstance(time, str | date):
+            time = Day(as_date(time, "the time in at(time, expr), if it is text,").isoformat())
         return super().__new__(cls, time, expr, **options)
 
     def _latex(self, printer: Any) -> str:

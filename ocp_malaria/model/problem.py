@@ -2,22 +2,20 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 import sympy as sp
 
 from ..errors import InputError, unknown
-from . import checks, plans, refusals
+from . import checks, plans, reading, refusals
 from . import strategies as choices
 from .dates import Calendar, as_date, days_in
 from .frozen import Frozen, name_of
 from .language import Pulse, slope, total
 from .ranges import Bounds, Levels, Values, closed
 from .ranges import resting as resting
-from .rewriting import rewritten
-from .tabulated import Series, Table
 
 _KEEP: Any = object()
 
@@ -47,7 +45,7 @@ class Problem:
             running cost.
         labels: symbol or outcome -> "description" or ("description", "unit").
         assumed: symbol or "horizon" -> why its value is an assumption.
-        start_date: the date of time 0.
+        start_date: the date of time 0. With it, a time may be written as a date.
         districts: name -> the states, controls, decisions and pulses that belong to it.
         levels: control -> its levels, for those that take a set.
         scenario, strategy: what `variant` chose.
@@ -89,6 +87,9 @@ class Problem:
     def __post_init__(self) -> None:
         self._read()
         refusals.check_conditions(self)
+        from .cautions import warn_its_author  # The cautions read a whole problem, so they import this module.
+
+        warn_its_author(self)
 
     def _read(self) -> None:
         for name in ("name", "title", "citation", "time_unit"):
@@ -103,18 +104,22 @@ class Problem:
         if self.start_date is not None:
             days_in(self.time_unit)
             self._set(start_date=as_date(self.start_date, "start_date"))
+        self._set(**reading.undated(self))
         self._set(
             **{kind: Frozen(getattr(self, kind), kind[:-1]) for kind in kinds},
-            plan=plans.checked(self.plan),
+            plan=plans.checked(reading.time_of(self, self.plan)),
             _stated_bounds=Frozen({**self.controls, **self.decisions}),
             _stated_values=Frozen(),
             _idle=frozenset(),
         )
-        self._check_equations(symbols)
-        self._place_series(symbols)
-        self._assign({**self.parameters, **self.states}, "the problem")
+        self._set(**reading.equations(self, symbols))
+        if placed := reading.placed_series(self):
+            self._set(**placed)
+            self._set(**reading.equations(self, symbols))
+        self._check_words()
+        self._assign({**self.parameters, **self.states, "horizon": self.horizon}, "the problem")
         self._check_choices()
-        self._check_notes(symbols)
+        self._set(**reading.notes(self, symbols))
 
     @property
     def calendar(self) -> Calendar | None:
@@ -146,7 +151,7 @@ class Problem:
             pulses, idle = choices.in_use(self, used)
             new._set(strategy=name, pulses=pulses, _idle=idle)
         if plan is not _KEEP:
-            new._set(plan=plans.checked(plan))
+            new._set(plan=plans.checked(reading.time_of(self, plan)))
         new._assign(changes | values, "")
         return new
 
@@ -172,7 +177,7 @@ class Problem:
             elif key in states:
                 result[states.key(key)] = checks.initial_value(value, name_of(key), parameters, Frozen(self.decisions))
             elif key == "horizon":
-                result[key] = value
+                result[key] = reading.time_of(self, value)
             elif key in self.controls or key in self.decisions:
                 kind = "control" if key in self.controls else "decision"
                 raise InputError(f"{name_of(key)!r} is a {kind}; only parameters, initial values and horizon are set")
@@ -206,65 +211,12 @@ class Problem:
         self._set(_stated_bounds=self._stated_bounds.replacing(stated))
         return Frozen({k: (resting(pair),) * 2 if k in self._idle else pair for k, pair in stated.items()}, kind)
 
-    def _per_state(self, field: str, what: str, symbols: Mapping[str, sp.Symbol]) -> Frozen[sp.Expr]:
-        given = Frozen(getattr(self, field))
-        for key in given:
-            if key not in self.states:
-                raise unknown("state", key, self.states, field)
-        return Frozen(
-            {x: checks.expression(given[x], f"{what} of {x.name}", symbols) for x in self.states if x in given}, "state"
-        )
-
-    def _check_equations(self, symbols: Mapping[str, sp.Symbol]) -> None:
-        dynamics = self._per_state("dynamics", "the rate", symbols)
-        for state in self.states:
-            if state not in dynamics:
-                raise InputError(f"the state {state.name!r} has no rate; add it to dynamics")
-        pulses = checks.pulses(self.pulses, symbols, Frozen(self.states), self.controls)
-        if self.running_cost is None and self.final_cost is None and all(pulse.cost == 0 for pulse in pulses):
-            raise InputError("there is nothing to minimise; give running_cost, final_cost or both")
-        running, last = (0 if cost is None else cost for cost in (self.running_cost, self.final_cost))
-        self._set(
-            dynamics=dynamics,
-            pulses=pulses,
-            _stated_pulses=pulses,
-            running_cost=checks.expression(running, "running_cost", symbols),
-            final_cost=checks.expression(last, "final_cost", symbols, totals=True),
-            new_infections=self._per_state("new_infections", "the new infections", symbols),
-            constraints=tuple(
-                dict.fromkeys(
-                    checks.constraint(each, symbols, self.states, self.controls, self.decisions)
-                    for each in checks.sequence(self.constraints)
-                )
-            ),
-            outcomes=Frozen(
-                {
-                    checks.text(name, "an outcome's name"): checks.expression(rate, f"the outcome {name!r}", symbols)
-                    for name, rate in self.outcomes.items()
-                },
-                "outcome",
-            ),
-        )
-        checks.no_controls(self.final_cost, "final_cost", self.controls)
-        self._check_functions()
-
-    def _check_functions(self) -> None:
-        equations = (*self.dynamics.values(), self.running_cost, self.final_cost, *self.constraints)
-        written = sp.Tuple(*equations, *self.outcomes.values(), *(pulse.parts for pulse in self.pulses))
-        self._set(_functions=tuple(sp.ordered(written.atoms(sp.Function, sp.Max, sp.Min))))
+    def _check_words(self) -> None:
         for node in self._functions:
             if isinstance(node, slope) and node.args[0] not in set(self.controls):
                 raise InputError(f"{node} needs a single control in it; a state's slope is its rate in dynamics")
             if isinstance(node, total) and node.outcome not in outcome_rates(self):
                 raise unknown("outcome", node.outcome, outcome_rates(self), str(node))
-
-    def _place_series(self, symbols: Mapping[str, sp.Symbol]) -> None:
-        """A series with dates, or with a unit of its own, learns this problem's clock."""
-        clock: dict[str, Any] = {"start_date": self.start_date, "time_unit": self.time_unit}
-        found = (node for node in self._functions if isinstance(node, Series) and node.rows.unit)
-        if placed := {node.args[0]: Table(replace(node.rows, **clock)) for node in found}:
-            self._set(**rewritten(self, lambda value: value.xreplace(placed)))
-            self._check_equations(symbols)
 
     def _check_choices(self) -> None:
         scenarios = {
@@ -277,35 +229,6 @@ class Problem:
             if "horizon" in values:
                 Values(self.parameters, self.decisions).horizon(values["horizon"])
         self._set(strategies=choices.stated(self), scenarios=Frozen(scenarios, "scenario"))
-
-    def _check_notes(self, symbols: Mapping[str, sp.Symbol]) -> None:
-        known = {*symbols, *self.outcomes, "cost", "horizon", *(name for each in self.pulses for name in each.outcomes)}
-        for notes in ("labels", "assumed"):
-            for key in getattr(self, notes):
-                if name_of(key) not in known:
-                    raise unknown("name", key, sorted(known), notes)
-        labels = {}
-        for key, label in self.labels.items():
-            parts = [checks.text(part, f"the label of {key}") for part in checks.sequence(label)]
-            if len(parts) not in (1, 2):
-                raise InputError(f"the label of {key} must be a description or (description, unit), not {label!r}")
-            labels[name_of(key)] = (*parts, "")[:2]
-        assumed = {name_of(key): checks.text(why, f"why {key} is assumed") for key, why in self.assumed.items()}
-        self._set(labels=Frozen(labels), assumed=Frozen(assumed), districts=self._checked_districts())
-
-    def _checked_districts(self) -> Frozen[tuple[Any, ...]]:
-        known = Frozen({each: each for each in (*self.states, *choices.members(self))})
-        homes: dict[Any, str] = {}
-        for district, parts in self.districts.items():
-            for part in checks.sequence(parts):
-                if part not in known:
-                    raise unknown(
-                        "state, control, decision or pulse", name_of(part), known, f"the district {district!r}"
-                    )
-                if homes.setdefault(known[part], checks.text(district, "a district's name")) != district:
-                    raise InputError(f"{part} is in two districts, {homes[known[part]]!r} and {district!r}")
-        parts = {name: tuple(part for part, home in homes.items() if home == name) for name in self.districts}
-        return Frozen(parts, "district")
 
 
 def checked(problem: object) -> Problem:
@@ -336,10 +259,12 @@ def initial_values(problem: Problem) -> list[float]:
 
 
 def outcome_rates(problem: Problem) -> dict[str, sp.Expr]:
-    """The outcomes, with those of pulses alone, and the default "cost": what effort adds to the running cost."""
+    """The outcomes with the default "cost": what effort adds to the running cost."""
     rates = dict(problem.outcomes)
     if "cost" not in rates:
         idle = problem.running_cost.xreplace(dict.fromkeys((*problem.controls, *choices.efforts(problem)), sp.S.Zero))
         if not idle.has(sp.nan, sp.zoo, sp.oo, -sp.oo):  # log(u) or 1/u: zero effort has no cost to subtract.
             rates["cost"] = problem.running_cost - idle
-    return rates | {name: sp.S.Zero for pulse in problem._stated_pulses for name in pulse.amounts if name not in rates}
+        elif any("cost" in pulse.amounts for pulse in problem._stated_pulses):
+            rates["cost"] = sp.S.Zero
+    return rates

@@ -53,19 +53,19 @@ class Slopes:
         self.rates: dict[sp.Symbol, sp.Expr] = {}
         self.starts: dict[sp.Symbol, sp.Symbol] = {}
         self.jumps: list[Jump] = []
-        self._values: dict[sp.Expr, sp.Expr] = {}
+        self.written: dict[sp.Expr, sp.Expr] = {}
         self._bounds: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = {}  # Of each slope(u) and at(0, u).
         if problem.plan is None:
             self._carry(sloped_controls(problem))
         elif not numerical:
-            self._values = {slope(u): slope_symbol(u) for u in sloped_controls(problem)}
+            self.written = {slope(u): slope_symbol(u) for u in sloped_controls(problem)}
         elif sloped := sloped_controls(problem):
             self._step(sloped)
         self.controls = tuple(self.rates.get(u, u) for u in problem.controls)
 
     def _carry(self, sloped: list[sp.Symbol]) -> None:
         for u in sloped:
-            self.rates[u] = self._values[slope(u)] = slope_symbol(u)
+            self.rates[u] = self.written[slope(u)] = slope_symbol(u)
             self.starts[u] = sp.Dummy(f"at(0, {u.name})")
             self._bounds[slope(u)] = (sp.S.Zero, sp.S.Zero) if _held(self.problem, u) else (-sp.oo, sp.oo)
             self._bounds[at(0, u)] = self._own_bounds(u)
@@ -87,7 +87,7 @@ class Slopes:
         self.rates[pace] = sp.S.Zero
         for u, (gathered, previous) in zip(sloped, pairs):
             self.rates |= {gathered: u, previous: sp.S.Zero}
-            self._values[slope(u)] = pace * (u - previous)
+            self.written[slope(u)] = pace * (u - previous)
         edges = self.problem.periods
         for start, end in zip(edges, edges[1:-1]):
             changes = {pace: sp.Float(1 / (end - start))}
@@ -96,7 +96,7 @@ class Slopes:
             self.jumps.append(Jump(sp.Float(end), tuple(changes.items())))
 
     def lowered(self, value: sp.Expr) -> sp.Expr:
-        return value.xreplace(self._values) if self._values else value
+        return value.xreplace(self.written) if self.written else value
 
     def smoothed(self, excess: sp.Expr, equality: bool) -> list[sp.Expr]:
         """A path constraint's excess, lowered. A limit on the size of a slope is two limits, with no corner."""

@@ -110,6 +110,7 @@ class _Lowering:
             decisions=decisions,
             peaks=tuple(self.peaks.items()),
             carried=slopes.carried(tuple(rates)),
+            slopes=tuple(slopes.written.items()),
             meanings=(
                 *((value, node) for node, value in self.known.items() if isinstance(value, sp.Dummy)),
                 *((start, at(0, u)) for u, start in slopes.starts.items()),

@@ -1,5 +1,6 @@
 """What a strategy switches on and off: controls, decisions and pulses."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -53,11 +54,21 @@ def named(problem: "Problem", used: Any, where: str) -> tuple[Any, ...]:
     return tuple(each for each in known if name_of(each) in names)
 
 
+def without_lost_pulses(problem: "Problem", groups: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Another problem's strategies or districts, as `dataclasses.replace` hands on, may name pulses that are gone."""
+    if not isinstance(groups, Frozen):
+        return groups
+    known = members(problem)
+    return {
+        name: [each for each in parts if each in known or not isinstance(each, str)] for name, parts in groups.items()
+    }
+
+
 def stated(problem: "Problem") -> Frozen[tuple[Any, ...]]:
     """The problem's strategies, checked, with "none" and "all"."""
     fixed = {"none": (), "all": tuple(members(problem))}
     result: dict[str, tuple[Any, ...]] = {"none": ()}
-    for name, used in problem.strategies.items():
+    for name, used in without_lost_pulses(problem, problem.strategies).items():
         if name in fixed and isinstance(problem.strategies, Frozen):
             continue  # Another problem's, as in `dataclasses.replace`, which may have other controls.
         result[checks.text(name, "a strategy's name")] = named(problem, used, f"the strategy {name!r}")
