@@ -26,6 +26,8 @@ class Compiled:
         self.x, self.costate = (ca.SX.sym(name, len(form.states)) for name in ("x", "costate"))
         self.u, self.p = ca.SX.sym("u", len(form.controls)), ca.SX.sym("p", len(form.parameters))
         self.t, self.density = ca.SX.sym("t"), ca.SX.sym("density", len(form.path))
+        # Of the parameters, those that the problem gives and those that a method decides.
+        self.given, self.d = ca.vertsplit(self.p, [0, len(form.parameters) - len(form.decisions), self.p.numel()])
         self.built: dict[Any, Any] = {}
         self._symbols = dict(
             zip(
@@ -83,6 +85,18 @@ class Compiled:
         return self.function(
             [self.t, self.x, weights], [self.ends, ca.gradient(total, self.x), ca.gradient(total, self.t)]
         )
+
+    @cached_property
+    def by_decision(self) -> ca.Function:
+        """(t, x, u, costate) -> the derivatives by the decisions of H, of the path excesses and of the end terms."""
+        terms = (self.cost + ca.dot(self.costate, self.rates), self.path, self.ends)
+        return self.function([self.t, self.x, self.u, self.costate], [ca.jacobian(each, self.d).T for each in terms])
+
+    @cached_property
+    def jump_times(self) -> ca.Function:
+        """() -> the time of each jump, and its derivatives by the decisions."""
+        times = self.column([each.time for each in self.form.jumps])
+        return self.function([], [times, ca.jacobian(times, self.d).T])
 
     @cached_property
     def _by_control(self) -> tuple[ca.SX, ca.SX]:
@@ -156,6 +170,35 @@ def per_model(build: Callable[..., T]) -> Callable[..., T]:
         return model.built[build, arguments]
 
     return cached
+
+
+@per_model
+def jumped(model: Compiled, jumps: tuple[int, ...]) -> tuple[ca.SX, ca.SX]:
+    """The states after these jumps, one after another, and what they add to the outcomes."""
+    form = model.form
+    x, added = model.x, ca.SX.zeros(len(form.outcomes))
+    for jump in (form.jumps[k] for k in jumps):
+        changes, outcomes = dict(jump.changes), dict(jump.outcomes)
+        values = [changes.get(each, each) for each in form.states]
+        values += [outcomes.get(name, sp.S.Zero) for name, _ in form.outcomes]
+        after = ca.substitute(model.column(values), model.x, x)
+        x, more = ca.vertsplit(after, [0, x.numel(), after.numel()])
+        added += more
+    return x, added
+
+
+@per_model
+def across(model: Compiled, jumps: tuple[int, ...]) -> ca.Function:
+    """(t, x) -> the states after these jumps, and what they add to the outcomes."""
+    return model.function([model.t, model.x], jumped(model, jumps))
+
+
+@per_model
+def back_across(model: Compiled, jumps: tuple[int, ...]) -> ca.Function:
+    """(t, x before, costate after) -> the costates before, and the worth of the jumps' time and of the decisions."""
+    worth = ca.dot(model.costate, jumped(model, jumps)[0])
+    slopes = [ca.gradient(worth, each) for each in (model.x, model.t, model.d)]
+    return model.function([model.t, model.x, model.costate], slopes)
 
 
 def call(function: ca.Function, *inputs: Any) -> list[Array] | None:

@@ -120,6 +120,11 @@ def constant(values: Array, horizon: float) -> Curve:
     return Curve(np.array([0.0, horizon]), np.asarray(values, float)[None, None])
 
 
+def nearest(edges: Array, times: Array) -> Array:
+    """The index of the edge nearest to each time."""
+    return np.searchsorted((edges[:-1] + edges[1:]) / 2, times)
+
+
 def subdivided(edges: Array, counts: Array) -> Array:
     """Each interval cut into its count of equal parts."""
     return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), edges)

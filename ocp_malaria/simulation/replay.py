@@ -1,4 +1,4 @@
-"""A given control run through adaptive integrators: the states forward, then the costates backward."""
+"""A given control run through adaptive integrators."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +12,7 @@ from ..errors import SolveError
 from ..model.compiled import Array, Compiled, call, per_model
 from . import calendar
 from .polynomials import INSIDE, Curve, lobatto, subdivided
-from .sizes import Sizes, largest
+from .sizes import largest
 from .system import System
 
 NODES = lobatto(13)  # Where each piece is sampled: about twice the degree of any method's own polynomials.
@@ -39,6 +39,23 @@ class Replay:
     u: Array
     objective: float
     outcomes: dict[str, float]
+    last: Array  # The states at the final time, after any jump there.
+
+    def cut_at(self, system: System, edges: Array) -> "Replay":
+        """The same course on `edges`, which must include its own."""
+        return sampled(
+            system, self.states.on_edges(edges), self.controls.on_edges(edges), self.objective, self.outcomes, self.last
+        )
+
+
+def sampled(
+    system: System, states: Curve, controls: Curve, objective: float, outcomes: dict[str, float], last: Array
+) -> Replay:
+    """From curves on the same edges."""
+    edges, x, u = states.edges, states.on(NODES), system.clip(controls.on(NODES))
+    return Replay(
+        NODES.curve(edges, x), controls, NODES.times(edges), NODES.quadrature(edges), x, u, objective, outcomes, last
+    )
 
 
 @cache
@@ -84,7 +101,7 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
     return ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
 
 
-class _Crossing:
+class Stepper:
     """Gets across one piece after another, by the first integrator and scale that can."""
 
     def __init__(self, system: System, *settings: Any) -> None:
@@ -127,9 +144,11 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     owners = np.searchsorted(control.edges, edges[:-1], "right") - 1
     waiting = list(zip(owners, edges, edges[1:]))[::-1]
     ends, samples, pieces = [0.0], [], []
-    cross = _Crossing(system, accuracy, control.degree, None)
+    cross = Stepper(system, accuracy, control.degree, None)
+    jumps = {edges[edge]: which for edge, which in system.jumps_on(edges).items()}
     while waiting:
         owner, start, end = waiting.pop()
+        y = _jumped(system, jumps.pop(start, ()), start, y)
         piece = control.part(owner, start, end)
         whole = np.append(state_sizes, total_sizes)
         local = np.append(np.where(y[:n] == 0, state_sizes, abs(y[:n]).clip(_DEEPEST * state_sizes)), total_sizes)
@@ -149,7 +168,7 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
         middle = start + (end - start) / 2
         waiting += [(owner, middle, end), (owner, start, middle)]
 
-    edges, x = np.array(ends), np.array(samples)
+    edges, x, y = np.array(ends), np.array(samples), _jumped(system, jumps.get(horizon, ()), horizon, y)
     controls = Curve(edges, np.array(pieces))
     objective = float(y[n] + system.at_end(horizon, y[:n])[0][0])
     if not np.isfinite(objective):
@@ -157,8 +176,20 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     outcomes = {name: float(total) for (name, _), total in zip(system.form.outcomes, y[n + 1 :])}
     u = system.clip(controls.on(NODES))
     return Replay(
-        NODES.curve(edges, x), controls, NODES.times(edges), NODES.quadrature(edges), x, u, objective, outcomes
+        NODES.curve(edges, x), controls, NODES.times(edges), NODES.quadrature(edges), x, u, objective, outcomes, y[:n]
     )
+
+
+def _jumped(system: System, jumps: tuple[int, ...], time: float, y: Array) -> Array:
+    """The states and totals after these jumps."""
+    if not jumps:
+        return y
+    n = len(system.start)
+    x, added = system.jump(jumps, time, y[:n])
+    if not np.isfinite(x).all():
+        state = system.form.states[np.isfinite(x).argmin()]
+        raise SolveError(f"the state {state.name} is not a number (NaN) after its jump at t = {time:.6g}")
+    return np.concatenate([x, y[n : n + 1], y[n + 1 :] + added])
 
 
 def _first_sizes(system: System) -> Array:
@@ -191,38 +222,3 @@ def _cause(system: System, time: float, y: Array, u: Array, samples: list[Array]
         return f"the state {form.states[k].name} blows up near t = {time:.6g}, where it has reached {y[k]:.3g}"
     k = int((abs(now) / np.maximum(abs(y), 1e-300)).argmax())
     return f"{names[k]} changes too abruptly to be followed past t = {time:.6g}"
-
-
-def backward(
-    system: System,
-    replay: Replay,
-    last: Array,
-    density: Curve,
-    atoms: dict[float, Array],
-    sizes: Sizes,
-    accuracy: float,
-) -> Array:
-    """The costates at the replay's nodes, from their final values `last`.
-
-    The multipliers of path constraints are a `density`, on the replay's pieces, and `atoms` at some of its edges.
-    """
-    model, edges, n = system.model, replay.states.edges, len(last)
-    rows, columns = model.slope_places
-    path = (rows >= n) & (columns < n)
-    costates, y = np.empty_like(replay.x), last
-    cross = _Crossing(system, accuracy, replay.controls.degree, density.degree)
-    for k in reversed(range(len(edges) - 1)):
-        if edges[k + 1] in atoms:
-            slopes = system(model.slopes, replay.times[k, -1], replay.x[k, -1], replay.u[k, -1])[0]
-            y = y + np.bincount(columns[path], slopes[path] * atoms[edges[k + 1]][rows[path] - n], n)
-        values = cross(
-            y,
-            [sizes.cost / sizes.states / 100, sizes.cost / sizes.states + abs(y)],
-            edges[k],
-            edges[k + 1] - edges[k],
-            *(curve.coefficients[k] for curve in (replay.controls, replay.states, density)),
-        )
-        if values is None:
-            raise SolveError(f"the adjoint equations cannot be integrated back past t = {edges[k + 1]:.6g}")
-        costates[k], y = values[::-1], values[-1]
-    return costates

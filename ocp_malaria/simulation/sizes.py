@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
-from ..model.compiled import Array
-from .system import System
+from ..model.compiled import Array, Compiled, jumped, per_model
+from .system import TOGETHER, System
 
 # A state that starts at 0 and stays there is measured against this share of what its inflows could make of it.
 _DORMANT = 1e-3
@@ -21,6 +22,7 @@ class Sizes:
     cost: float
     path: Array
     terminal: Array
+    decisions: Array
 
 
 def largest(values: Array) -> Array:
@@ -29,17 +31,27 @@ def largest(values: Array) -> Array:
     return np.where(np.isfinite(magnitudes), magnitudes, 0).max(axis=0)
 
 
+def decision_sizes(system: System) -> Array:
+    """A decision's range, unless that dwarfs its value."""
+    span, value = system.decision_high - system.decision_low, abs(system.decisions)
+    sizes = np.where(np.isfinite(span), np.clip(_WIDEST * value, span / _WIDEST**2, span), value)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
 def measure(system: System, times: Array, weights: Array, x: Array, u: Array, aiming: bool = False) -> Sizes:
     """Sizes along a trajectory. With `aiming` it is a guess, and states may have to grow to meet their targets."""
-    model, horizon = system.model, weights.sum()
+    model, horizon, decisions = system.model, weights.sum(), decision_sizes(system)
     _, cost, _ = system(model.values, times, x, u)
     spent = np.nansum(weights * abs(cost[..., 0]))
     states, controls = np.maximum(largest(x), abs(system.start)), largest(u)
     pick = np.linspace(0, times.size - 1, min(times.size, _SAMPLES)).astype(int)
     times, x, u = times.ravel()[pick], x.reshape(times.size, -1)[pick], u.reshape(times.size, -1)[pick]
+    last = x[-1]
+    if system.form.jumps and (closing := system.jumps_on(np.array([0, 1 - 2 * TOGETHER, 1]) * horizon).get(2)):
+        last = system.jump(closing, horizon, last)[0]
 
     count = 1 + len(system.form.terminal)
-    ends, gradients, _ = system(model.at_end, np.full(count, horizon), np.tile(x[-1], (count, 1)), np.eye(count))
+    ends, gradients, _ = system(model.at_end, np.full(count, horizon), np.tile(last, (count, 1)), np.eye(count))
     ends, gradients = np.nan_to_num(ends[0]), abs(np.nan_to_num(gradients))
     cost_size = spent + abs(ends[0])
     if aiming:
@@ -51,24 +63,49 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
         bends = largest(system(model.control_terms, times, x, u, 0 * x, np.zeros((len(x), len(model.mixed))))[2])
         controls = np.maximum(controls, _NEGLIGIBLE * np.sqrt(cost_size / horizon / np.where(bends, bends, np.inf)))
     slopes = largest(system(model.slopes, times, x, u)[0])
+    states = _after_jumps(system, states, decisions, 1 if aiming else _DORMANT)
     states, controls = _completed(system, horizon, slopes, states, controls, aiming)
 
     rows, columns = model.slope_places
     spread = np.bincount(rows, slopes * np.append(states, controls)[columns], len(states) + len(model.mixed))
-    _, _, path_levels = system(model.values, times, 0 * x, 0 * u)
-    end_levels, _, _ = system.at_end(horizon, 0 * states)
+    path_spread, end_spread = spread[len(states) :], gradients[1:] @ states
+    if len(decisions):
+        on_path, on_ends = (largest(each) for each in system(model.by_decision, times, x, u, 0 * x)[1:])
+        path_spread += on_path.reshape(-1, len(decisions)) @ abs(system.decisions)
+        end_spread += on_ends.reshape(-1, len(decisions))[1:] @ decisions
+    undecided = system.deciding(0 * decisions)
+    _, _, path_levels = undecided(model.values, times, 0 * x, 0 * u)
+    end_levels, _, _ = undecided.at_end(horizon, 0 * states)
     uneven = system.clip(u + controls / np.arange(2, 2 + len(controls)))  # Buying and selling alike would cancel.
     _, shifted, _ = system(model.values, times, x + states / 2, uneven)
-    end_shift = system.at_end(horizon, x[-1] + states / 2)[0][:1]
+    end_shift = system.at_end(horizon, last + states / 2)[0][:1]
     natural = horizon * np.median(np.nan_to_num(abs(shifted), posinf=0)) + largest(end_shift)[0]
     least = _NEGLIGIBLE**2 * natural
     return Sizes(
         states,
         controls,
         float(natural if aiming and cost_size <= least else max(cost_size, least)) or 1.0,
-        _constraint_sizes(largest(path_levels), spread[len(states) :]),
-        _constraint_sizes(largest(end_levels)[1:], gradients[1:] @ states),
+        _constraint_sizes(largest(path_levels), path_spread),
+        _constraint_sizes(largest(end_levels)[1:], end_spread),
+        decisions,
     )
+
+
+@per_model
+def _reach(model: Compiled, jump: int) -> ca.Function:
+    """(t, x, sizes of the states and decisions) -> how far those sizes move each state across the jump."""
+    leap, causes = jumped(model, (jump,))[0] - model.x, ca.vertcat(model.x, model.d)
+    sizes = ca.SX.sym("sizes", causes.numel())
+    return model.function([model.t, model.x, sizes], [ca.fabs(leap) + ca.fabs(ca.jacobian(leap, causes)) @ sizes])
+
+
+def _after_jumps(system: System, states: Array, decisions: Array, share: float) -> Array:
+    """A state that starts at 0 has at least this share of what the jumps could make of it."""
+    for k in np.argsort(system.jump_times[0]).tolist():
+        if system.form.jumps[k].changes:
+            reach = system(_reach(system.model, k), system.jump_times[0][k], states, np.append(states, decisions))[0]
+            states = np.where(system.start == 0, np.maximum(states, share * largest(reach)), states)
+    return states
 
 
 def _constraint_sizes(levels: Array, spreads: Array) -> Array:

@@ -1,24 +1,22 @@
 """A problem as the numerical code sees it: compiled equations and arrays."""
 
+import copy
 import math
-import time
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from ..errors import SolveError
-from ..model.compiled import Array, compiled, evaluate
-from ..model.instance import instance
+from ..model.compiled import Array, across, call, compiled, evaluate
+from ..model.instance import Instance, instance
 from ..model.problem import Problem
 from ..model.standard import without
 from . import calendar
+from .clock import Clock
+from .polynomials import nearest
 
+TOGETHER = 1e-9  # Boundaries within this share of the horizon are at one time.
 _SHORTEST = 1e-6  # A free horizon stops this share of its upper bound short of 0, where time would stand still.
-
-
-class TimeLimitError(SolveError):
-    """No further attempt is made after this one."""
 
 
 class System:
@@ -27,9 +25,12 @@ class System:
     A patch that is free of disease may be unstable, and would otherwise grow an epidemic from rounding error.
     """
 
-    def __init__(self, problem: Problem, time_limit: float = math.inf, whole: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, time_limit: float | Clock = math.inf, whole: bool = False, given: Instance | None = None
+    ) -> None:
+        self.clock = time_limit if isinstance(time_limit, Clock) else Clock(time_limit)
         self.problem = problem
-        given = instance(problem)
+        self.instance = given = given or instance(problem)
         self.form, self.model = given.form, compiled(given.form)
         self.parameters, self.start, self.periods = given.parameters, given.start, given.periods
         self.low, self.high, self.rest = given.low, given.high, given.rest
@@ -43,7 +44,10 @@ class System:
         if self.absent.any():
             self.form = without(self.form, tuple(np.array(self.form.states, object)[self.absent]))
             self.model = compiled(self.form)
-        self._time_limit, self._began = time_limit, time.monotonic()
+
+    def derived(self, given: Instance, whole: bool = False) -> "System":
+        """The same problem as a solver has restated it, on the same clock."""
+        return System(self.problem, self.clock, whole, given)
 
     def __call__(self, function: ca.Function, times: Array | float, *inputs: Array) -> list[Array]:
         """One of the model's functions at many points, with this problem's parameters."""
@@ -56,8 +60,11 @@ class System:
         model, absent = self.model, self.start == 0
         while absent.any():
             x, u = zeroed(model.x, absent), zeroed(model.u, (self.low == 0) & (self.high == 0))
-            rates = model.values(model.t, x, u, zeroed(model.p, self.parameters == 0))[0]
-            still = absent & [rate.is_zero() for rate in ca.vertsplit(rates)]
+            p = zeroed(model.p, (self.parameters == 0) & (np.arange(model.p.numel()) < model.given.numel()))
+            still = absent.copy()
+            jumps = (across(model, (k,))(model.t, x, p)[0] for k, each in enumerate(self.form.jumps) if each.changes)
+            for changes in (model.values(model.t, x, u, p)[0], *jumps):
+                still &= [each.is_zero() for each in ca.vertsplit(changes)]
             if (still == absent).all():
                 break
             absent = still
@@ -86,15 +93,54 @@ class System:
         return np.isfinite(self.half_turns)
 
     @cached_property
-    def _jumps(self) -> Array:
+    def _switch_times(self) -> Array:
         return calendar.jumps(self.model, self.parameters, self.longest)
 
+    @property
+    def decisions(self) -> Array:
+        return self.parameters[len(self.parameters) - len(self.decision_low) :]
+
+    def deciding(self, decisions: Array) -> "System":
+        """The same system with its decisions at these values."""
+        if not len(decisions) or np.array_equal(decisions, self.decisions):
+            return self
+        new = copy.copy(self)
+        new.parameters = np.append(self.parameters[: -len(decisions)], decisions)
+        vars(new).update(_switch_times=self._switch_times)  # No decision moves these.
+        vars(new).pop("jump_times", None)
+        return new
+
+    @cached_property
+    def jump_times(self) -> tuple[Array, Array]:
+        """When each jump happens, and how far a unit of each decision that has room moves it."""
+        shape = len(self.form.jumps), len(self.decision_low)
+        found = call(self.model.jump_times, self.parameters) if self.form.jumps else None
+        times, slopes = found or (np.empty(0), np.empty(shape))
+        return times.ravel(), slopes.reshape(shape) * (self.decision_low < self.decision_high)
+
+    def jumps_on(self, edges: Array) -> dict[int, tuple[int, ...]]:
+        """By edge, the jumps that change something there. Those outside the horizon do not happen."""
+        found: dict[int, tuple[int, ...]] = {}
+        times = self.jump_times[0]
+        for k, (jump, when, edge) in enumerate(zip(self.form.jumps, times, nearest(edges, times).tolist())):
+            if (jump.changes or jump.outcomes) and -TOGETHER * edges[-1] <= when <= (1 + TOGETHER) * edges[-1]:
+                found[edge] = (*found.get(edge, ()), k)
+        return dict(sorted(found.items()))
+
+    def jump(self, jumps: tuple[int, ...], when: float, states: Array) -> list[Array]:
+        """The states after these jumps, and what they add to the outcomes."""
+        return self(across(self.model, jumps), when, states)
+
+    def still_times(self, horizon: float) -> Array:
+        """The boundaries that no decision moves: the ends, a plan's periods, and jumps at given times."""
+        times, slopes = self.jump_times
+        edges = calendar.merged(self.periods if self.periods.size else np.array([0.0, horizon]), self._switch_times)
+        return calendar.merged(edges, times[~slopes.any(axis=1)]) if len(times) else edges
+
     def fixed_times(self, horizon: float) -> Array:
-        """The edges that every mesh has: its ends, a plan's periods and the jumps of the equations."""
-        return calendar.merged(self.periods if self.periods.size else np.array([0.0, horizon]), self._jumps)
+        """The edges that every mesh has: the boundaries of the phases, under the present decisions."""
+        times, edges = self.jump_times[0], self.still_times(horizon)
+        return calendar.merged(edges, times) if len(times) else edges
 
     def seconds_left(self) -> float:
-        left = self._time_limit - (time.monotonic() - self._began)
-        if left <= 0:
-            raise TimeLimitError(f"no solution within the time limit of {self._time_limit:g} seconds")
-        return left
+        return self.clock.seconds_left()

@@ -28,6 +28,7 @@ class Solution(Simulation):
         objective, outcomes: what the returned control achieves when the certificate replays it.
         shadow_prices: constraint -> the change in the objective for each unit that its right side rises.
         iterations, seconds: the work of the whole solve.
+        engine: what converged: the `method` that was asked for, or "descent". Then `fallback` says why.
     """
 
     method: str
@@ -38,6 +39,11 @@ class Solution(Simulation):
     seconds: float
     _costates: Curve
     _trajectory: Trajectory
+    engine: str = ""
+    fallback: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "engine", self.engine or self.method)
 
     @property
     def verified(self) -> bool:

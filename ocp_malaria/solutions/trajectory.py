@@ -1,6 +1,6 @@
 """What a method claims to be the optimum, before it is judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,8 @@ class Trajectory:
     # that keeps the control within a constraint between nodes.
     overshoot: Array | float = 0.0
     residual: float = 0.0  # How far, relative to the objective, the method stopped short of this mesh's optimum.
+    decisions: Array = field(default_factory=lambda: np.empty(0))
+    leaps: Array | float = 0.0  # By edge and state: what the jumps there add.
 
     @property
     def degree(self) -> int:
@@ -45,9 +47,24 @@ class Trajectory:
         return radau(self.degree).quadrature(self.edges)
 
     @cached_property
+    def after_edges(self) -> Array:
+        """The states at each edge, once its jumps have happened."""
+        return np.vstack([self.start, self.x[:, -1]]) + self.leaps
+
+    @cached_property
     def states(self) -> Curve:
-        starts = np.vstack([self.start, self.x[:-1, -1]])
-        return radau_with_start(self.degree).curve(self.edges, np.concatenate([starts[:, None], self.x], axis=1))
+        values = np.concatenate([self.after_edges[:-1, None], self.x], axis=1)
+        return radau_with_start(self.degree).curve(self.edges, values)
+
+    def with_leaps(self, system: System) -> "Trajectory":
+        """With the leaps that the system's jumps make from these states."""
+        if not system.form.jumps:
+            return self
+        system, before = system.deciding(self.decisions), np.vstack([self.start, self.x[:, -1]])
+        leaps = np.zeros_like(before)
+        for edge, jumps in system.jumps_on(self.edges).items():
+            leaps[edge] = system.jump(jumps, self.edges[edge], before[edge])[0] - before[edge]
+        return replace(self, leaps=leaps)
 
     @cached_property
     def controls(self) -> Curve:
@@ -58,8 +75,8 @@ class Trajectory:
         return radau(self.degree).curve(self.edges, values)
 
     def costate_curve(self, system: System) -> Curve:
-        """Pinned at the edges, where the costates are of order 2 degree - 1, unless a constraint makes them jump."""
-        if self.density.size:
+        """Pinned at the edges, where the costates are of order 2 degree - 1, unless they can jump there."""
+        if self.density.size or system.form.jumps:
             return self.through(self.costates)
         inner = radau(self.degree)
         left = -(inner.weights * radau_with_start(self.degree).derivative[1:, 0]) @ self.costates
@@ -68,7 +85,7 @@ class Trajectory:
         return radau_with_start(self.degree).curve(self.edges, values)
 
     def measure(self, mixed: Array) -> tuple[Curve, Array]:
-        """The path multipliers as a density and an atom at each edge.
+        """The path multipliers as a density, and an atom at each end of each interval.
 
         A constraint on states alone can have atoms, which no polynomial follows. Its accumulated multiplier can be
         followed: that is a polynomial on each interval, found as the costates are, with a jump at each edge.
@@ -77,8 +94,7 @@ class Trajectory:
         masses = self.weights[..., None] * self.density
         weak_form = (nodes.weights[:, None] * radau_with_start(self.degree).derivative[1:, 1:]).T
         remaining = np.linalg.inv(weak_form) @ masses
-        atoms = np.zeros((len(self.edges), len(mixed)))
-        atoms[1:] += remaining[:, -1]
-        atoms[:-1] += masses.sum(axis=1) - self.through(remaining).on(Nodes(np.zeros(1)))[:, 0]
+        first = masses.sum(axis=1) - self.through(remaining).on(Nodes(np.zeros(1)))[:, 0]
+        atoms = np.stack([first, remaining[:, -1]], axis=1)
         spread = -(nodes.derivative @ remaining) / np.diff(self.edges)[:, None, None]
         return self.through(np.where(mixed, self.density, spread)), np.where(mixed, 0, atoms)

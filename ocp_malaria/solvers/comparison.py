@@ -16,7 +16,7 @@ from ..simulation.polynomials import radau
 from ..simulation.sizes import measure
 from ..simulation.system import System
 from ..solutions.solution import Solution
-from .certificate.judge import costate_sizes
+from .certificate.limits import costate_sizes
 from .driver.solve import METHODS, solve
 from .mesh import hamiltonian
 

@@ -1,9 +1,9 @@
 """The one entry to the three methods."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -11,21 +11,23 @@ import numpy as np
 from ...errors import InputError, NotApplicableError, SolveError, UnverifiedWarning, unknown
 from ...model import checks
 from ...model.problem import Problem, checked
+from ...simulation.clock import Clock, TimeLimitError
 from ...simulation.interrupts import interruptible
-from ...simulation.polynomials import Curve
-from ...simulation.system import System, TimeLimitError
+from ...simulation.system import System
 from ...solutions.solution import Solution
 from ...solutions.trajectory import Trajectory
-from ..certificate.judge import absent_costates
 from ..mesh import guesses
 from ..methods.collocation import Collocation
-from ..methods.interface import Method
-from . import feasibility
-from .refining import Outcome, Search
+from ..methods.interface import Method, UnboundedError
+from . import feasibility, salvage
+from .attempts import Driver
+from .result import solution_of
+from .status import Outcome
 
 METHODS = ("casadi", "pyomo", "sweep")
 TOLERANCES = (1e-10, 1e-2)  # Below, rounding hides the errors to be checked; above, "verified" would say little.
 TIME_LIMIT = 600.0
+_RESERVE, _GRACE = 0.1, 1.0  # To find the best feasible plan: this share of the time limit, and so many seconds more.
 
 
 def solve(
@@ -76,33 +78,70 @@ def attempt(
     progress: Callable[[str], None] | None = None,
     relaxation: float | None = None,
     ipopt: str | None = None,
+    shortcuts: bool = True,
 ) -> Solution:
-    """`solve` without its warning. With a `generator`, from one random start alone."""
-    began = time.perf_counter()
+    """`solve` without its warning. With a `generator`, from one random start alone.
+
+    Without `shortcuts`, the method itself converges even where descent alone would be quicker.
+    """
     tolerance, time_limit = checks.number(tolerance, "the tolerance"), _positive(time_limit, "the time limit")
     if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
         raise InputError(f"the tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g}, not {tolerance:g}")
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a line, such as print, not {progress!r}")
     with interruptible(), np.errstate(all="ignore"):
-        system = System(checked(problem), time_limit)
-        chosen = _method(method, system, verbose, relaxation, ipopt)
+        clock = Clock(time_limit)
+        clock.allowed = (1 - _RESERVE) * time_limit
+        system = System(checked(problem), clock)
+        make = partial(_method, method, verbose=verbose, relaxation=relaxation, ipopt=ipopt)
+        make(system)  # Refuses what the method cannot take.
+        driver = Driver(
+            system,
+            make,
+            tolerance,
+            progress or _silent,
+            print if verbose else _silent,
+            shortcuts and method == "casadi",
+        )
         starts: Iterable[guesses.Start | Trajectory] = guesses.starts(system)
         if generator is not None:
             starts = [guesses.random_start(system, generator)]
         elif start is not None:
             starts = chain([_trajectory_of(start, system)], starts)
-        feasibility.check_start(system, tolerance)
-        search = Search(system, chosen, tolerance, progress or (lambda _: None))
         try:
-            outcome = search.run(starts)
-        except SolveError as error:
-            if generator is not None or isinstance(error, NotApplicableError | TimeLimitError):
-                raise
-            raise feasibility.explained(system, error) from None
-        if generator is None and start is None and outcome.verdict.certificate.verified and search.staging.two_minded:
-            outcome = search.challenged(guesses.strenuous(system))
-        return solution_of(system, outcome, method, tolerance, chosen.iterations, time.perf_counter() - began)
+            return solution_of(system, _optimum(driver, starts), method, tolerance, driver.iterations)
+        except TimeLimitError as error:
+            clock.allowed = max(time_limit, clock.elapsed) + _GRACE
+            if plan := salvage.best_feasible(system, driver.plans, tolerance, method):
+                error.solution = solution_of(system, plan, method, tolerance, driver.iterations)
+                error.args = (f"{error}; the best feasible plan so far has the objective {plan.verdict.objective:.9g}",)
+            raise
+
+
+def _optimum(driver: Driver, starts: Iterable[guesses.Start | Trajectory]) -> Outcome:
+    system = driver.system
+    feasibility.check_start(system, driver.tolerance)
+    try:
+        return driver.refine(system, starts)
+    except (NotApplicableError, TimeLimitError, UnboundedError):
+        raise
+    except SolveError as error:
+        if not feasibility.relations(system):
+            raise SolveError(str(error)) from None
+        plan = feasibility.feasible_plan(system)
+        if isinstance(plan, SolveError):
+            raise feasibility.explained(system, error, plan) from None
+    driver.plans.append(plan)
+    try:
+        return driver.refine(system, [plan])
+    except (NotApplicableError, TimeLimitError, UnboundedError):
+        raise
+    except SolveError as error:
+        raise SolveError(f"{error}, though the constraints can be met; try another method") from None
+
+
+def _silent(_: str) -> None:
+    pass
 
 
 def _method(name: str, system: System, verbose: bool, relaxation: float | None, ipopt: str | None) -> Method:
@@ -120,45 +159,6 @@ def _method(name: str, system: System, verbose: bool, relaxation: float | None, 
 
         return Sweep(system, verbose, relaxation)
     return Collocation(system, verbose)
-
-
-def solution_of(
-    system: System, outcome: Outcome, method: str, tolerance: float, iterations: int, seconds: float
-) -> Solution:
-    found, verdict, form = outcome.trajectory, outcome.verdict, system.form
-    multipliers = np.append((found.weights[..., None] * found.density).sum(axis=(0, 1)), found.multipliers)
-    # A constraint that the solution leaves slack has no price; its multiplier is only the solver's noise.
-    multipliers = np.where(verdict.slack & verdict.certificate.verified, 0, multipliers)
-    prices = {each.relation: -each.sign * float(value) for each, value in zip(form.path + form.terminal, multipliers)}
-    return Solution(
-        problem=system.problem,
-        objective=verdict.objective,
-        outcomes=verdict.outcomes,
-        _states=found.states,
-        _controls=found.controls,
-        _floors=np.where(outcome.non_negative & verdict.certificate.verified, 0, -np.inf),
-        method=method,
-        tolerance=tolerance,
-        certificate=verdict.certificate,
-        shadow_prices={str(relation): prices[relation] + 0.0 for relation in system.problem.constraints},
-        iterations=iterations,
-        seconds=seconds,
-        _costates=_costates(system, found, tolerance),
-        _trajectory=found,
-    )
-
-
-def _costates(system: System, found: Trajectory, tolerance: float) -> Curve:
-    """The method's own, and for a state that stays at 0, what a trace of it would cost: NaN if that overflows."""
-    own = found.costate_curve(system)
-    if not system.absent.any():
-        return own
-    try:
-        whole = absent_costates(System(system.problem, whole=True), found, tolerance)
-    except SolveError:
-        return Curve(own.edges, np.where(system.absent, np.nan, own.coefficients))
-    padded = np.pad(own.on_edges(whole.edges).coefficients, ((0, 0), (0, whole.degree - own.degree), (0, 0)))
-    return Curve(whole.edges, np.where(system.absent, whole.coefficients, padded))
 
 
 def _positive(value: float, what: str) -> float:

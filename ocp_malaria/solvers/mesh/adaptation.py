@@ -8,8 +8,8 @@ from ...model.compiled import Array
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from . import guesses, hamiltonian, refinement, switching
-from .grid import Mesh, Shape
+from . import hamiltonian, refinement, switching
+from .grid import Mesh, Shape, fitted
 from .refinement import Errors
 
 _MOST_READINGS = 5  # Of the arcs from a staircase. After that it stays a staircase, or doubtful arcs become splines.
@@ -18,12 +18,11 @@ _GROSS = 100.0  # A gap this many times what is allowed is taken for a missing a
 _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
 
 
-class Planner:
+class Adaptation:
     """For one start. Controls that enter linearly go from a staircase to arcs, and back if the arcs prove wrong."""
 
     def __init__(self, system: System, linear: Array) -> None:
         self.system, self.linear = system, linear
-        self.nonconvex = False  # Whether H had lower minima far from the last solution.
         self._steps: tuple[Mesh, Trajectory] | None = None  # A finer mesh for the last staircase, and that staircase.
         self._readings, self._gap = 0, np.inf  # The gap is the last pass's, if that had arcs.
         # Fine enough steps are verified whatever the arcs are, unless they must follow a constraint on the states.
@@ -38,7 +37,7 @@ class Planner:
         self, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors, strictness: float, exact: bool
     ) -> Mesh:
         """`exact` says that `found` is this mesh's optimum, and not only a step towards it."""
-        system, linear = self.system, self.linear
+        system, linear = self.system.deciding(found.decisions), self.linear
         gap = errors.gap * linear * strictness
 
         def refined(mesh: Mesh, errors: Errors) -> Mesh:
@@ -56,7 +55,7 @@ class Planner:
             if self._readings > _MOST_READINGS and self._steps_suffice and errors.worst * strictness > 1:
                 return self._steps[0]
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
-            return arcs.with_edges(guesses.fitted(arcs.knots(system), finer.edges))
+            return arcs.with_edges(fitted(arcs.knots(system), finer.edges))
 
         mesh = switching.let_go(system, mesh, found, sizes)
         # A gap that the mesh's other errors do not explain means that the arcs are wrong.
@@ -70,7 +69,7 @@ class Planner:
         if self._steps and self._steps_suffice and (wrong or self._gap > max(1, before / 2)):
             edges = self._steps[0].edges
             stretched = replace(self._steps[0], edges=edges * (found.horizon / edges[-1]))
-            return stretched.with_edges(guesses.fitted(mesh.knots(system), stretched.edges))
+            return stretched.with_edges(fitted(mesh.knots(system), stretched.edges))
         if wrong and 0 < self._readings < _MOST_READINGS:
             return switching.with_steps(refined(mesh, errors), linear)
         return refined(switching.released(system, mesh, against > _WRONG) if misplaced else mesh, errors)
@@ -80,7 +79,8 @@ class Planner:
 
         The control then jumps between minima, and each jump becomes a switch.
         """
-        system, point = self.system, (guess.times, guess.x, guess.u, guess.costates, guess.density, sizes.controls)
+        system = self.system.deciding(guess.decisions)
+        point = (guess.times, guess.x, guess.u, guess.costates, guess.density, sizes.controls)
         best, falls = hamiltonian.minimise(system, *point)
         hidden = hamiltonian.hidden(system, *point[:-1], best, falls) > 0
         guess = replace(guess, u=np.where(hidden[..., None], best, guess.u))

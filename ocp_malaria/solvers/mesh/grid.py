@@ -10,13 +10,12 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 
 from ...model.compiled import Array
-from ...simulation.polynomials import radau
+from ...simulation.polynomials import nearest, radau
 from ...simulation.system import System
 
 # A spline of this degree is too stiff to chatter, and quadrature sees all that it does to the states.
 _SPLINE_DEGREE = 3
 MOST_INTERVALS = 2000
-TRAVEL = 0.45  # A switch may move this share of the way to its neighbours in one solve, so that none cross.
 
 
 class Shape(IntEnum):
@@ -93,29 +92,16 @@ class Mesh:
 
     def knots(self, system: System) -> Array:
         """The edges that refinement must keep."""
-        return np.union1d(self.edges[np.isin(self.edges, system.fixed_times(self.edges[-1]))], self.switches)
+        return np.union1d(self.edges[nearest(self.edges, system.fixed_times(self.edges[-1]))], self.switches)
 
     def with_edges(self, edges: Array) -> "Mesh":
         """Other intervals, with the same switches and the same shape at each time."""
-        parents = np.searchsorted(self.edges, (edges[:-1] + edges[1:]) / 2) - 1
+        parents = np.searchsorted(self.edges[:-1], (edges[:-1] + edges[1:]) / 2) - 1
         return replace(self, edges=edges, shapes=self.shapes[parents], held=self.held[parents])
 
     def moved_to(self, edges: Array) -> "Mesh":
         """The same intervals after a method has moved the switches."""
         return replace(self, edges=edges, switches=edges[np.isin(self.edges, self.switches)])
-
-    def timing(self, system: System) -> Unknowns:
-        """The edges in terms of the switch times and a free horizon. Other edges stretch along."""
-        knots = self.knots(system)
-        moving = np.isin(knots, self.switches)
-        moving[-1] = system.free_horizon
-        low = knots - TRAVEL * np.diff(knots, prepend=0)
-        high = knots + TRAVEL * np.diff(knots, append=np.inf)
-        low[-1], high[-1] = max(system.shortest, low[-1] if len(knots) > 2 else 0), system.longest
-        hats = np.array([np.interp(self.edges, knots, row) for row in np.eye(len(knots))[moving]])
-        matrix = hats.reshape(-1, len(self.edges)).T
-        offset = np.interp(self.edges, knots, np.where(moving, 0, knots)) if moving.any() else self.edges
-        return Unknowns(sparse.csr_array(matrix), offset, low[moving], high[moving])
 
     def controls(self, system: System) -> Unknowns:
         """The controls, by interval, node and control, in terms of what the method may choose."""
@@ -157,3 +143,11 @@ class Mesh:
             last = np.flatnonzero(np.isin(unique, place[-1, -1, (self.shapes[-1] == Shape.FREE) & system.model.affine]))
             low[last], high[last] = -np.inf, np.inf
         return Unknowns(matrix, offset.ravel().astype(float), low, high)
+
+
+def fitted(kept: Array, edges: Array) -> Array:
+    """`kept`, and those of `edges` that leave no sliver beside one of them."""
+    room = np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:])
+    inner = edges[1:-1]
+    after = np.searchsorted(kept, inner).clip(1, len(kept) - 1)
+    return np.union1d(kept, inner[np.minimum(kept[after] - inner, inner - kept[after - 1]) > room / 3])

@@ -1,17 +1,17 @@
 """Where a solve starts: trial controls, the first mesh, and what is known of the model's structure."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.compiled import Array
+from ...model.compiled import Array, across
 from ...simulation import calendar, replay
 from ...simulation.polynomials import Curve, constant, lobatto, resolving
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from .grid import Mesh, Shape
+from .grid import Mesh, Shape, fitted
 
 ROUGH = 1e-6  # The integrator's tolerance for a guess.
 _GRADING = 1.5  # First edges are at (k / N) to this power: most models move fastest as they leave their start.
@@ -24,9 +24,10 @@ _TRIALS = 24  # Random points at which a property of the equations is tested.
 class Start:
     control: Curve
     simulated: bool = True  # Otherwise the states stay at their initial values, which suits unstable models.
-    scouted: bool = False
+    presolved: bool = False  # Whether descent improves it first.
     fineness: int = 1
     patience: int = 100
+    decisions: Array | None = None  # By default the system's own.
 
 
 def level(system: System, shares: Array | float) -> Array:
@@ -45,14 +46,10 @@ def starts(system: System) -> Iterator[Start]:
     """To be tried in turn until one leads to a verified optimum."""
     short, long = system.shortest, system.longest
     first, second = (max((short * long) ** 0.5, long / 10), (short + long) / 2) if system.free_horizon else (long, long)
-    yield Start(constant(level(system, 0.5), first), scouted=True)
+    yield Start(constant(level(system, 0.5), first), presolved=True)
     yield Start(constant(level(system, 0.1), second), fineness=2, patience=300)
     yield Start(constant(level(system, 0.6), first), simulated=False, fineness=2, patience=500)
     yield Start(constant(level(system, 0.9), long), fineness=4, patience=500)
-
-
-def strenuous(system: System) -> Start:
-    return Start(constant(level(system, 0.9), next(starts(system)).control.edges[-1]))
 
 
 def random_start(system: System, generator: np.random.Generator) -> Start:
@@ -79,14 +76,6 @@ def first_edges(system: System, states: Curve, intervals: int, degree: int, line
     return resolving(states, edges, probes, lobatto(degree + 1), error, len(edges) + 4 * intervals)
 
 
-def fitted(kept: Array, edges: Array) -> Array:
-    """`kept`, and those of `edges` that leave no sliver beside one of them."""
-    room = np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:])
-    inner = edges[1:-1]
-    after = np.searchsorted(kept, inner).clip(1, len(kept) - 1)
-    return np.union1d(kept, inner[np.minimum(kept[after] - inner, inner - kept[after - 1]) > room / 3])
-
-
 def first_mesh(system: System, edges: Array, degree: int, linear: Array) -> Mesh:
     shapes = np.full(len(linear), Shape.PERIOD) if system.periods.size else np.where(linear, Shape.STEP, Shape.FREE)
     shapes[system.low == system.high] = Shape.LOW
@@ -97,7 +86,21 @@ def first_mesh(system: System, edges: Array, degree: int, linear: Array) -> Mesh
 def cold(system: System, mesh: Mesh, states: Curve, control: Curve) -> Trajectory:
     x, u = states(mesh.times), system.clip(control(mesh.times))
     density = np.zeros((*mesh.times.shape, len(system.form.path)))
-    return Trajectory(mesh.edges, system.start, x, u, 0 * x, density, np.zeros(len(system.form.terminal)), np.nan)
+    multipliers = np.zeros(len(system.form.terminal))
+    guess = Trajectory(mesh.edges, system.start, x, u, 0 * x, density, multipliers, np.nan, decisions=system.decisions)
+    return guess.with_leaps(system)
+
+
+def covering(system: System, guess: Trajectory) -> Trajectory:
+    """With each unbounded decision that caps the course, as that of a peak does, just touching it."""
+    loose = np.isinf(system.decision_low) & np.isinf(system.decision_high)
+    if not (loose.any() and system.form.path):
+        return guess
+    point = guess.times, guess.x, guess.u
+    excess = system(system.model.values, *point)[2].reshape(guess.times.size, -1, 1)
+    slopes = system(system.model.by_decision, *point, guess.costates)[1].reshape(*excess.shape[:2], -1)
+    rises = np.where(slopes < 0, -excess / slopes, -np.inf).max(axis=(0, 1))
+    return replace(guess, decisions=guess.decisions + np.where(loose & np.isfinite(rises), rises, 0))
 
 
 def warm(system: System, mesh: Mesh, known: Trajectory) -> Trajectory:
@@ -113,7 +116,8 @@ def warm(system: System, mesh: Mesh, known: Trajectory) -> Trajectory:
         np.where(system.path_equalities, density, density.clip(0)),
         known.multipliers,
         known.objective,
-    )
+        decisions=system.decisions,
+    ).with_leaps(system)
 
 
 def linear_controls(system: System) -> Array:
@@ -154,6 +158,11 @@ def non_negative(system: System, sizes: Sizes) -> Array:
         x = np.where(zeroed, 0, np.where(kept, 1, signs) * magnitudes)
         rates = system(system.model.values, np.tile(times, (len(x), 1)), x, np.tile(u, (len(x), 1, 1)))[0]
         leaving = kept & (zeroed & (rates < 0)).any(axis=(0, 1))
+        for k, when in enumerate(system.jump_times[0]):
+            for decisions in (system.decision_low, system.decision_high):
+                extreme = system.deciding(np.where(np.isfinite(decisions), decisions, system.decisions))
+                after = extreme(across(system.model, (k,)), np.full(x.shape[:2], when), x)[0]
+                leaving |= kept & (zeroed & (after < 0)).any(axis=(0, 1))
         if not leaving.any():
             break
         kept &= ~leaving

@@ -9,7 +9,7 @@ from ...simulation.polynomials import subdivided
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from ..certificate.judge import DENSE, LIMITS, costate_sizes, violation
+from ..certificate.limits import DENSE, LIMITS, costate_sizes, violation
 from . import hamiltonian
 from .corners import NODES, locate, with_corners
 from .grid import Mesh, Shape
@@ -58,7 +58,8 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
 
     claimed = (found.weights * system(model.values, found.times, found.x, found.u)[1][..., 0]).sum(axis=1)
     objective = abs((weights * (cost[..., 0] + (costates * defects).sum(axis=-1))).sum(axis=1) - claimed) / sizes.cost
-    rough = abs(nodal.coefficients[:, -1]) if found.density.size else abs(costates - nodal.on(NODES)).mean(axis=1)
+    pinned = not (found.density.size or system.form.jumps)
+    rough = abs(nodal.coefficients[:, -1]) if not pinned else abs(costates - nodal.on(NODES)).mean(axis=1)
     costate_errors = (rough / costate_sizes(found.costates, sizes)).max(axis=1) * widths / found.horizon
     best, falls = hamiltonian.minimise_by_period(system, times, weights, x, u, costates, density, sizes.controls)
     gap = (weights[..., None] * falls).sum(axis=1) / sizes.cost

@@ -11,8 +11,7 @@ from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from . import hamiltonian
-from .grid import Mesh, Shape
-from .guesses import fitted
+from .grid import Mesh, Shape, fitted
 
 _AT_BOUND = 1e-3  # Of a control's size: an interior-point method never quite reaches a bound.
 _BLUR = 2  # A switch shows as at most this many steps between the bounds; more make an arc of their own.

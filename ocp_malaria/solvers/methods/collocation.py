@@ -8,17 +8,19 @@ The model is differentiated once, for one node. Everything else is linear:
 so the program's exact derivatives are sparse products, and a new mesh costs no symbolic work.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ...model.compiled import Array, Compiled, per_model
+from ...errors import SolveError
+from ...model.compiled import Array, Compiled, jumped, per_model
 from ...simulation.polynomials import INSIDE, radau, radau_with_start
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
+from ..mesh.phases import timing
 from . import ipopt
 from .interface import OBJECTIVE_SIZE, Stage
 
@@ -37,19 +39,26 @@ def _block(model: Compiled, z: ca.SX, varying: int, outputs: ca.SX) -> _Block:
     weights = ca.SX.sym("weights", outputs.numel())
     hessian, _ = ca.hessian(ca.dot(weights, outputs), z[:varying])
     return _Block(
-        model.function([z], [outputs]),
-        ca.Function("jacobian", [z, model.p], [ca.jacobian(outputs, z[:varying])]),
-        ca.Function("hessian", [z, weights, model.p], [hessian]),
+        ca.Function("value", [z, model.given], [ca.densify(outputs)]),
+        ca.Function("jacobian", [z, model.given], [ca.jacobian(outputs, z[:varying])]),
+        ca.Function("hessian", [z, weights, model.given], [hessian]),
     )
 
 
 @per_model
-def _blocks(model: Compiled, timed: bool) -> tuple[_Block, _Block]:
-    """For a node, (x, u, t, width) -> (width * rates, width * cost, path); for the end, (x, T) -> its terms."""
+def _node(model: Compiled, timed: bool) -> _Block:
+    """(x, u, decisions, t, width) -> (width * rates, width * cost, path)."""
     width = ca.SX.sym("width")
-    z, end = ca.vertcat(model.x, model.u, model.t, width), ca.vertcat(model.x, model.t)
+    z = ca.vertcat(model.x, model.u, model.d, model.t, width)
     outputs = ca.vertcat(width * model.rates, width * model.cost, model.path)
-    return _block(model, z, z.numel() - 2 * (not timed), outputs), _block(model, end, end.numel(), model.ends)
+    return _block(model, z, z.numel() - 2 * (not timed), outputs)
+
+
+@per_model
+def _boundary(model: Compiled, jumps: tuple[int, ...], last: bool) -> _Block:
+    """(x, decisions, t) -> what the jumps add to the states or, at the last edge, the end terms after them."""
+    z, after = ca.vertcat(model.x, model.d, model.t), jumped(model, jumps)[0]
+    return _block(model, z, z.numel(), ca.substitute(model.ends, model.x, after) if last else after - model.x)
 
 
 def _matrix(shape: tuple[int, int], *parts: tuple[Any, Any, Any]) -> sparse.csc_array:
@@ -66,49 +75,58 @@ def _constant(matrix: sparse.csc_array) -> ca.MX:
     return ca.MX(ca.DM(pattern, matrix.data.tolist()))
 
 
-class _Program:
-    """Unknowns: states, controls, times. Rows: the objective, defects, path and terminal constraints."""
+class Program:
+    """Unknowns: states, controls, times and decisions. Rows: the objective, defects, path and terminal constraints."""
 
     def __init__(self, system: System, stage: Stage) -> None:
-        self.system, self.stage = system, stage
-        mesh, sizes = stage.mesh, stage.sizes
-        self.controls, self.timing = mesh.controls(system), mesh.timing(system)
+        self.system, self.stage = system.deciding(stage.guess.decisions), stage
+        system, mesh, sizes = self.system, stage.mesh, stage.sizes
+        self.controls, self.timing = mesh.controls(system), timing(system, mesh)
         self.x_scale = np.broadcast_to(stage.scales[:, None], stage.guess.x.shape)
         self.u_scale = self.controls.means(np.broadcast_to(sizes.controls, stage.guess.u.shape))
-        self.scale = np.concatenate([self.x_scale.ravel(), self.u_scale, np.full(len(self.timing.low), mesh.edges[-1])])
+        self.scale = np.concatenate([self.x_scale.ravel(), self.u_scale, self.timing.sizes])
         self.cuts = np.cumsum([self.x_scale.size, len(self.u_scale)])
         self.weight = OBJECTIVE_SIZE / sizes.cost
-        self.timed = bool(len(self.timing.low))
+        jumps, last = system.jumps_on(mesh.edges), len(mesh.shapes)
+        self.boundaries = np.array(sorted({*jumps, last}))  # The edges with a block of their own.
+        self.blocks = [_boundary(system.model, jumps.get(edge, ()), edge == last) for edge in self.boundaries.tolist()]
 
     def _spread(self) -> tuple[sparse.csc_array, Array]:
         count, degree, n = self.x_scale.shape
-        m = self.stage.guess.u.shape[-1]
-        z = np.arange(count * degree * (n + m + 2)).reshape(count, degree, -1)
+        m, decided = self.stage.guess.u.shape[-1], np.arange(self.cuts[1], len(self.scale))[self.timing.decided]
+        z = np.arange(count * degree * (n + m + len(decided) + 2)).reshape(count, degree, -1)
+        ends = z.size + np.arange(len(self.blocks) * (n + len(decided) + 1)).reshape(len(self.blocks), -1)
         x = np.arange(self.x_scale.size).reshape(self.x_scale.shape)
         u = self.controls.matrix.tocoo()
         points = radau(degree).points.clip(0, 1 - INSIDE)[:, None]
         edges = np.column_stack([self.timing.matrix.toarray(), self.timing.offset])
         widths = np.diff(edges, axis=0)[:, None]
         clock = np.stack(np.broadcast_arrays(edges[:-1, None] + points * widths, widths), axis=2)
-        clock = np.vstack([clock.reshape(-1, edges.shape[1]), edges[-1]])
-        clock_rows = np.append(z[..., -2:], z.size + n)
+        clock = np.vstack([clock.reshape(-1, edges.shape[1]), edges[self.boundaries]])
+        clock_rows = np.append(z[..., -2:], ends[:, -1])
         moved, mover = np.nonzero(clock[:, :-1])
+        inner, arriving = self.boundaries > 0, self.boundaries[self.boundaries > 0] - 1
         spread = _matrix(
-            (z.size + n + 1, len(self.scale)),
+            (z.size + ends.size, len(self.scale)),
             (z[..., :n], x, self.x_scale),
-            (z.size + np.arange(n), x[-1, -1], self.x_scale[-1, -1]),
-            (z[..., n:-2].ravel()[u.row], self.cuts[0] + u.col, u.data * self.u_scale[u.col]),
-            (clock_rows[moved], self.cuts[1] + mover, clock[moved, mover] * self.scale[-1]),
+            (ends[inner, :n], x[arriving, -1], self.x_scale[arriving, -1]),
+            (z[..., n : n + m].ravel()[u.row], self.cuts[0] + u.col, u.data * self.u_scale[u.col]),
+            (z[..., n + m : -2], decided, self.scale[decided]),
+            (ends[:, n:-1], decided, self.scale[decided]),
+            (clock_rows[moved], self.cuts[1] + mover, clock[moved, mover] * self.timing.sizes[mover]),
         )
         fixed = np.zeros(spread.shape[0])
-        fixed[z[..., n:-2].ravel()], fixed[clock_rows] = self.controls.offset, clock[:, -1]
+        fixed[z[..., n : n + m].ravel()], fixed[clock_rows] = self.controls.offset, clock[:, -1]
+        fixed[ends[~inner, :n]] = self.system.start
         return spread, fixed
 
     def _rows(self) -> tuple[sparse.csc_array, Array, sparse.csc_array]:
         count, degree, n = self.x_scale.shape
-        sizes, scale = self.stage.sizes, self.x_scale
+        sizes, scale, leaving = self.stage.sizes, self.x_scale, self.boundaries[:-1]
         x = np.arange(scale.size).reshape(scale.shape)
         outputs = np.arange(count * degree * (n + 1 + len(sizes.path))).reshape(count, degree, -1)
+        leaps = outputs.size + np.arange(len(leaving) * n).reshape(-1, 1, n)
+        end = outputs.size + leaps.size
         path = 1 + x.size + np.arange(outputs[..., n + 1 :].size).reshape(count, degree, -1)
         terminal = 1 + x.size + path.size + np.arange(len(sizes.terminal))
         height = 1 + x.size + path.size + terminal.size
@@ -121,44 +139,52 @@ class _Program:
         constant = np.zeros(height)
         constant[1 + x[0]] = slope[:, :1] * self.system.start / scale[0]
         gather = _matrix(
-            (height, outputs.size + 1 + terminal.size),
+            (height, end + 1 + terminal.size),
             (0, outputs[..., n], self.weight * radau(degree).weights),
-            (0, outputs.size, self.weight),
+            (0, end, self.weight),
             (1 + x, outputs[..., :n], -1 / scale),
+            (1 + x[leaving], leaps, slope[:, :1] / scale[leaving]),
             (path, outputs[..., n + 1 :], 1 / sizes.path),
-            (terminal, outputs.size + 1 + np.arange(terminal.size), 1 / sizes.terminal),
+            (terminal, end + 1 + np.arange(terminal.size), 1 / sizes.terminal),
         )
         return linear, constant, gather
 
     def functions(self) -> tuple[ca.Function, dict[str, ca.Function]]:
-        node, end = _blocks(self.system.model, self.timed)
+        model = self.system.model
+        node = _node(model, bool(self.timing.matrix.nnz))
         (spread, fixed), (linear, constant, gather) = self._spread(), self._rows()
         nodes, width = self.stage.mesh.times.size, node.value.numel_in(0)
-        w, p = ca.MX.sym("w", len(self.scale)), ca.MX.sym("p", len(self.system.parameters))
-        z_nodes, z_end = ca.vertsplit(_constant(spread) @ w + ca.DM(fixed), [0, nodes * width, len(fixed)])
+        w, p = ca.MX.sym("w", len(self.scale)), ca.MX.sym("p", model.given.numel())
+        inputs = np.cumsum([0, nodes * width, *(each.value.numel_in(0) for each in self.blocks)]).tolist()
+        z_nodes, *z_ends = ca.vertsplit(_constant(spread) @ w + ca.DM(fixed), inputs)
         z_nodes = ca.reshape(z_nodes, width, nodes)
 
         def everywhere(function: ca.Function, *inputs: ca.MX) -> ca.MX:
             return function.map(nodes, [False] * len(inputs) + [True], [False])(*inputs, p)
 
-        def diagonal(function: ca.Function, last: ca.MX, *inputs: ca.MX) -> ca.MX:
-            pattern = ca.diagcat(ca.kron(ca.Sparsity.diag(nodes), function.sparsity_out(0)), last.sparsity())
-            return ca.sparsity_cast(ca.veccat(everywhere(function, *inputs), last), pattern)
+        def diagonal(function: ca.Function, rest: list[ca.MX], *inputs: ca.MX) -> ca.MX:
+            repeated = ca.kron(ca.Sparsity.diag(nodes), function.sparsity_out(0))
+            pattern = ca.diagcat(repeated, *(each.sparsity() for each in rest))
+            return ca.sparsity_cast(ca.veccat(everywhere(function, *inputs), *rest), pattern)
 
-        varies = np.append(np.tile(np.arange(width) < node.jacobian.size2_out(0), nodes), np.ones(z_end.numel(), bool))
+        varies = np.ones(len(fixed), bool)
+        varies[: nodes * width] = np.tile(np.arange(width) < node.jacobian.size2_out(0), nodes)
         chain = spread[varies]
         inner, outer = _constant(chain), _constant(chain.T.tocsc())
         cost_row, other_rows, defects = _constant(gather[:1]), _constant(gather[1:]), _constant(linear[1:])
-        values = ca.vertcat(ca.vec(everywhere(node.value, z_nodes)), end.value(z_end, p))
+        ends = list(zip(self.blocks, z_ends))
+        values = ca.vertcat(ca.vec(everywhere(node.value, z_nodes)), *(block.value(z, p) for block, z in ends))
         objective = ca.densify(cost_row @ values)
         constraints = defects @ w + ca.DM(constant[1:]) + other_rows @ values
-        slopes = diagonal(node.jacobian, end.jacobian(z_end, p), z_nodes)
+        slopes = diagonal(node.jacobian, [block.jacobian(z, p) for block, z in ends], z_nodes)
         gradient = ca.densify(((cost_row @ slopes) @ inner).T)
 
         on_cost, on_rows = ca.MX.sym("on_cost"), ca.MX.sym("on_rows", constraints.numel())
         weights = _constant(gather.T.tocsc()) @ ca.vertcat(on_cost, on_rows)
-        on_nodes, on_end = ca.vertsplit(ca.densify(weights), [0, nodes * node.value.numel_out(0), weights.numel()])
-        curvature = diagonal(node.hessian, end.hessian(z_end, on_end, p), z_nodes, ca.reshape(on_nodes, -1, nodes))
+        outputs = np.cumsum([0, nodes * node.value.numel_out(0), *(each.value.numel_out(0) for each in self.blocks)])
+        on_nodes, *on_ends = ca.vertsplit(ca.densify(weights), outputs.tolist())
+        bends = [block.hessian(z, on, p) for (block, z), on in zip(ends, on_ends)]
+        curvature = diagonal(node.hessian, bends, z_nodes, ca.reshape(on_nodes, -1, nodes))
         return ca.Function("nlp", [w, p], [objective, constraints], ["x", "p"], ["f", "g"]), {
             "grad_f": ca.Function("grad_f", [w, p], [objective, gradient]),
             "jac_g": ca.Function("jac_g", [w, p], [constraints, defects + other_rows @ (slopes @ inner)]),
@@ -176,12 +202,13 @@ class _Program:
         floors = np.broadcast_to(self.stage.floors, guess.x.shape).ravel()
         low = np.concatenate([floors * self.x_scale.ravel(), self.controls.low, self.timing.low])
         high = np.concatenate([np.full(guess.x.size, np.inf), self.controls.high, self.timing.high])
-        unknowns = np.concatenate([guess.x.ravel(), self.controls.fit(guess.u), self.timing.fit(guess.edges)])
+        unknowns = np.concatenate([guess.x.ravel(), self.controls.fit(guess.u), self.timing.values])
         mesh, terminal = self.stage.mesh, system.terminal_equalities
         equal = np.concatenate([np.ones(guess.x.size, bool), mesh.equalities(system).ravel(), terminal])
         void = np.pad(mesh.repeats(system).ravel(), (guess.x.size, len(terminal)))
         start = {"x0": unknowns / self.scale, "lbx": low / self.scale, "ubx": high / self.scale}
-        start |= {"p": system.parameters, "lbg": np.where(equal & ~void, 0, -np.inf), "ubg": np.where(void, np.inf, 0)}
+        start |= {"lbg": np.where(equal & ~void, 0, -np.inf), "ubg": np.where(void, np.inf, 0)}
+        start["p"] = system.parameters[: system.model.given.numel()]
         if self.stage.warm:
             known = (guess.costates, guess.density, guess.multipliers)
             start["lam_g0"] = np.concatenate(
@@ -201,14 +228,21 @@ class _Program:
         parts = np.split(multipliers, np.cumsum([each.size for each in scales[:-1]]))
         costates, density, terminal = (part.reshape(scale.shape) / scale for part, scale in zip(parts, scales))
         x, u = x.reshape(guess.x.shape), self.controls(u).reshape(guess.u.shape)
-        return Trajectory(edges, self.system.start, x, u, costates, density, terminal, objective / self.weight)
+        found = Trajectory(edges, self.system.start, x, u, costates, density, terminal, objective / self.weight)
+        return replace(found, decisions=times[self.timing.decided]).with_leaps(self.system)
 
 
 class Collocation(ipopt.Ipopt):
+    name = "casadi"
     degree = 5
     intervals = 8
-    scouted = hurried = True
+    presolved = True
 
     def solve(self, stage: Stage) -> Trajectory:
-        program = _Program(self.system, stage)
-        return program.trajectory(*self.run(*program.functions(), program.start(), stage))
+        program = Program(self.system, stage)
+        self.last = self.reached = None
+        try:
+            return program.trajectory(*self.run(*program.functions(), program.start(), stage))
+        except SolveError:
+            self.reached = program.trajectory(*self.last) if self.last else None
+            raise

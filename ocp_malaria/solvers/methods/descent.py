@@ -10,10 +10,11 @@ from ...model.compiled import Array
 from ...simulation.polynomials import radau
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from ..certificate.judge import violation
+from ..certificate.limits import violation
 from ..mesh import hamiltonian
+from ..mesh.phases import timing
 from .interface import Stage
-from .steps import Gradients, Passes, automatic
+from .steps import Gradients, Steps, automatic
 
 PATIENCE = 15  # Sweeps allowed for each iteration that IPOPT would be.
 _MEMORY = 30  # Sweeps that the quasi-Newton steps remember.
@@ -27,35 +28,48 @@ _PENALTY, _PENALTY_GROWTH, _MOST_PENALTY = 10.0, 10.0, 1e9  # On scaled constrai
 _MULTIPLIER_ROUNDS = 30
 
 
-class Scout:
-    """A few descent steps that give collocation a start which obeys the equations, however small the states get."""
+class Descending:
+    """Descent as a method. Its states obey the equations however small they get, so it also makes IPOPT's start."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    name = "descent"
+    degree = 5
+    intervals = 8
+    presolved = False
+
+    def __init__(self, system: System, most_sweeps: float = np.inf) -> None:
+        self.system, self.most_sweeps, self.iterations = system, most_sweeps, 0
+        self.reached: Trajectory | None = None
 
     def solve(self, stage: Stage) -> Trajectory:
-        budget = stage.patience * (1 if stage.scouting else PATIENCE)
-        found = Descent(self.system, stage, automatic, budget).constrained()
+        budget = stage.patience if stage.presolving else int(min(self.most_sweeps, PATIENCE * stage.patience))
+        descent = Descent(self.system, stage, automatic, budget)
+        try:
+            found = descent.constrained()
+        finally:
+            self.iterations, self.reached = self.iterations + descent.sweeps, descent.found
         # Descent has no floors, and on a coarse mesh it can gain by stepping over a pole such as that of S / (K + S).
         if stage.warm and (found.x < stage.floors * stage.sizes.states).any():
             raise SolveError("descent reached negative populations")
+        if descent.sweeps >= self.most_sweeps and found.residual > stage.accuracy:
+            raise SolveError(f"descent did not converge in {descent.sweeps} sweeps")
         return found
 
 
 class Descent:
-    """The unknowns are the controls' values, then any switch times and a free horizon."""
+    """The unknowns are the controls' values, then any switch times, a free horizon and the decisions."""
 
     def __init__(self, system: System, stage: Stage, gradients: Gradients, budget: int, verbose: bool = False) -> None:
+        system = system.deciding(stage.guess.decisions)
         self.system, self.stage, self.verbose, self.sweeps = system, stage, verbose, 0
-        self.controls, self.timing = stage.mesh.controls(system), stage.mesh.timing(system)
+        self.controls, self.timing = stage.mesh.controls(system), timing(system, stage.mesh)
         self.low, self.high = (
             np.append(self.controls.low, self.timing.low),
             np.append(self.controls.high, self.timing.high),
         )
-        self.passes = Passes(system, gradients, stage.scales, stage.guess.x)
+        self.steps = Steps(system, gradients, stage.scales, stage.guess)
         self.by_control, self.budget = gradients(system.model)[1], budget
         self.multipliers, self.penalty, self.gap = stage.guess.multipliers, _PENALTY, np.inf
-        self.unknowns = np.append(self.controls.fit(stage.guess.u), self.timing.fit(stage.guess.edges))
+        self.unknowns = np.append(self.controls.fit(stage.guess.u), self.timing.values)
         self._adopt(self.unknowns)
 
     def _adopt(self, unknowns: Array, swept: tuple[float, Array, Trajectory] | None = None) -> None:
@@ -71,11 +85,13 @@ class Descent:
         self.sweeps += 1
         count, nodes = len(self.controls.low), radau(stage.mesh.degree)
         u, edges = self.controls(unknowns[:count]).reshape(stage.guess.u.shape), self.timing(unknowns[count:])
-        x = self.passes.forward(edges, u, stage.floors * sizes.states)
-        if x is None:
+        system = system.deciding(unknowns[count:][self.timing.decided])
+        forward = self.steps.forward(system, edges, u, stage.floors * sizes.states)
+        if forward is None:
             return None
-        times, weights = nodes.times(edges), nodes.quadrature(edges)
-        ends, last, end_slope = system.at_end(edges[-1], x[-1, -1])
+        (x, leaps), times, weights = forward, nodes.times(edges), nodes.quadrature(edges)
+        final = x[-1, -1] + leaps[-1]
+        ends, last, end_slope = system.at_end(edges[-1], final)
         objective = float((weights * system(system.model.values, times, x, u)[1][..., 0]).sum() + ends[0])
         merit, multipliers = objective / sizes.cost, self.multipliers
         if len(multipliers):
@@ -84,11 +100,13 @@ class Descent:
             shifted = np.where(system.terminal_equalities, shifted, shifted.clip(0))
             merit += ((shifted - known) * (shifted + known)).sum() / (2 * self.penalty)
             multipliers = shifted * sizes.cost / sizes.terminal
-            _, last, end_slope = system.at_end(edges[-1], x[-1, -1], multipliers)
-        costates = self.passes.backward(edges, x, u, last)
-        if costates is None or not np.isfinite(merit):
+            _, last, end_slope = system.at_end(edges[-1], final, multipliers)
+        backward = self.steps.backward(system, edges, x, u, last)
+        if backward is None or not np.isfinite(merit):
             return None
-        found = Trajectory(edges, system.start, x, u, costates, stage.guess.density, multipliers, objective)
+        costates, by_jump, by_decision = backward
+        point = (x, u, costates, stage.guess.density, multipliers, objective)
+        found = Trajectory(edges, system.start, *point, decisions=system.decisions, leaps=leaps)
         slope = system(self.by_control, times, x, u, costates)[0]
         gradient = self.controls.gather(weights[..., None] * slope)
         if count < len(unknowns):
@@ -97,20 +115,26 @@ class Descent:
             )
             by_width = level @ nodes.weights + (weights * drift) @ nodes.points
             by_edge = np.append(0, by_width) + np.append((weights * drift).sum(axis=1) - by_width, end_slope)
-            gradient = np.append(gradient, self.timing.gather(by_edge))
+            moves = self.timing.gather(by_edge + by_jump).astype(float)
+            if len(by_decision):
+                along = system(system.model.by_decision, times, x, u, costates)[0]
+                closing = system(system.model.by_decision, edges[-1], final, u[-1, -1], last)[2]
+                by_decision += np.append(1, multipliers) @ closing.reshape(-1, len(by_decision))
+                moves[self.timing.decided] += by_decision + (weights[..., None] * along).sum(axis=(0, 1))
+            gradient = np.append(gradient, moves)
         if self.verbose:
             print(f"sweep {self.sweeps}: objective {objective:.12g}")
         return (merit, gradient / sizes.cost, found) if np.isfinite(gradient).all() else None
 
     def _characterised(self) -> tuple[Array, float, Array]:
         """The unknowns that minimise H, the fall that they promise, and H's curvature in each unknown."""
-        system, found, sizes = self.system, self.found, self.stage.sizes
+        system, found, sizes = self.system.deciding(self.found.decisions), self.found, self.stage.sizes
         point = (found.times, found.x, found.u, found.costates, found.density)
         bend = system(system.model.control_terms, *point)[2] * found.weights[..., None] / sizes.cost
         least = _FLAT * found.weights[..., None] / found.horizon / sizes.controls**2
-        curvature = np.append(self.controls.gather(bend), np.full(len(self.timing.low), found.horizon**-2))
-        metric = np.maximum(abs(curvature), np.append(self.controls.gather(least), 0 * self.timing.low))
-        reach = 10 * np.append(self.controls.means(np.broadcast_to(sizes.controls, found.u.shape)), self.timing.high)
+        curvature = np.append(self.controls.gather(bend), self.timing.sizes**-2.0)
+        metric = np.maximum(abs(curvature), np.append(self.controls.gather(least), 0 * self.timing.sizes))
+        reach = 10 * np.append(self.controls.means(np.broadcast_to(sizes.controls, found.u.shape)), self.timing.sizes)
         low, high = np.maximum(self.low, self.unknowns - reach), np.minimum(self.high, self.unknowns + reach)
         best, falls = hamiltonian.parabola_minimum(self.unknowns, self.gradient, curvature.clip(0), low, high)
         if not system.model.separable:
@@ -139,7 +163,8 @@ class Descent:
         missed = np.inf if self.stage.warm or not len(self.multipliers) else 1.0
         for _ in range(_MULTIPLIER_ROUNDS):
             self._minimise(max(target, 1e-3 * missed**2) if np.isfinite(missed) else target)
-            excess = system.at_end(self.found.horizon, self.found.x[-1, -1])[0][1:]
+            found = self.found
+            excess = system.deciding(found.decisions).at_end(found.horizon, found.after_edges[-1])[0][1:]
             slack = abs(self.found.multipliers * excess) / sizes.cost
             before, missed = (
                 missed,

@@ -9,7 +9,7 @@ from ...simulation.polynomials import lobatto
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from ..certificate.judge import DENSE
+from ..certificate.limits import DENSE
 from ..mesh import hamiltonian
 from ..mesh.grid import Mesh, Shape
 from .interface import Stage

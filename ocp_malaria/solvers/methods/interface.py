@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from ...errors import SolveError
 from ...model.compiled import Array
 from ...simulation.sizes import Sizes
 from ...solutions.trajectory import Trajectory
@@ -10,7 +11,26 @@ from ..mesh.grid import Mesh
 
 OBJECTIVE_SIZE = 100.0  # The scaled objective: a few units an interval, which suits IPOPT's barrier.
 BOTTOMLESS = 1e6  # A solve that lowers the objective by this many times its size, and is not done, never will be.
-UNBOUNDED = "the objective seems to have no lower bound; check the controls' bounds and the cost's sign"
+
+
+class UnboundedError(SolveError):
+    """The objective falls without end."""
+
+    def __init__(self, growing: str = "") -> None:
+        super().__init__(growing)
+
+    def __str__(self) -> str:
+        cause = (
+            f"the objective has no lower bound as {self.args[0]} grows"
+            if self.args[0]
+            else "the objective seems to have no lower bound"
+        )
+        return f"the problem is unbounded: {cause}; check the controls' bounds, the constraints and the cost's sign"
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether replays have shown it, and not only a method's iterates."""
+        return bool(self.args[0])
 
 
 @dataclass(frozen=True)
@@ -23,7 +43,7 @@ class Stage:
     floors: Array  # In those units; -inf for a state that may go negative.
     accuracy: float  # How near, relative to the objective, to come to this mesh's optimum.
     patience: int  # The most iterations, in IPOPT's terms.
-    scouting: bool = False  # Whether a few descent steps take the method's place, to improve its start.
+    presolving: bool = False  # Whether a few descent steps take the method's place, to improve its start.
 
     @property
     def warm(self) -> bool:
@@ -31,11 +51,12 @@ class Stage:
 
 
 class Method(Protocol):
+    name: str
     degree: int  # Collocation points an interval.
     intervals: int  # In the first mesh.
-    scouted: bool  # Whether descent makes its start, and brings it back when it has left the equations behind.
-    hurried: bool  # Whether descent may also take its place where that is quicker.
+    presolved: bool  # Whether descent makes its start, and brings it back when it has left the equations behind.
     iterations: int  # So far.
+    reached: Trajectory | None  # Where the last solve had got to, if it failed.
 
     def solve(self, stage: Stage) -> Trajectory:
-        """The optimum on the stage's mesh. Raises SolveError."""
+        """The optimum on the stage's mesh. Raises SolveError, whose kind says how the solve ended."""

@@ -9,7 +9,8 @@ from ...errors import InfeasibleError, SolveError
 from ...model.compiled import Array
 from ...simulation.interrupts import interruptible
 from ...simulation.system import System
-from .interface import BOTTOMLESS, OBJECTIVE_SIZE, UNBOUNDED, Stage
+from ...solutions.trajectory import Trajectory
+from .interface import BOTTOMLESS, OBJECTIVE_SIZE, Stage, UnboundedError
 
 _FINEST = 1e-11  # Rounding keeps IPOPT from a smaller tolerance.
 _CLEAN = 1e-3  # The last barrier, against the tolerance: it biases every control, and the costates of small states.
@@ -19,7 +20,6 @@ _PUSH = 1e-6  # How far a guess is moved off its bounds; IPOPT's own 0.01 would 
 _ROOM = 0.1  # Inequalities are eased, and the objective gains, by at most this share of a solve's accuracy.
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 _CAUSES = {
-    "Diverging_Iterates": UNBOUNDED,
     "Invalid_Number_Detected": "a rate, a cost or one of their derivatives is not a number (NaN)",
     "Maximum_Iterations_Exceeded": "IPOPT did not converge",
     "Not_Enough_Degrees_Of_Freedom": "there are more equality constraints than the controls can meet",
@@ -75,6 +75,8 @@ class Ipopt:
 
     def __init__(self, system: System, verbose: bool = False) -> None:
         self.system, self.verbose, self.iterations = system, verbose, 0
+        self.reached: Trajectory | None = None
+        self.last: tuple[Array, Array, float] | None = None  # As `run` returns it, but also when that fails.
         self._barriers = ["monotone", "adaptive"]  # Each converges where the other wanders; the last to do so is first.
 
     def run(
@@ -90,6 +92,7 @@ class Ipopt:
             with interruptible():
                 solver = ca.nlpsol("ipopt", "ipopt", program, {"ipopt": options, **derivatives, **quiet, **lean})
                 result = solver(**start)
+            self.last = result["x"].full().ravel(), result["lam_g"].full().ravel(), float(result["f"])
             statistics = solver.stats()
             self.iterations += statistics.get("iter_count", 0)
             status = statistics["return_status"]
@@ -100,5 +103,9 @@ class Ipopt:
         if status == "Infeasible_Problem_Detected":
             raise InfeasibleError("IPOPT found no control that meets the equations and the constraints")
         if status not in (*_SOLVED, "Feasible_Point_Found"):
-            raise SolveError(UNBOUNDED if falling else _CAUSES.get(status, f"IPOPT stopped with {status}"))
-        return result["x"].full().ravel(), result["lam_g"].full().ravel(), float(result["f"])
+            self.system.seconds_left()
+            if falling or status == "Diverging_Iterates":
+                raise UnboundedError
+            raise SolveError(_CAUSES.get(status, f"IPOPT stopped with {status}"))
+        assert self.last is not None
+        return self.last

@@ -1,5 +1,6 @@
 """Setting a method's stages: the mesh, the guess, the scaling and the floors of each solve."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,8 @@ from ...simulation import replay
 from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from ..mesh import guesses
-from ..mesh.grid import Mesh, Shape
+from ..mesh import guesses, phases
+from ..mesh.grid import Mesh, Shape, fitted
 from ..mesh.guesses import Start
 from .interface import Method, Stage
 
@@ -18,7 +19,7 @@ FAR = 0.05  # The distance from the optimum that is assumed of a guess from anot
 FIRST_SWEEPS, RESCUE_SWEEPS = 30, 150  # Descent steps that improve a start, and that bring back a lost one.
 PATIENCE = 120  # IPOPT's iterations from a nearby optimum.
 _ACCURACY = 1e-2  # A solve comes this share of the tolerance near its mesh's optimum,
-_FIRST_ACCURACY, _SCOUT_ACCURACY = 1e-4, 1e-5  # unless it only has to show where the next mesh should go.
+_FIRST_ACCURACY, _PRESOLVE_ACCURACY = 1e-4, 1e-5  # unless it only has to show where the next mesh should go.
 _TILT = 0.02  # Of each control's size.
 _FLOOR = -1e-4  # In scaled units: slightly below 0, so that a state that dwindles is not held up by its bound.
 _DEEPEST = 1e-9  # A state's scale follows it down to this share of its size.
@@ -31,22 +32,28 @@ class Staging:
         self.system, self.method, self.accuracy = system, method, _ACCURACY * tolerance
         self.linear = guesses.linear_controls(system)
         # Descent is quick only where the controls' curvature guides it and nothing but bounds holds them.
-        self.scouts = method.scouted and not (system.problem.constraints or system.free_horizon or self.linear.any())
+        held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
+        self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
 
     @property
-    def has_populations(self) -> bool:
-        return self._floored is not None and bool(self._floored.any())
+    def rescues(self) -> bool:
+        """Whether descent can bring the method back when it has left the equations behind, as dwindling states do."""
+        return self.method.presolved and self._floored is not None and self._floored.any() and not self.system.form.path
 
-    @property
-    def two_minded(self) -> bool:
-        """Whether driving a disease out and living with it may each be an optimum, as under targets or prices."""
-        system = self.system
-        choosing = (np.isfinite(system.high) & (system.low < system.high)).any()
-        return bool(choosing and self.has_populations and self.method.scouted and not self.scouts)
+    def by(self, method: Method) -> "Staging":
+        """For another method, with all that has been learnt."""
+        other = copy.copy(self)
+        other.method = method
+        return other
+
+    def opening(self, start: Start | Trajectory) -> Stage:
+        return self.first(start) if isinstance(start, Start) else self.resumed(start)
 
     def first(self, start: Start) -> Stage:
         system, method = self.system, self.method
+        system = system if start.decisions is None else system.deciding(start.decisions)
+        system = phases.apart(system, start.control.edges[-1])
         states = guesses.states_from(system, start)
         edges = guesses.first_edges(system, states, method.intervals * start.fineness, method.degree, any(self.linear))
         mesh = guesses.first_mesh(system, edges, method.degree, self.linear)
@@ -54,36 +61,40 @@ class Staging:
         # Far from the optimum, a control with a value at each node and no bound can swing so as to fool the quadrature.
         wild = (mesh.shapes == Shape.FREE) & ~np.isfinite(system.high - system.low) & (not system.path_equalities.any())
         mesh = replace(mesh, shapes=np.where(wild, Shape.SMOOTH, mesh.shapes))
-        stage = self.stage(mesh, guesses.cold(system, mesh, states, start.control), None)
+        stage = self.stage(mesh, guesses.covering(system, guesses.cold(system, mesh, states, start.control)), None)
         # A start that shares a symmetry of the problem keeps it, and can end on the ridge between two optima.
         tilt = np.cos(2 * mesh.times[..., None] / edges[-1] + np.arange(1, 1 + len(system.low)))
         tilted = system.clip(stage.guess.u + _TILT * stage.sizes.controls * tilt)
         stage = replace(stage, guess=replace(stage.guess, u=tilted))
-        if self.scouts and start.scouted:
-            return scouting(stage, FIRST_SWEEPS)
+        if self.descends and method.presolved and start.presolved:
+            return presolving(stage, FIRST_SWEEPS)
         return replace(stage, patience=start.patience, accuracy=max(stage.accuracy, _FIRST_ACCURACY * rough))
 
     def resumed(self, known: Trajectory) -> Stage:
         """From the optimum of a nearby problem."""
         system = self.system
         horizon = float(np.clip(known.horizon, system.shortest, system.longest))
-        edges = guesses.fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
-        stage = self.carried(guesses.first_mesh(system, edges, self.method.degree, self.linear), known)
-        return scouting(stage, FIRST_SWEEPS) if self.scouts else stage
+        decisions = np.clip(known.decisions, system.decision_low, system.decision_high)
+        system = phases.apart(system.deciding(decisions), horizon)
+        edges = fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
+        mesh = guesses.first_mesh(system, edges, self.method.degree, self.linear)
+        stage = self.carried(mesh, replace(known, decisions=system.decisions))
+        return presolving(stage, FIRST_SWEEPS) if self.descends and self.method.presolved else stage
 
     def carried(self, mesh: Mesh, known: Trajectory) -> Stage:
-        return self.stage(mesh, guesses.warm(self.system, mesh, known), FAR)
+        return self.stage(mesh, guesses.warm(self.system.deciding(known.decisions), mesh, known), FAR)
 
     def simulated(self, stage: Stage) -> Stage:
         """With the states that the guess's control really gives."""
-        control = stage.guess.controls
-        states = replay.forward(self.system, control, guesses.ROUGH).states
-        return self.stage(stage.mesh, guesses.cold(self.system, stage.mesh, states, control), None)
+        system, control = self.system.deciding(stage.guess.decisions), stage.guess.controls
+        states = replay.forward(system, control, guesses.ROUGH).states
+        return self.stage(stage.mesh, guesses.cold(system, stage.mesh, states, control), None)
 
     def stage(self, mesh: Mesh, guess: Trajectory, distance: float | None, sizes: Sizes | None = None) -> Stage:
-        sizes = sizes or measure(self.system, guess.times, guess.weights, guess.x, guess.u, aiming=distance is None)
+        system = self.system.deciding(guess.decisions)
+        sizes = sizes or measure(system, guess.times, guess.weights, guess.x, guess.u, aiming=distance is None)
         if self._floored is None:
-            self._floored = guesses.non_negative(self.system, sizes) & ~self.system.absent
+            self._floored = guesses.non_negative(system, sizes) & ~system.absent
         scales = np.tile(sizes.states, (len(guess.x), 1))
         if distance is not None:
             # Where a little of a state moves the whole objective (a dwindled infection that will rebound), that
@@ -98,10 +109,11 @@ class Staging:
         touching = found.x < stage.floors * stage.scales[:, None] / 2
         if touching.any() and self._floored is not None:
             x = np.where(self._floored, found.x.clip(0), found.x)
-            crossing = touching & (self.system(self.system.model.values, found.times, x, found.u)[0] < 0)
+            system = self.system.deciding(found.decisions)
+            crossing = touching & (system(system.model.values, found.times, x, found.u)[0] < 0)
             self._floored &= ~crossing.any(axis=(0, 1))
         return touching.any(axis=(1, 2))
 
 
-def scouting(stage: Stage, sweeps: int) -> Stage:
-    return replace(stage, scouting=True, patience=sweeps, accuracy=max(stage.accuracy, _SCOUT_ACCURACY))
+def presolving(stage: Stage, sweeps: int) -> Stage:
+    return replace(stage, presolving=True, patience=sweeps, accuracy=max(stage.accuracy, _PRESOLVE_ACCURACY))

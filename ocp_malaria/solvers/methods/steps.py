@@ -10,9 +10,10 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ...model.compiled import Array, Compiled, call, per_model
+from ...model.compiled import Array, Compiled, back_across, call, per_model
 from ...simulation.polynomials import radau, radau_with_start
 from ...simulation.system import System
+from ...solutions.trajectory import Trajectory
 
 # Newton's method squares its last step, so the states are right to rounding.
 _NEWTON = {"abstol": 0.0, "abstolStep": 1e-6, "max_iter": 25, "error_on_fail": False}
@@ -70,32 +71,67 @@ def _chained(step: ca.Function, count: int) -> ca.Function:
     return step.mapaccum(count)
 
 
-class Passes:
-    """On a mesh of `len(scales)` intervals. Each forward pass starts Newton's method from the last one's states."""
+class Steps:
+    """On the mesh of `guess`. Each forward pass starts Newton's method from the last one's states."""
 
-    def __init__(self, system: System, gradients: Gradients, scales: Array, guess: Array) -> None:
-        self.system, self.scales = system, scales
-        count, self.degree, _ = guess.shape
-        self._forward, self._backward = (_chained(s, count) for s in _steps(system.model, gradients, self.degree))
-        self._parameters = np.tile(system.parameters, (count, 1))
-        self._rises = (guess - np.vstack([system.start, guess[:-1, -1]])[:, None]) / scales[:, None]
+    def __init__(self, system: System, gradients: Gradients, scales: Array, guess: Trajectory) -> None:
+        self.scales, self.degree, self.jumps = scales, guess.degree, system.jumps_on(guess.edges)
+        self._forward, self._backward = _steps(system.model, gradients, self.degree)
+        cuts = sorted({0, *self.jumps, len(scales)})
+        self._phases = [slice(a, b) for a, b in zip(cuts, cuts[1:])]
+        self._rises = (guess.x - guess.after_edges[:-1, None]) / scales[:, None]
 
-    def forward(self, edges: Array, u: Array, floors: Array) -> Array | None:
-        """The states at the nodes, or None if a step has no solution."""
-        times = radau(self.degree).times(edges)
-        for rises in (self._rises, 0 * self._rises):
-            result = call(
-                self._forward, self.system.start, self.scales, np.diff(edges), times, u, rises, self._parameters
-            )
-            if result is not None and (result[3] <= _RESIDUAL * (1 + abs(result[2]).max())).all():
-                x = result[1].reshape(*times.shape, -1)
-                # A step's equations can have a second root, at negative populations.
-                if (x >= floors).all() or not rises.any():
-                    self._rises = result[2]
-                    return x
-        return None
+    def forward(self, system: System, edges: Array, u: Array, floors: Array) -> tuple[Array, Array] | None:
+        """The states at the nodes and their leaps at the edges, or None if a step has no solution."""
+        times, widths = radau(self.degree).times(edges), np.diff(edges)
+        x, leaps = np.empty_like(self._rises), np.zeros((len(edges), len(system.start)))
 
-    def backward(self, edges: Array, x: Array, u: Array, last: Array) -> Array | None:
+        def after(edge: int) -> Array:
+            before = x[edge - 1, -1] if edge else system.start
+            if edge in self.jumps:
+                leaps[edge] = system.jump(self.jumps[edge], edges[edge], before)[0] - before
+            return before + leaps[edge]
+
+        for phase in self._phases:
+            first, inputs = after(phase.start), [each[phase] for each in (self.scales, widths, times, u)]
+            for rises in (self._rises[phase], 0 * self._rises[phase]):
+                result = _run(self._forward, system, first, *inputs, rises)
+                if result is not None and (result[3] <= _RESIDUAL * (1 + abs(result[2]).max())).all():
+                    x[phase] = result[1].reshape(rises.shape)
+                    # A step's equations can have a second root, at negative populations.
+                    if (x[phase] >= floors).all() or not rises.any():
+                        self._rises[phase] = result[2].reshape(rises.shape)
+                        break
+            else:
+                return None
+        after(len(x))
+        return x, leaps
+
+    def backward(
+        self, system: System, edges: Array, x: Array, u: Array, last: Array
+    ) -> tuple[Array, Array, Array] | None:
+        """The costates at the nodes, and the objective's derivatives through the jumps: by edge and by decision."""
         inputs = (self.scales, np.diff(edges), radau(self.degree).times(edges), u, x)
-        result = call(self._backward, last, *(each[::-1] for each in inputs), self._parameters)
-        return result[1].reshape(x.shape)[::-1] if result is not None and np.isfinite(result[1]).all() else None
+        costates, by_edge, by_decision = np.empty_like(x), np.zeros(len(edges)), np.zeros(len(system.decisions))
+
+        def before(edge: int, after: Array) -> Array:
+            if edge not in self.jumps:
+                return after
+            states = x[edge - 1, -1] if edge else system.start
+            costate, time, decisions = system(back_across(system.model, self.jumps[edge]), edges[edge], states, after)
+            by_edge[edge] = time[0]
+            by_decision[:] += decisions
+            return costate
+
+        for phase in reversed(self._phases):
+            result = _run(self._backward, system, before(phase.stop, last), *(each[phase][::-1] for each in inputs))
+            if result is None or not np.isfinite(result[1]).all():
+                return None
+            costates[phase], last = result[1].reshape(x[phase].shape)[::-1], result[0][-1]
+        before(0, last)
+        return costates, by_edge, by_decision
+
+
+def _run(step: ca.Function, system: System, first: Array, *inputs: Array) -> list[Array] | None:
+    count = len(inputs[0])
+    return call(_chained(step, count), first, *inputs, np.tile(system.parameters, (count, 1)))

@@ -8,13 +8,13 @@ constraints are met by the method of multipliers.
 
 import casadi as ca
 
-from ...errors import InputError, NotApplicableError, SolveError
+from ...errors import InputError, NotApplicableError
 from ...model import checks
 from ...model.compiled import Compiled, per_model
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from .descent import PATIENCE, Descent
-from .interface import BOTTOMLESS, UNBOUNDED, Stage
+from .interface import BOTTOMLESS, Stage, UnboundedError
 
 _FAR, _MOST_CRAWLS = 1e-2, 1  # A gap this large when a mesh's iterations run out, and how often that may happen.
 
@@ -29,9 +29,10 @@ def derived(model: Compiled) -> tuple[ca.Function, ca.Function]:
 
 
 class Sweep:
+    name = "sweep"
     degree = 5
     intervals = 10
-    scouted = hurried = False
+    presolved = False
 
     def __init__(self, system: System, verbose: bool = False, relaxation: float | None = None) -> None:
         if relaxation is not None and not 0 < checks.number(relaxation, "the relaxation") <= 1:
@@ -41,11 +42,12 @@ class Sweep:
                 f"the sweep cannot hold {system.form.path[0].relation} at all times, as that needs a multiplier "
                 "that varies in time; use the casadi or the pyomo method"
             )
-        if relaxation is not None and (system.form.terminal or system.free_horizon):
+        if relaxation is not None and (system.form.terminal or system.free_horizon or system.form.decisions):
             raise NotApplicableError(
-                "the textbook sweep takes no constraints and no free horizon; leave relaxation out"
+                "the textbook sweep takes no constraints, decisions or free horizon; leave relaxation out"
             )
         self.system, self.verbose, self.relaxation, self.iterations = system, verbose, relaxation, 0
+        self.reached: Trajectory | None = None
         self._crawls = 0
 
     def solve(self, stage: Stage) -> Trajectory:
@@ -53,9 +55,9 @@ class Sweep:
         try:
             found = descent.constrained() if self.relaxation is None else descent.relaxed(self.relaxation)
         finally:
-            self.iterations += descent.sweeps
+            self.iterations, self.reached = self.iterations + descent.sweeps, descent.found
         if found.residual > _FAR and descent.merit < -BOTTOMLESS:
-            raise SolveError(UNBOUNDED)
+            raise UnboundedError
         self._crawls += found.residual > _FAR and descent.sweeps >= descent.budget
         if self._crawls > _MOST_CRAWLS:
             raise NotApplicableError(

@@ -1,0 +1,55 @@
+"""Conditions on the states at which the equations can jump, and the times at which a course crosses them."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+import sympy as sp
+
+from ..model.compiled import Array, Compiled, per_model
+from . import calendar
+from .replay import Replay
+from .system import System
+
+_STEPPED = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)  # Abs, Max and Min are continuous.
+_HALVINGS = 50  # Locates a crossing to rounding.
+
+
+@dataclass(frozen=True)
+class Crossing:
+    time: float
+    switch: int
+
+
+@per_model
+def switches(model: Compiled) -> tuple[sp.Expr, ...]:
+    """Each is the `sign` or the whole part of an expression in the states, and constant between jumps."""
+    found = calendar.branches(sp.ordered(each for each in model.kinks if isinstance(each, _STEPPED)))
+    return tuple(dict.fromkeys(each for each in found if each.has(*model.form.states)))
+
+
+@per_model
+def sides(model: Compiled) -> ca.Function:
+    """(t, x, u) -> the value of each switch, and the derivatives of its argument by the states and by time."""
+    arguments = model.column([each.args[0] for each in switches(model)])
+    slopes = ca.jacobian(arguments, ca.vertcat(model.x, model.t)).T
+    return model.function([model.t, model.x, model.u], [model.column(switches(model)), slopes])
+
+
+def crossings(system: System, run: Replay) -> list[Crossing]:
+    """In order of time."""
+    if not switches(system.model):
+        return []
+
+    def side(times: Array) -> Array:
+        return system(sides(system.model), times, run.states(times), system.clip(run.controls(times)))[0]
+
+    times = run.times.ravel()
+    values = side(times)
+    index, which = np.nonzero(np.diff(values, axis=0))
+    left, right = times[index], times[index + 1]
+    for _ in range(_HALVINGS if len(index) else 0):
+        middle = (left + right) / 2
+        same = side(middle)[np.arange(len(index)), which] == values[index, which]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return [Crossing(*each) for each in sorted(zip(left.tolist(), which.tolist()))]

@@ -1,0 +1,55 @@
+"""What every check reads: a claimed optimum, and its control integrated afresh."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model.compiled import Array
+from ...simulation import calendar, replay, switches
+from ...simulation.polynomials import Curve
+from ...simulation.sizes import measure
+from ...simulation.system import System
+from ...solutions.certificate import Check
+from ...solutions.trajectory import Trajectory
+from . import costates
+from .limits import BACKWARD_ACCURACY, FORWARD_ACCURACY, LIMITS, MEANINGS, attainable
+
+
+class Evidence:
+    """Raises SolveError if the control cannot be replayed."""
+
+    def __init__(self, system: System, claim: Trajectory, tolerance: float) -> None:
+        self.system, self.tolerance = system.deciding(claim.decisions), tolerance
+        system = self.system
+        # A multiplier of the wrong sign proves nothing. Without it, the gap shows what it hid.
+        self.claim = replace(
+            claim,
+            density=np.where(system.path_equalities, claim.density, claim.density.clip(0)),
+            multipliers=np.where(system.terminal_equalities, claim.multipliers, claim.multipliers.clip(0)),
+        )
+        self.sizes = measure(system, claim.times, claim.weights, claim.x, claim.u)
+        run = self.replayed(system, claim.controls)
+        self.sizes = measure(system, run.times, run.weights, run.x, run.u)  # A wild claim must not widen its limits.
+        self.crossings = switches.crossings(system, run)
+        if self.crossings:
+            run = run.cut_at(
+                system, calendar.merged(run.states.edges, np.array([each.time for each in self.crossings]))
+            )
+        self.run = run
+
+    def replayed(self, system: System, controls: Curve) -> replay.Replay:
+        return replay.forward(system, controls, attainable(FORWARD_ACCURACY * self.tolerance), self.sizes.states)
+
+    def check(self, name: str, value: float, meaning: str = "") -> Check:
+        value = math.inf if math.isnan(value) else float(value)
+        return Check(name, value, LIMITS[name] * self.tolerance, meaning or MEANINGS[name])
+
+    @cached_property
+    def adjoint(self) -> tuple[Array, Array]:
+        """The costates, and the density of the path constraints' multipliers, at the replay's nodes."""
+        # Where H is a line in a control, the gap goes as the costates' error and not as its square.
+        share = FORWARD_ACCURACY if self.system.model.affine.any() else BACKWARD_ACCURACY
+        accuracy = attainable(share * self.tolerance)
+        return costates.backward(self.system, self.claim, self.run, self.crossings, self.sizes, accuracy)

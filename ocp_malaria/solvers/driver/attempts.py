@@ -1,0 +1,172 @@
+"""The order of attempts on one problem. Each ends in a `Status`, which decides what is tried next."""
+
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ...errors import InfeasibleError, NotApplicableError, SolveError
+from ...simulation.system import System
+from ...solutions.trajectory import Trajectory
+from ..mesh.guesses import Start
+from ..methods.descent import Descending
+from ..methods.interface import Method, Stage, UnboundedError
+from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
+from .refining import Refinement
+from .status import Outcome, Status, status_of
+
+_MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
+
+
+@dataclass(frozen=True)
+class Attempt:
+    name: str
+    staging: Staging  # With the method that makes it.
+    stage: Callable[[], Stage]
+    fallback: str = ""  # Why that is not the method that was asked for.
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: Status
+    refinement: Refinement
+    error: SolveError | None = None
+
+
+class Driver:
+    """For one solve, by one method.
+
+    Attributes:
+        plans: the controls that the attempts have reached on the problem itself, in case time runs out.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        method: Callable[[System], Method],
+        tolerance: float,
+        progress: Callable[[str], None] = lambda _: None,
+        log: Callable[[str], None] = lambda _: None,
+        shortcuts: bool = False,
+    ) -> None:
+        """With `shortcuts`, descent's answer stands where it is the quicker way; otherwise the method confirms it."""
+        self.system, self.method, self.tolerance, self.shortcuts = system, method, tolerance, shortcuts
+        self.progress, self.log = progress, log
+        self.plans: list[Start] = []
+        self.iterations = self._passes = 0
+
+    def refine(self, system: System, starts: Iterable[Start | Trajectory], tolerance: float | None = None) -> Outcome:
+        """The first verified optimum from these starts, or else the best that was judged. Raises if none was.
+
+        `system` is the driver's own, or one derived from it.
+        """
+        tolerance = tolerance or self.tolerance
+        attempts, endings = self._attempts(Staging(system, self.method(system), tolerance), starts), []
+        try:
+            attempt = next(attempts)
+            while True:
+                endings.append(self._made(attempt, tolerance))
+                attempt = attempts.send(endings[-1])
+        except StopIteration:
+            return _best(system, endings)
+
+    def _attempts(self, staging: Staging, starts: Iterable[Start | Trajectory]) -> Generator[Attempt, Ending, None]:
+        name, seen = staging.method.name, []
+        for start in starts:
+            ending = None
+            if reason := self._shortcut(staging, start):
+                descent = staging.by(
+                    Descending(staging.system, FIRST_SWEEPS if isinstance(start, Trajectory) else 5 * RESCUE_SWEEPS)
+                )
+                ending = yield Attempt("descent", descent, partial(descent.opening, start), reason)
+                if ending.status is Status.CONVERGED and self.shortcuts:
+                    return
+            if ending is None or ending.status is not Status.CONVERGED:
+                ending = yield Attempt(name, staging, partial(staging.opening, start))
+                stalled = ending.refinement.stage
+                if ending.status is Status.STALLED and ending.error and stalled and stalled.warm and staging.rescues:
+                    # Where a control has next to no effect, or a state falls by many orders, IPOPT can wander near
+                    # the optimum for ever. Descent solves the same collocation equations, and cannot leave them.
+                    descent = staging.by(Descending(staging.system))
+                    ending = yield Attempt(
+                        f"descent from where {name} stalled",
+                        descent,
+                        lambda s=stalled: s,
+                        f"{name} stalled: {ending.error}",
+                    )  # type: ignore[misc]
+            if ending.status is Status.CONVERGED:
+                if ending.refinement.method is not staging.method:
+                    yield Attempt(f"{name} from descent's optimum", staging, partial(_confirming, staging, ending))
+                return
+            seen.append(ending.status)
+            if _hopeless(staging, ending, seen):
+                return
+
+    def _shortcut(self, staging: Staging, start: Start | Trajectory) -> str:
+        """Why descent goes first, if it does."""
+        if not (staging.descends and staging.method.presolved):
+            return ""
+        if len(staging.system.start) > _MANY_STATES:
+            return f"descent is quicker than IPOPT on a model of {len(staging.system.start)} states"
+        return "descent is quicker than IPOPT from a nearby optimum" * (
+            isinstance(start, Trajectory) and self.shortcuts
+        )
+
+    def _made(self, attempt: Attempt, tolerance: float) -> Ending:
+        method, clock = attempt.staging.method, self.system.clock
+        refinement, error = Refinement(attempt.staging, tolerance, self._report), None
+        began, iterations = clock.elapsed, method.iterations
+        try:
+            status = refinement.run(attempt.stage())
+        except NotApplicableError:
+            raise
+        except SolveError as caught:
+            status, error = status_of(caught), caught
+        self.iterations += method.iterations - iterations
+        self.log(
+            f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s"
+            + f" ({error})" * bool(error)
+        )
+        if refinement.best:
+            refinement.best = replace(refinement.best, fallback=attempt.fallback, status=status)
+        if attempt.staging.system is self.system:
+            reached = (refinement.best and refinement.best.trajectory, refinement.latest, method.reached)
+            self.plans += [Start(each.controls, decisions=each.decisions) for each in reached if each]
+        return Ending(status, refinement, error)
+
+    def _report(self, intervals: int) -> None:
+        self._passes += 1
+        self.progress(f"pass {self._passes}: {intervals} intervals")
+
+
+def _confirming(staging: Staging, descent: Ending) -> Stage:
+    best, stage = descent.refinement.best, descent.refinement.stage
+    assert best and stage
+    found = best.trajectory
+    if len(found.x) != len(stage.mesh.shapes):
+        return staging.opening(found)
+    return staging.stage(stage.mesh.moved_to(found.edges), found, found.residual)
+
+
+def _hopeless(staging: Staging, last: Ending, seen: list[Status]) -> bool:
+    """Whether what has been met is the problem's doing, so that no other start will help."""
+    form = staging.system.form
+    if isinstance(last.error, UnboundedError):
+        return last.error.confirmed or (seen.count(Status.UNBOUNDED) > 1 and not (form.path or form.terminal))
+    return last.status in (Status.OUT_OF_TIME, Status.NOT_CONVEX)
+
+
+def _best(system: System, endings: list[Ending]) -> Outcome:
+    outcomes = [each.refinement.best for each in endings if each.refinement.best]
+    errors = [each.error for each in endings if each.error]
+    if verified := [each for each in outcomes if each.verified]:
+        return verified[-1]
+    last = endings[-1].error
+    if last and (endings[-1].status is Status.OUT_OF_TIME or (isinstance(last, UnboundedError) and last.confirmed)):
+        raise last
+    if replayed := [each for each in outcomes if each.verdict.failure is None]:
+        best = min(replayed, key=lambda each: (not each.verdict.feasible, each.verdict.excess))
+        return replace(best, status=Status.NOT_CONVEX) if endings[-1].status is Status.NOT_CONVEX else best
+    errors += [SolveError(each.verdict.failure) for each in outcomes]
+    # Only constraints can make a problem infeasible; without them, it is the equations that have no solution.
+    constrained = bool(system.form.path or system.form.terminal)
+    raise next((each for each in errors if isinstance(each, InfeasibleError) == constrained), errors[0])

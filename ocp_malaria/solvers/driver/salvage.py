@@ -1,0 +1,72 @@
+"""When time has run out: the best feasible plan among those that were reached."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import SolveError
+from ...simulation import calendar, replay
+from ...simulation.polynomials import constant, lobatto
+from ...simulation.sizes import measure
+from ...simulation.system import System
+from ...solutions.certificate import Certificate, Check
+from ..certificate.constraints import excesses
+from ..certificate.judge import Verdict
+from ..certificate.limits import FORWARD_ACCURACY, MEANINGS, attainable
+from ..mesh import guesses
+from ..mesh.guesses import Start
+from ..methods.collocation import Collocation
+from .status import Outcome, Status
+
+_RETREATS = (1e-3, 1e-2, 0.1, 0.3, 0.6)  # Shares of the way from an infeasible plan to a feasible one.
+_NODES = lobatto(Collocation.degree)
+
+
+def best_feasible(system: System, plans: Sequence[Start], tolerance: float, engine: str) -> Outcome | None:
+    """The newest plans are the likeliest, but a plain one comes first, so that there is something to hand over."""
+    found: list[tuple[Start, replay.Replay, float]] = []
+
+    def feasible(plan: Start) -> bool:
+        at = system if plan.decisions is None else system.deciding(plan.decisions)
+        try:
+            run = replay.forward(at, plan.control, attainable(FORWARD_ACCURACY * tolerance))
+        except SolveError:
+            system.seconds_left()
+            return False
+        excess = excesses(at, run, measure(at, run.times, run.weights, run.x, run.u)).max(initial=0)
+        whole = all(
+            np.isin(run.u[..., j], levels).all() for j, levels in enumerate(system.instance.levels) if len(levels)
+        )
+        if whole and excess <= tolerance:
+            found.append((replace(plan, decisions=at.decisions), run, excess))
+        return whole and excess <= tolerance
+
+    with suppress(SolveError):
+        any(feasible(Start(constant(level, system.longest))) for level in (system.rest, guesses.level(system, 1.0)))
+        for plan in reversed(plans):
+            if not feasible(plan) and found:
+                any(map(feasible, _towards(system, plan, min(found, key=lambda each: each[1].objective)[0])))
+    if not found:
+        return None
+    plan, run, excess = min(found, key=lambda each: each[1].objective)
+    at = system.deciding(np.asarray(plan.decisions))
+    mesh = guesses.first_mesh(at, run.states.edges, Collocation.degree, np.zeros(len(at.low), bool))
+    trajectory = guesses.cold(at, mesh, run.states, run.controls)
+    trajectory = replace(trajectory, objective=run.objective, overshoot=run.controls(mesh.times) - trajectory.u)
+    checks = (
+        Check("constraints", excess, tolerance, MEANINGS["constraints"]),
+        Check("gap", math.inf, tolerance, "time ran out, so this is a feasible plan and not an optimum"),
+    )
+    verdict = Verdict(Certificate(checks), run.objective, run.outcomes, None, True)
+    return Outcome(trajectory, verdict, (run.x >= 0).all(axis=(0, 1)), engine, status=Status.OUT_OF_TIME)
+
+
+def _towards(system: System, plan: Start, safe: Start) -> Iterator[Start]:
+    if plan.control.edges[-1] == safe.control.edges[-1]:
+        edges = calendar.merged(plan.control.edges, safe.control.edges)
+        here, there = (system.clip(each.control(_NODES.times(edges))) for each in (plan, safe))
+        for share in _RETREATS:
+            yield replace(plan, control=_NODES.curve(edges, here + share * (there - here)))
