@@ -49,13 +49,18 @@ class Replay:
 
 
 def sampled(
-    system: System, states: Curve, controls: Curve, objective: float, outcomes: dict[str, float], last: Array
+    system: System,
+    states: Curve,
+    controls: Curve,
+    objective: float,
+    outcomes: dict[str, float],
+    last: Array,
+    x: Array | None = None,
 ) -> Replay:
-    """From curves on the same edges."""
-    edges, x, u = states.edges, states.on(NODES), system.clip(controls.on(NODES))
-    return Replay(
-        NODES.curve(edges, x), controls, NODES.times(edges), NODES.quadrature(edges), x, u, objective, outcomes, last
-    )
+    """From curves on the same edges, and the states at the nodes if they are known."""
+    edges, x = states.edges, states.on(NODES) if x is None else x
+    times, weights, u = NODES.times(edges), NODES.quadrature(edges), system.clip(controls.on(NODES))
+    return Replay(NODES.curve(edges, x), controls, times, weights, x, u, objective, outcomes, last)
 
 
 @cache
@@ -174,10 +179,7 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     if not np.isfinite(objective):
         raise SolveError(f"the final cost is not a number at t = {horizon:g}")
     outcomes = {name: float(total) for (name, _), total in zip(system.form.outcomes, y[n + 1 :])}
-    u = system.clip(controls.on(NODES))
-    return Replay(
-        NODES.curve(edges, x), controls, NODES.times(edges), NODES.quadrature(edges), x, u, objective, outcomes, y[:n]
-    )
+    return sampled(system, NODES.curve(edges, x), controls, objective, outcomes, y[:n], x)
 
 
 def _jumped(system: System, jumps: tuple[int, ...], time: float, y: Array) -> Array:

@@ -34,6 +34,7 @@ class System:
         self.form, self.model = given.form, compiled(given.form)
         self.parameters, self.start, self.periods = given.parameters, given.start, given.periods
         self.low, self.high, self.rest = given.low, given.high, given.rest
+        self.levelled = np.array([len(each) > 0 for each in given.levels], bool)  # Controls that take only levels.
         self.decision_low, self.decision_high = given.decision_low, given.decision_high
         shortest, self.longest = given.horizon
         self.free_horizon = shortest < self.longest

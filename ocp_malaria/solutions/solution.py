@@ -64,7 +64,7 @@ class Solution(Simulation):
     @cached_property
     def arcs(self) -> dict[str, tuple[Arc, ...]]:
         """Control -> the periods that it spends at each bound and between them."""
-        edges, coefficients = self._controls.edges, self._controls.coefficients
+        edges, coefficients = self._stated_controls.edges, self._stated_controls.coefficients
         return {
             name_of(u): arcs_of(Curve(edges, coefficients[..., j : j + 1]), low, high)
             for j, (u, low, high) in enumerate(zip(self.problem.controls, *bounds_of(self.problem)))

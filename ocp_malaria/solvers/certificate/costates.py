@@ -78,7 +78,8 @@ def _at_switch(system: System, run: Replay, crossing: switches.Crossing, after: 
         return 0 * after
     if which.has(*system.form.controls):
         raise SolveError(
-            f"the equations jump where {which.args[0]} crosses a level, which a control moves at once; state the condition on the states alone"
+            f"the equations jump where {which.args[0]} crosses a level, which a control moves at once; "
+            "state the condition on the states alone"
         )
     return np.array(normal) * rise / (rates[before] @ normal + drift)
 

@@ -68,7 +68,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
     low, high = (
         np.where(np.isfinite(bound), bound, u + side * reach) for bound, side in ((system.low, -1), (system.high, 1))
     )
-    moving = (system.low < system.high) & [not len(each) for each in system.instance.levels]
+    moving = (system.low < system.high) & ~system.levelled
     negligible = _SETTLED * evidence.tolerance * sizes.cost / evidence.claim.horizon
 
     fall, promised = np.zeros(len(u)), np.zeros(len(u))

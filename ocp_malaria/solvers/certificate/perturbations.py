@@ -40,9 +40,7 @@ def _nearby(evidence: Evidence) -> Iterator[Curve]:
     waves = np.cos(np.pi * times[..., None] / claim.horizon * np.arange(_WAVES)) @ generator.normal(
         size=(_WAVES, len(sizes))
     )
-    room = (np.minimum(claim.u - system.low, system.high - claim.u) / sizes).clip(0, 1 / 2) * [
-        not len(each) for each in system.instance.levels
-    ]
+    room = (np.minimum(claim.u - system.low, system.high - claim.u) / sizes).clip(0, 1 / 2) * ~system.levelled
     for way in (step, -step):
         if room.max(initial=0) > step:
             yield claim.through(claim.u + claim.overshoot + way * room * sizes * waves)

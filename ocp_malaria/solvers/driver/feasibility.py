@@ -63,7 +63,7 @@ def feasible_plan(system: System, left_out: Collection[sp.Rel] = ()) -> Start | 
 
 
 def explained(system: System, error: SolveError, without_cost: SolveError) -> SolveError:
-    """The error of a problem that could not be solved even without its cost, with the constraints that stand in the way."""
+    """The error of a problem that was not solved even without its cost, with the constraints that stand in the way."""
     constraints = relations(system)
 
     def solvable(*left_out: sp.Rel) -> bool:

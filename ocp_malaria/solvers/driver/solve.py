@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, NotApplicableError, SolveError, UnverifiedWarning, unknown
 from ...model import checks
 from ...model.problem import Problem, checked
+from ...model.refusals import check_conditions
 from ...simulation.clock import Clock, TimeLimitError
 from ...simulation.interrupts import interruptible
 from ...simulation.system import System
@@ -92,7 +93,8 @@ def attempt(
     with interruptible(), np.errstate(all="ignore"):
         clock = Clock(time_limit)
         clock.allowed = (1 - _RESERVE) * time_limit
-        system = System(checked(problem), clock)
+        check_conditions(checked(problem))
+        system = System(problem, clock)
         make = partial(_method, method, verbose=verbose, relaxation=relaxation, ipopt=ipopt)
         make(system)  # Refuses what the method cannot take.
         driver = Driver(
@@ -171,7 +173,7 @@ def _trajectory_of(start: Solution, system: System) -> Trajectory:
     if not isinstance(start, Solution):
         raise InputError(f"start must be a Solution, not {type(start).__name__}")
     known, form = start._trajectory, system.form
-    theirs = [each.shape[-1] for each in (known.x, known.u, known.density, known.multipliers)]
-    if theirs != [len(each) for each in (form.states, form.controls, form.path, form.terminal)]:
+    theirs = [each.shape[-1] for each in (known.x, known.u, known.density, known.multipliers, known.decisions)]
+    if theirs != [len(each) for each in (form.states, form.controls, form.path, form.terminal, form.decisions)]:
         raise InputError("start must solve a variant of this problem: its states, controls or constraints differ")
     return known

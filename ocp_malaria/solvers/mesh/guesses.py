@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from ...model.compiled import Array, across
+from ...model.compiled import Array, Compiled, across, per_model
 from ...simulation import calendar, replay
 from ...simulation.polynomials import Curve, constant, lobatto, resolving
 from ...simulation.sizes import Sizes
@@ -16,6 +18,7 @@ from .grid import Mesh, Shape, fitted
 ROUGH = 1e-6  # The integrator's tolerance for a guess.
 _GRADING = 1.5  # First edges are at (k / N) to this power: most models move fastest as they leave their start.
 _GUESS_ERROR = 1e-3  # The first mesh follows the simulated states to this share of their size.
+_STAGGER = 0.9  # Decisions start unlike each other, so that two rounds do not fall on one day.
 _STEPS = 40  # Intervals on which a control that enters linearly first shows its arcs.
 _TRIALS = 24  # Random points at which a property of the equations is tested.
 
@@ -46,17 +49,31 @@ def starts(system: System) -> Iterator[Start]:
     """To be tried in turn until one leads to a verified optimum."""
     short, long = system.shortest, system.longest
     first, second = (max((short * long) ** 0.5, long / 10), (short + long) / 2) if system.free_horizon else (long, long)
-    yield Start(constant(level(system, 0.5), first), presolved=True)
-    yield Start(constant(level(system, 0.1), second), fineness=2, patience=300)
-    yield Start(constant(level(system, 0.6), first), simulated=False, fineness=2, patience=500)
-    yield Start(constant(level(system, 0.9), long), fineness=4, patience=500)
+
+    def even(share: float, horizon: float, **settings: Any) -> Start:
+        uneven = share + _STAGGER * share * (1 - share) * np.linspace(-1, 1, len(system.decisions) + 2)[1:-1]
+        return Start(constant(level(system, share), horizon), decisions=decided(system, uneven), **settings)
+
+    yield even(0.5, first, presolved=True)
+    yield even(0.1, second, fineness=2, patience=300)
+    yield even(0.6, first, simulated=False, fineness=2, patience=500)
+    yield even(0.9, long, fineness=4, patience=500)
+
+
+def decided(system: System, shares: Array) -> Array:
+    """Decisions at these shares of their ranges, or at their default where a range is open."""
+    span = system.decision_high - system.decision_low
+    return np.where(
+        np.isfinite(span), np.nan_to_num(system.decision_low) + shares * np.nan_to_num(span), system.decisions
+    )
 
 
 def random_start(system: System, generator: np.random.Generator) -> Start:
     horizon = generator.uniform(system.shortest, system.longest)
     steps = int(generator.integers(1, 5))
     levels = level(system, generator.uniform(size=(steps, 1, len(system.low))))
-    return Start(Curve(np.linspace(0, horizon, steps + 1), levels), patience=500)
+    decisions = decided(system, generator.uniform(size=len(system.decisions)))
+    return Start(Curve(np.linspace(0, horizon, steps + 1), levels), patience=500, decisions=decisions)
 
 
 def states_from(system: System, start: Start) -> Curve:
@@ -92,15 +109,17 @@ def cold(system: System, mesh: Mesh, states: Curve, control: Curve) -> Trajector
 
 
 def covering(system: System, guess: Trajectory) -> Trajectory:
-    """With each unbounded decision that caps the course, as that of a peak does, just touching it."""
-    loose = np.isinf(system.decision_low) & np.isinf(system.decision_high)
-    if not (loose.any() and system.form.path):
-        return guess
-    point = guess.times, guess.x, guess.u
-    excess = system(system.model.values, *point)[2].reshape(guess.times.size, -1, 1)
-    slopes = system(system.model.by_decision, *point, guess.costates)[1].reshape(*excess.shape[:2], -1)
-    rises = np.where(slopes < 0, -excess / slopes, -np.inf).max(axis=(0, 1))
-    return replace(guess, decisions=guess.decisions + np.where(loose & np.isfinite(rises), rises, 0))
+    """With each decision that stands for a peak at the height of the guess's own."""
+    decisions = guess.decisions.copy()
+    for k, (height, _) in enumerate(system.form.peaks):
+        values = system(_peaked(system.model), guess.times, guess.x, guess.u)[0]
+        decisions[system.form.decisions.index(height)] = values[..., k].max()
+    return replace(guess, decisions=decisions)
+
+
+@per_model
+def _peaked(model: Compiled) -> ca.Function:
+    return model.function([model.t, model.x, model.u], [model.column([value for _, value in model.form.peaks])])
 
 
 def warm(system: System, mesh: Mesh, known: Trajectory) -> Trajectory:

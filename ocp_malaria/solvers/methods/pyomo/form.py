@@ -11,6 +11,7 @@ from ....model.language import t
 from ....simulation.polynomials import INSIDE, radau
 from ....simulation.system import System
 from ....solutions.trajectory import Trajectory
+from ...mesh import phases
 from ...mesh.grid import Mesh, Shape
 from .expressions import to_pyomo
 
@@ -101,8 +102,8 @@ def _limits(low: Any, high: Any) -> tuple[float | None, float | None]:
 
 def _add_timing(model: pyo.ConcreteModel, system: System, mesh: Mesh) -> list[Any]:
     """Switch times and a free horizon are variables; the result is each edge in terms of them."""
-    timing = mesh.timing(system)
-    start = timing.fit(mesh.edges).tolist()
+    timing = phases.timing(system, mesh)
+    start = timing.values.tolist()
     model.moments = pyo.Var(
         range(len(start)), bounds=lambda _, k: _limits(timing.low[k], timing.high[k]), initialize=start
     )

@@ -19,7 +19,7 @@ from ....model.problem import Problem, checked
 from ....simulation.polynomials import radau
 from ....simulation.system import System
 from ....solutions.trajectory import Trajectory
-from ...mesh import guesses
+from ...mesh import guesses, phases
 from ...mesh.grid import MOST_INTERVALS
 from .. import ipopt
 from ..interface import OBJECTIVE_SIZE, Stage
@@ -30,7 +30,7 @@ from . import form
 class PyomoDae(ipopt.Ipopt):
     degree = 5
     intervals = 11
-    scouted, hurried = True, False
+    name, presolved = "pyomo", True
 
     def __init__(self, system: System, verbose: bool = False, executable: str | None = None) -> None:
         super().__init__(system, verbose)
@@ -138,7 +138,7 @@ def _trajectory(system: System, stage: Stage, model: pyo.ConcreteModel) -> Traje
     def dual(constraint: Any) -> float:
         return model.dual.get(constraint, 0.0)
 
-    edges = mesh.timing(system)(np.array([each.value for each in model.moments.values()]))
+    edges = phases.timing(system, mesh)(np.array([each.value for each in model.moments.values()]))
     return Trajectory(
         edges,
         system.start,
