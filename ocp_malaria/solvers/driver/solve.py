@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, NotApplicableError, SolveError, UnverifiedWarning, unknown
 from ...model import checks
+from ...model.instance import Instance
 from ...model.problem import Problem, checked
 from ...model.refusals import check_conditions
 from ...simulation.clock import Clock, TimeLimitError
@@ -73,17 +74,19 @@ def attempt(
     method: str,
     tolerance: float,
     generator: np.random.Generator | None,
-    start: Solution | None = None,
+    start: Solution | guesses.Start | None = None,
     time_limit: float = TIME_LIMIT,
     verbose: bool = False,
     progress: Callable[[str], None] | None = None,
     relaxation: float | None = None,
     ipopt: str | None = None,
     shortcuts: bool = True,
+    given: Instance | None = None,
 ) -> Solution:
     """`solve` without its warning. With a `generator`, from one random start alone.
 
-    Without `shortcuts`, the method itself converges even where descent alone would be quicker.
+    Without `shortcuts`, the method itself converges even where descent alone would be quicker. `given` is the
+    problem as another part of the package has restated it.
     """
     tolerance, time_limit = checks.number(tolerance, "the tolerance"), _positive(time_limit, "the time limit")
     if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
@@ -94,7 +97,7 @@ def attempt(
         clock = Clock(time_limit)
         clock.allowed = (1 - _RESERVE) * time_limit
         check_conditions(checked(problem))
-        system = System(problem, clock)
+        system = System(problem, clock, given=given)
         make = partial(_method, method, verbose=verbose, relaxation=relaxation, ipopt=ipopt)
         make(system)  # Refuses what the method cannot take.
         driver = Driver(
@@ -109,7 +112,7 @@ def attempt(
         if generator is not None:
             starts = [guesses.random_start(system, generator)]
         elif start is not None:
-            starts = chain([_trajectory_of(start, system)], starts)
+            starts = chain([start if isinstance(start, guesses.Start) else _trajectory_of(start, system)], starts)
         try:
             return solution_of(system, _optimum(driver, starts), method, tolerance, driver.iterations)
         except TimeLimitError as error:
