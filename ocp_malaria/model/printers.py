@@ -9,13 +9,16 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from . import language
 from .extent import width
-from .language import final, integral, t
+from .language import at, final, integral, peak, t
 from .names import latex_name
+from .tabulated import Series
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
 _TIMES = r"{} \cdot "  # Starts a line that goes on with a product.
 _STRANDED = 3.5  # Ems. A first factor this short is not left alone at the end of a line.
+_TYPED, _COMPUTED = 10, 6  # A number with more digits than the first is a quotient, and is typeset with the second.
 PARAMETER, CONTROL, _SUM, STATE, COSTATE, _OTHER = range(6)
 _Places = Mapping[sp.Symbol, tuple[int, int]]  # A symbol's kind, and its place among its kind.
 
@@ -124,7 +127,7 @@ class MathPrinter(_Order, LatexPrinter):
         """LaTeX that may be broken between any two items, each as a rule no wider than `widest` ems."""
         whole = self._print(value)
         inner = self._print(value.base) if value.is_Pow and value.exp is sp.S.Half else whole  # Keeps a root's sign.
-        if width(inner) <= widest or value.is_Atom:
+        if width(inner) <= widest or value.is_Atom or isinstance(value, language.total | Series):
             return [whole]
         if value.is_Add or (value.is_Mul and self.terms(value)[0][0]):
             result: list[str] = []
@@ -144,6 +147,10 @@ class MathPrinter(_Order, LatexPrinter):
             return self._bracketed(value.args[0], widest, r"\int_0^{t_f} \Bigl(", r"\Bigr) \, dt")
         if isinstance(value, final):
             return self._bracketed(value.args[0], widest, close=r"\Bigr)_{t = t_f}")
+        if isinstance(value, at):
+            return self._bracketed(value.args[1], widest, close=rf"\Bigr)_{{t = {self._print(value.args[0])}}}")
+        if isinstance(value, peak):
+            return self._bracketed(value.args[0], widest, r"\max_t \Bigl(")
         if isinstance(value, sp.Piecewise):
             cases = [self._case(branch, condition, widest) for branch, condition in value.args]
             return _enclosed([p for case in cases[:-1] for p in _enclosed(case, "", r";\;")] + cases[-1])
@@ -219,20 +226,21 @@ class MathPrinter(_Order, LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Float(self, value: sp.Float) -> str:
-        digits, _, power = _decimal(value).partition("e")
-        return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
+        typed = float(f"{float(value):.{_TYPED}g}") == float(_decimal(value))
+        digits, _, power = (_decimal(value) if typed else f"{float(value):.{_COMPUTED}g}").partition("e")
+        return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
 
     def _print(self, value: sp.Basic, **options: Any) -> str:
-        """`final` and `integral` would call the final time T, which is often a state."""
-        if not isinstance(value, final | integral):
+        """`final` and `integral` would call the final time T, which is often a state. `at` is written as `final` is."""
+        if not isinstance(value, final | integral | at):
             return super()._print(value, **options)
-        inner = value.args[0]
+        inner, when = value.args[-1], self._print(value.args[0]) if isinstance(value, at) else "t_f"
         if isinstance(value, integral):
             text = rf"\int_0^{{t_f}} {self._factor(inner)} \, dt"
         elif inner.is_Symbol:
-            text = "t_f" if inner == t else f"{self._print(inner)}(t_f)"
+            text = when if inner == t else f"{self._print(inner)}({when})"
         else:
-            text = rf"\left({self._print(inner)}\right)_{{t = t_f}}"
+            text = rf"\left({self._print(inner)}\right)_{{t = {when}}}"
         return rf"\left({text}\right)^{{{options['exp']}}}" if options.get("exp") else text
 
     def _print_Heaviside(self, step: sp.Expr, exp: str | None = None) -> str:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .document import Block, Document, Picture, Section, Table
-from .text import duration, listed, quoted, shown
+from .text import capital, duration, listed, quoted, shown
+from .ties import marked, tie_words
 
 if TYPE_CHECKING:
     from ..economics.budget import BudgetCurve
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_STEPS = 6  # Steps along the frontier that are spelt out; the table has them all.
 _MOST_CAUSES = 5
+_ICER_DIGITS = 10  # ICERs that agree in these are equal but for rounding.
 
 
 def study_document(
@@ -26,7 +28,7 @@ def study_document(
     problem = study.problem
     ok = None if problem is None else all(each.verified for each in (study, draws, curve) if each is not None)
     unused = ["note", "comparator", *(["iar"] if study.table["iar"].isna().all() else [])]
-    table = study.table.drop(columns=unused, errors="ignore")
+    table = marked(study).drop(columns=unused, errors="ignore")
     blocks: list[Block] = [
         Table("strategies", _caption(study), table),
         Picture(
@@ -43,7 +45,9 @@ def study_document(
 
         solution = study.solutions[best]
         rule = f", if the controls {plan_words(solution.problem)}" if solution.problem.plan else ""
-        lead.insert(1, "\n".join([f"What to do under {quoted(best)}{rule}:", *advice(solution)]))
+        lead.insert(
+            1 + len(tie_words(study)), "\n".join([f"What to do under {quoted(best)}{rule}:", *advice(solution)])
+        )
         plan = Picture("plan", f"The optimal control under {quoted(best)}, and what it does.", solution.plot)
         sections.append(Section(f"What to do under {quoted(best)}", [plan, schedule(solution)], terminal=False))
     if curve is not None:
@@ -65,13 +69,14 @@ def study_document(
         notes = [note for each in (study, curve) if each is not None for note in each.table["note"] if note]
         if study.solutions and all(note.startswith("infeasible") for note in notes):
             verdict = "Verified where feasible"
-    return Document(f"Cost-effectiveness of {title}", [*lead, *study.notes], sections, verdict, ok, appendix)
+    return Document(f"Cost-effectiveness of {title}", [*lead, *study.notes], sections, verdict, ok, appendix, problem)
 
 
 def study_data(study: "Study", draws: "Uncertainty | None", curve: "BudgetCurve | None") -> dict[str, Any]:
     """The object that --json prints."""
     data: dict[str, Any] = {
         "strategies": study.table.to_dict("records"),
+        "ties": study.ties,
         "cost": study.cost_label,
         "effect": study.effect_label,
         "willingness_to_pay": study.willingness_to_pay,
@@ -105,7 +110,7 @@ def _featured(study: "Study") -> str | None:
 
 
 def _answer(study: "Study") -> Iterator[str]:
-    table, problem = study.table.set_index("name"), study.problem
+    table, problem = marked(study).set_index("name"), study.problem
     chain = table[table["status"] == "frontier"]
     if chain.empty:
         yield "No strategy was solved, so none can be recommended."
@@ -132,7 +137,7 @@ def _answer(study: "Study") -> Iterator[str]:
             f"At a willingness to pay of {price} for a unit of effect, choose {quoted(study.choice)}, "
             f"whose net benefit of {benefit} is the largest. {described(study.choice)}"
         )
-    elif table["status"].isin(["frontier", "dominated"]).sum() == 1:
+    elif table["status"].isin(["frontier", "dominated", "tied"]).sum() == 1:
         yield f"{quoted(first)} is the only strategy to rank. {described(first)}"
     elif len(chain) == 1:
         yield f"Choose {quoted(first)}: no other strategy costs less or does more. {described(first)}"
@@ -141,11 +146,18 @@ def _answer(study: "Study") -> Iterator[str]:
             "The choice depends on what a unit of effect is worth (give --willingness-to-pay). "
             f"The most effective strategy is {quoted(last)}. {described(last)}"
         )
+    yield from tie_words(study)
     if len(chain) > 1:
-        steps = [f"{quoted(name)} above {shown(icer)}" for name, icer in chain["icer"].iloc[1:].items()]
+        prices = {
+            shown(icer, _ICER_DIGITS): name for name, icer in chain["icer"].iloc[1:].items()
+        }  # Of equals, the last.
+        steps = [f"{quoted(name)} above {shown(chain['icer'][name])}" for name in prices.values()]
         yield f"As the willingness to pay rises, the best is first {quoted(first)}, then {listed(steps, _MOST_STEPS)}."
-    if problem is None and (chain["effect"].iloc[-1] <= 0 < chain["cost"].iloc[0] or _loses(study)):
-        yield "Doing nothing, at no cost and with no effect, would be better. It counts only when it is a row."
+    if problem is None and _loses(study):
+        yield (
+            "No row's effect is worth its cost at this price. Only the rows are compared: if going without is an "
+            "option, add it as a row."
+        )
     never = [
         f"{listed(map(quoted, names))} ({why})"
         for status, why in (
@@ -159,7 +171,8 @@ def _answer(study: "Study") -> Iterator[str]:
 
 
 def _loses(study: "Study") -> bool:
-    return study.choice is not None and study.table["net_benefit"].max() < 0
+    """Whether gains cost more than they are worth. Where effects are losses, a net benefit's sign means nothing."""
+    return study.choice is not None and study.table["net_benefit"].max() < 0 < study.table["effect"].min()
 
 
 def _by_note(table: pd.DataFrame, column: str) -> list[tuple[str, list[Any]]]:
@@ -174,7 +187,7 @@ def _troubles(study: "Study") -> Iterator[str]:
     for note, names in causes[:_MOST_CAUSES]:
         kind, _, reason = note.partition(": ")
         still = ' Effects are still measured against "none".' if "none" in names and kind != "unverified" else ""
-        yield f"{what[kind]}: {listed(map(quoted, names))}. {reason[:1].upper()}{reason[1:].rstrip('.')}.{still}"
+        yield f"{what[kind]}: {listed(map(quoted, names))}. {capital(reason).rstrip('.')}.{still}"
     if rest := [quoted(name) for _, names in causes[_MOST_CAUSES:] for name in names]:
         yield f"Nor is there a verified solution for {listed(rest)}; --json gives each cause."
 

@@ -34,7 +34,7 @@ class _Writer:
         self.subject = " ".join(filter(None, chosen))
 
     def table(self, table: Table) -> str:
-        return latex_table(table, latex_label("tab", self.subject, table.name.rpartition("/")[2]), self.words)
+        return latex_table(table, latex_label("tab", self.subject, table.name), self.words)
 
     def passage(self, section: Section) -> str:
         """A section's words and equations. A title such as "Conditions: Adjoint equations" heads a paragraph."""

@@ -21,6 +21,7 @@ _EMS = {
     for character in characters
 }  # fmt: skip
 _CAPITAL_EMS = 0.78
+_SMALL_FORMULA = 1.08  # In a table's small type, subscripts shrink less than they do in the text.
 
 
 class Words:
@@ -75,7 +76,7 @@ def ems(latex: str) -> float:
     """At most about how wide a line of text and formulas is, in units of the type's size."""
     parts = re.split(r"(?<!\\)\$", latex.replace(_BREAK, ""))
     text = re.sub(r"\\fontencoding\{T1\}\\selectfont |[{}]", "", re.sub(r"\\text[a-z]+|\\\W", "X", "".join(parts[::2])))
-    return sum(_EMS.get(character, _CAPITAL_EMS) for character in text) + sum(map(width, parts[1::2]))
+    return sum(_EMS.get(character, _CAPITAL_EMS) for character in text) + _SMALL_FORMULA * sum(map(width, parts[1::2]))
 
 
 def longest_word(latex: str) -> float:

@@ -24,7 +24,6 @@ from ..style import (
 from ..text import capital, quoted, shortened
 from ..widths import Width, inches
 from .plane import plane_axes
-from .plane import plot_plane as plot_plane
 from .ticks import number
 
 if TYPE_CHECKING:
@@ -134,6 +133,8 @@ def _tornado(result: "Uncertainty", strategy: str, width: Width) -> Figure:
 
 
 def _heading(result: "Uncertainty") -> str:
-    how = "controls re-optimised for each of" if result.question == "reoptimised" else "fixed plans replayed under"
-    draws = f"{how} {len(result.samples):,} draws" + (f"; {len(result.failures):,} failed" if result.failures else "")
+    how = {"reoptimised": "controls re-optimised for each of ", "fixed": "fixed plans replayed under "}
+    draws = f"{how.get(result.question, '')}{len(result.samples):,} draws" + (
+        f"; {len(result.failures):,} failed" if result.failures else ""
+    )
     return capital(draws) if result.study.problem is None else f"{heading(result.study.problem)}: {draws}"

@@ -16,6 +16,7 @@ from ...model.compiled import Array
 from ..model import heading
 from ..style import GREY, PALETTE, add_key, new_figure, plain, set_title
 from ..text import capital, shortened
+from ..ties import marked
 from ..widths import Width, inches
 from .labels import Label, placed, write
 from .layout import POINTS, missing_glyphs_ignored
@@ -29,6 +30,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "frontier": {"label": "On the frontier", "marker": "o", "ms": 4, "color": PALETTE[0], "ls": "-", "zorder": 3},
     "extended": {"label": "Dominated by extension", "marker": "^", "ms": 8, "color": PALETTE[1], "mfc": "none"},
     "dominated": {"label": "Dominated", "marker": "s", "ms": 6.5, "color": "#555555", "mfc": "none"},
+    "tied": {"label": "Tied", "marker": "p", "ms": 8, "color": PALETTE[0], "mfc": "none"},
     "infeasible": {"label": "Breaks a constraint", "marker": "x", "ms": 6.5, "color": "black"},
 }
 _RING = 11  # Points across.
@@ -42,7 +44,7 @@ _MOST_IN_LABEL = 3
 
 def plot_plane(study: "Study", curve: "BudgetCurve | None" = None, *, width: Width = None) -> Figure:
     """Each point has its name beside it or, where those would not all fit, a number that the key explains."""
-    table = study.table.dropna(subset=["cost", "effect"])
+    table = marked(study).dropna(subset=["cost", "effect"])
     named = table if len(table) <= _MOST_NAMES else table[table["status"] == "frontier"].head(_MOST_NAMES)
     names = {name: plain(shortened(name)) for name in named["name"]}
     figure, complete = _drawn(study, curve, width, names, {})
@@ -56,7 +58,7 @@ def _drawn(
     study: "Study", curve: "BudgetCurve | None", width: Width, texts: Mapping[str, str], key: Mapping[str, str]
 ) -> tuple[Figure, bool]:
     """The figure, and whether every label found a place."""
-    table, across = study.table.dropna(subset=["cost", "effect"]), inches(width)
+    table, across = marked(study).dropna(subset=["cost", "effect"]), inches(width)
     budgets = np.empty((0, 2)) if curve is None else curve.table[["effect", "cost"]].dropna().to_numpy(float)
     height = 1.8 + 0.33 * across
     crowds = _crowds(table[["effect", "cost"]].to_numpy(float), budgets, np.array([across - 1, height - 1]) * POINTS)
