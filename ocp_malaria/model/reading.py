@@ -1,4 +1,4 @@
-"""A problem's equations and notes, read from what the user wrote. Each function returns the fields that it has checked."""
+"""A problem's equations and notes, read from what the user wrote. Each function returns checked fields."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -98,7 +98,7 @@ def _per_state(problem: "Problem", field: str, what: str, symbols: _Symbols) -> 
 
 
 def placed_series(problem: "Problem") -> dict[str, Any]:
-    """The equations, in which each series that has dates or a unit has learnt the problem's clock. Empty if none has."""
+    """The equations, once each series with dates or a unit knows the problem's clock. Empty if there is none."""
     clock: dict[str, Any] = {"start_date": problem.start_date, "time_unit": problem.time_unit}
     found = (node for node in problem._functions if isinstance(node, Series) and node.rows.unit)
     placed = {node.args[0]: Table(replace(node.rows, **clock)) for node in found}

@@ -6,14 +6,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 
 from ..errors import InputError, unknown
+from ..model import checks
 from ..model.compiled import Array
 from ..model.frozen import name_of
 from ..model.instance import bounds_of
 from ..model.problem import Problem, checked
+from ..model.ranges import Values, formula
 from ..model.standard import standard_form
-from ..simulation import replay, schedules
+from ..simulation import peaks, replay, schedules
 from ..simulation.interrupts import interruptible
 from ..simulation.polynomials import Curve, lobatto, subdivided
 from ..simulation.system import System
@@ -51,6 +54,11 @@ class Simulation:
         return dict(zip(map(name_of, self.problem.decisions), self._decisions.tolist()))
 
     @property
+    def pulse_times(self) -> tuple[float, ...]:
+        """When each of the problem's pulses happens."""
+        return tuple(_value(self.problem, self._decisions, pulse.time) for pulse in self.problem.pulses)
+
+    @property
     def horizon(self) -> float:
         """The final time."""
         return float(self._states.edges[-1])
@@ -63,6 +71,8 @@ class Simulation:
         before = edges[1:-1] - _BEFORE * np.diff(edges)[:-1]
         left, right = self._control_values(before), self._control_values(edges[1:-1])
         jumps = (abs(left - right) > _JUMP * abs(self._control_values(edges)).max(axis=0)).any(axis=1)
+        if self.problem.pulses:
+            jumps |= (abs(edges[1:-1, None] - self.pulse_times) <= _BEFORE * self.horizon).any(axis=1)
         return _read_only(np.union1d(subdivided(edges, counts), before[jumps]))
 
     def at(self, t: Any) -> dict[str, Any]:
@@ -83,11 +93,21 @@ class Simulation:
 
         return pd.DataFrame({"t": self.t, **self._columns})
 
-    def plot(self) -> "Figure":
-        """The controls and the states, as a matplotlib figure."""
-        from ..reporting.figures import plot_solution
+    def plan_table(self) -> "pd.DataFrame":
+        """A row for each period, district and intervention, and for each pulse: its level, quantities and cost.
 
-        return plot_solution(self)
+        The periods are the plan's, or else months, quarters or years. Under a `start_date`, `from` and `to` are the
+        first and the last day. A level is a control's mean over its period. The columns add up to the outcomes.
+        """
+        from .ledger import ledger
+
+        return ledger(simulate(self.problem, self))
+
+    def plot(self, *, width: str | float | None = None) -> "Figure":
+        """The controls and the states, as a matplotlib figure "one-column", "two-column" or so many inches wide."""
+        from ..reporting.figures.solution import plot_solution
+
+        return plot_solution(self, width=width)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.problem.name}: objective {self.objective:.9g} over {self.horizon:g}>"
@@ -130,37 +150,55 @@ def _read_only(values: Array) -> Array:
 
 
 def simulate(problem: Problem, controls: Simulation | Mapping[Any, Any] | None = None) -> Simulation:
-    """Integrate the problem under given controls. Constraints and the plan are not imposed.
+    """Integrate the problem under given controls and decisions. Constraints and the plan are not imposed.
 
     `controls` is a `Solution`, whose control is replayed under this problem's values, or a dictionary from controls
     to a level, a SymPy expression in `t`, a function of time, or `(times, levels)` with each level held from its time
     on. Controls left out rest at 0, or at the bound nearest to it. A free horizon counts as its longest.
+
+    The dictionary may also give decisions their values. One that is left out rests too, unless it is a date or the
+    start of a repeating season: those take the middle of their range.
     """
     system = System(checked(problem))
     if isinstance(controls, Simulation):
-        control = _borrowed(system, controls)
+        system, control = _borrowed(system, controls)
     elif controls is None or isinstance(controls, Mapping):
-        control = schedules.as_curve(system, controls or {})
+        given = {name_of(key): value for key, value in (controls or {}).items()}
+        system = schedules.deciding(system, given)
+        schedule = {name: value for name, value in given.items() if name not in problem.decisions}
+        horizon = _value(problem, system.decisions, formula(checks.sequence(problem.horizon)[-1]))
+        system, control = schedules.driven(system, schedules.as_curve(system, schedule, horizon))
     else:
         raise InputError(
             f"controls must be a Solution or a dictionary such as {{'u': 0.5}}, not a {type(controls).__name__}"
         )
     with interruptible(), np.errstate(all="ignore"):
         run = replay.forward(system, control, _ACCURACY)
+        objective, horizon = run.objective, float(control.edges[-1])
+        if system.form.peaks:
+            assumed, system = system, peaks.at_peaks(system, run)
+            objective += float(system.at_end(horizon, run.last)[0][0] - assumed.at_end(horizon, run.last)[0][0])
     floors = np.where((run.x >= 0).all(axis=(0, 1)), 0, -np.inf)
-    return Simulation(problem, run.objective, run.outcomes, run.states, run.controls, floors)
+    return Simulation(problem, objective, run.outcomes, run.states, run.controls, floors, _decisions=system.decisions)
 
 
-def _borrowed(system: System, known: Simulation) -> Curve:
-    names, theirs = ([name_of(u) for u in each.controls] for each in (system.problem, known.problem))
-    if names != theirs:
-        raise InputError(f"the solution's controls are {', '.join(theirs)}, and the problem's {', '.join(names)}")
+def _value(problem: Problem, decisions: Array, value: Any) -> float:
+    """Of an expression in the parameters and decisions."""
+    return float(Values({**problem.parameters, **dict(zip(problem.decisions, decisions))}, {}).put_in(sp.S(value)))
+
+
+def _borrowed(system: System, known: Simulation) -> tuple[System, Curve]:
+    for kind in ("controls", "decisions"):
+        ours, theirs = (", ".join(map(name_of, getattr(each, kind))) for each in (system.problem, known.problem))
+        if ours != theirs:
+            raise InputError(f"the solution's {kind} are {theirs or 'none'}, and the problem's {ours or 'none'}")
     if not system.shortest * (1 - _BEFORE) <= known.horizon <= system.longest * (1 + _BEFORE):
         raise InputError(f"the solution's horizon is {known.horizon:g}, and the problem's {system.problem.horizon}")
     schedules.check_bounds(system, known._control_values(known.t))
+    system = schedules.deciding(system, known.decisions)
     # Its polynomials overshoot its own bounds, so they cannot simply be clipped to wider ones.
-    low, high = bounds_of(known.problem)
-    if (low == system.low).all() and (high == system.high).all():
-        return known._controls
+    bounds = zip(bounds_of(known.problem), bounds_of(system.problem))
+    if all((theirs == ours).all() for theirs, ours in bounds):
+        return schedules.driven(system, known._stated_controls)
     values: Callable[[Array], Array] = known._control_values
-    return schedules.fitted(values, known._controls.edges)
+    return schedules.driven(system, schedules.fitted(values, known._controls.edges))

@@ -32,6 +32,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
         "version": VERSION,
         "written_by": __version__,
         **{name: getattr(solution, name) for name in ("method", "tolerance", "objective", "iterations", "seconds")},
+        **{name: getattr(solution, name) for name in ("engine", "fallback")},
         "outcomes": {name: _finite(total) for name, total in solution.outcomes.items()},
         "shadow_prices": dict(solution.shadow_prices),
         "checks": [asdict(check) | {"value": _finite(check.value)} for check in solution.certificate.checks],
@@ -40,6 +41,8 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
             "objective": found.objective,
             "edges": found.edges.tolist(),
             "start": found.start.tolist(),
+            "decisions": found.decisions.tolist(),
+            "leaps": np.broadcast_to(found.leaps, (len(found.edges), len(found.start))).tolist(),
             "non_negative": np.isfinite(solution._floors).tolist(),
             "terminal_multipliers": found.multipliers.tolist(),
             "costate_edges": costates.edges.tolist(),
@@ -65,10 +68,17 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     try:
         if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
-        return _solution(data)
+        return _solution(_from_version_1(data) if version == 1 else data)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if type(error) is KeyError else error
         raise InputError(f"{path} is a damaged solution file: {cause}") from None
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """It had no decisions and no jumps, and did not say which engine converged."""
+    saved = data["trajectory"]
+    leaps = np.zeros((len(saved["states"]) + 1, np.shape(saved["states"])[-1]))
+    return data | {"engine": data["method"], "fallback": "", "trajectory": saved | {"decisions": [], "leaps": leaps}}
 
 
 def _finite(value: float) -> float | None:
@@ -126,6 +136,8 @@ def _solution(data: dict[str, Any]) -> Solution:
         u=array("controls", count, degree, m),
         costates=array("costates", count, degree, n),
         density=array("path_multipliers", count, degree, len(form.path)),
+        decisions=array("decisions", len(form.decisions)),
+        leaps=array("leaps", count + 1, n),
     )
     checks = (
         Check(
@@ -151,4 +163,7 @@ def _solution(data: dict[str, Any]) -> Solution:
         seconds=float(data["seconds"]),
         _costates=Curve(mesh("costate_edges", pieces), array("costate_coefficients", pieces, terms, n)),
         _trajectory=found,
+        _decisions=found.decisions,
+        engine=str(data["engine"]),
+        fallback=str(data["fallback"]),
     )

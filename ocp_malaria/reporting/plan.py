@@ -1,0 +1,127 @@
+"""The plan as an analyst hands it on: quantities and money by period, district and intervention."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..errors import SolveError
+from ..model.accounts import Account, accounts
+from ..solutions.simulation import Simulation
+from .document import Section, Table
+from .text import plural, shown
+
+_DIGITS = 6  # Of an account's total, which is about as many as a solve vouches for. Whole units are always kept.
+_MOST_COLUMNS = 8  # With more districts or interventions, a period's row gives its total alone.
+_MOST_ROWS = 40  # A longer table is left to the report.
+_SPENT = 1e-5  # A budget is used up to within this share of it.
+TOTAL = "Total"
+
+
+def plan_sections(run: Simulation) -> list[Section]:
+    """Nothing, unless the problem speaks of periods, dates, districts or pulses."""
+    problem = run.problem
+    if problem.plan is None and not (problem.start_date or problem.districts or problem.pulses):
+        return []
+    try:
+        books, rows = accounts(problem), run.plan_table()
+    except SolveError:  # The certificate says why the plan cannot be replayed.
+        return []
+    if rows.empty:
+        return []
+    for account in books:
+        rows[account.name] = _rounded(rows[account.name].to_numpy())
+    rows["level"] = rows["level"].round(_DIGITS - _magnitude(rows["level"].abs().max())) + 0.0
+    names = [each.name for each in books]
+    groups = [each for each in ("district", "intervention") if each in rows]
+    sums = {f"By {group}": _summed(rows, [group], names) for group in groups} if books else {}
+    if len(sums) > 1:
+        sums["By both"] = _summed(rows, groups, names)
+    headings = _headings(run, books)
+    sheets = {"Plan": rows, **sums, **({"By period": _by_period(rows, groups, names[-1])} if books else {})}
+    sheets = {name: frame.rename(columns=headings) for name, frame in sheets.items()}
+    money = headings[names[-1]] if books else ""
+    captions = {
+        "By district": "Totals by district.",
+        "By intervention": "Totals by intervention.",
+        "By both": "Totals by district and intervention.",
+        "By period": f"By period: {money}.",
+    }
+    tables = [
+        Table(f"plan-{name.lower().replace(' ', '-')}", caption, sheets[name], _DIGITS)
+        for name, caption in captions.items()
+        if name in sheets
+    ]
+    words = "A level is a control's mean over its period, or the size of a pulse. The file plan.xlsx has these tables."
+    whole = Table("plan", words, sheets["Plan"], _DIGITS, workbook=partial(_workbook, sheets))
+    brief = [table for table in tables[:2] if len(table.frame) <= _MOST_ROWS and "period" not in table.name]
+    limits = [_against_limit(run, each, rows[each.name].sum()) for each in books if each.limit is not None]
+    return [
+        Section("Plan", [*limits, *brief]),
+        Section(
+            "Plan in detail", [*(table for table in tables if not any(table is each for each in brief)), whole], False
+        ),
+    ]
+
+
+def _workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
+    from .workbook import workbook
+
+    return workbook(sheets, TOTAL)
+
+
+def _magnitude(size: float) -> int:
+    return math.ceil(math.log10(size)) if size > 0 else 0
+
+
+def _rounded(amounts: np.ndarray) -> np.ndarray:
+    """Rounded so that they still add up to their rounded total: the largest remainders go up."""
+    scale = 10.0 ** max(0, _DIGITS - _magnitude(abs(amounts).sum()))
+    units, remainders = np.divmod(amounts * scale, 1)
+    if not np.isfinite(units).all():
+        return amounts
+    units[np.argsort(-remainders, kind="stable")[: round(remainders.sum())]] += 1
+    return units / scale
+
+
+def _with_total(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    last = {column: frame[column].sum() if column in names else "" for column in frame} | {frame.columns[0]: TOTAL}
+    whole = pd.DataFrame([*frame.to_dict("records"), last])
+    return whole.assign(**{name: [float(f"{value:.14g}") for value in whole[name]] for name in names})
+
+
+def _summed(rows: pd.DataFrame, groups: list[str], names: list[str]) -> pd.DataFrame:
+    sums = rows.groupby(groups, sort=False)[names].sum().reset_index()
+    places = {name: k for k, name in enumerate(rows[groups[0]].unique())}
+    return _with_total(sums.sort_values(groups[0], key=lambda column: column.map(places), kind="stable"), names)
+
+
+def _by_period(rows: pd.DataFrame, groups: list[str], money: str) -> pd.DataFrame:
+    periods = rows.groupby("period")
+    columns = {"from": periods["from"].min(), "to": periods["to"].max()}
+    for group in [each for each in groups if 1 < rows[each].nunique() <= _MOST_COLUMNS][:1]:
+        for name, part in rows.groupby(group, sort=False):
+            taken = name in (*columns, "period", "all", money)
+            columns[f"{name} ({group})" if taken else name] = part.groupby("period")[money].sum()
+    frame = pd.DataFrame(columns | {"all": periods[money].sum()}).fillna(0.0).reset_index()
+    return _with_total(frame, list(frame.columns[3:]))
+
+
+def _unit(run: Simulation, account: Account) -> str:
+    return run.problem.labels.get(account.outcome, ("", ""))[1] if account.outcome else ""
+
+
+def _headings(run: Simulation, books: list[Account]) -> dict[str, str]:
+    clock = "" if run.problem.calendar else plural(run.problem.time_unit)
+    units = {"from": clock, "to": clock} | {each.name: _unit(run, each) for each in books}
+    return {name: f"{name} ({unit})" if unit and unit != name else name for name, unit in units.items()}
+
+
+def _against_limit(run: Simulation, account: Account, used: float) -> str:
+    limit, unit = account.limit or 0.0, _unit(run, account)
+    allowed = f"{shown(limit, _DIGITS)} {unit}".strip()
+    if abs(used - limit) <= _SPENT * abs(limit):
+        return f"The plan uses all of its limit on {account.name}: {allowed}."
+    rest = f"{shown(limit - used, _DIGITS)} is left" if used < limit else f"{shown(used - limit, _DIGITS)} too much"
+    return f"Of its limit on {account.name}, {allowed}, the plan uses {shown(used, _DIGITS)}: {rest}."
