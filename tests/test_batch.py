@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import interpolate
 
-from ocp_malaria import Problem, final, load_problem, simulate, solve, t
+from ocp_malaria import Problem, final, load_problem, series, simulate, solve, t
 from ocp_malaria.model.instance import instance
 from ocp_malaria.model.standard import Jump
 from ocp_malaria.simulation.batch import Levels, run_many
@@ -60,6 +61,16 @@ def test_jumps_come_at_each_runs_own_time_and_in_order(count):
 def test_a_short_window_is_not_stepped_over(clock, windows):
     given = one_state(sp.Piecewise((1000, (clock > a) & (clock < a + 0.002)), (0, True)))
     assert run_many(given, parameters=spread(5, (0, 0.9), (0, 1))).final[:, 0] == pytest.approx(1 + 2 * windows)
+
+
+@WIDTHS
+def test_a_long_series_is_followed_in_each_run(count):
+    times, values = np.linspace(0, 2, 71), spread(71, (0, 1))[:, 0]
+    drawn = spread(count, (1, 2), (0.5, 2))
+    edges = drawn[:, 1:] * [0, 1]
+    runs = run_many(one_state(a * series(times, values)), Levels(edges, np.zeros((1, 1))), drawn)
+    exact = interpolate.make_interp_spline(times, values, 1).antiderivative()(drawn[:, 1])
+    assert runs.final[:, 0] == pytest.approx(1 + drawn[:, 0] * exact)
 
 
 def test_a_narrow_smooth_pulse_is_not_stepped_over():

@@ -3,13 +3,13 @@
 import operator
 import threading
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ...model.compiled import Array
+from ...model.compiled import Array, call
 
 # From this many runs on, a NumPy call for each instruction is quicker than CasADi's own pass for each run.
 _WIDE = 200
@@ -85,9 +85,10 @@ class Vectorised:
         """Registers and constants, and the steps that act on them; None if NumPy lacks an instruction."""
         function = self.function
         codes = [function.instruction_id(k) for k in range(function.n_instructions())]
-        if not {*codes} <= {*_OPERATIONS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}:
+        if not {*codes} <= {*_OPERATIONS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CALL}:
             return None
-        work: list[Any] = [None] * function.sz_w()
+        spare, nodes = function.sz_w(), function.instructions_sx() if ca.OP_CALL in codes else None
+        work: list[Any] = [None] * (spare + 1)
         offsets = len(work) + codes.count(ca.OP_CONST) + np.cumsum([0, *self.sizes])
         steps: list[tuple[Any, int, int, int | None]] = []
         place: dict[int, int] = {}  # Where each register's value is: inputs and constants are read where they lie.
@@ -100,11 +101,22 @@ class Vectorised:
                 place[targets[0]] = int(offsets[sources[0]]) + sources[1]
             elif code == ca.OP_OUTPUT:
                 steps.append((None, targets[1], place[sources[0]], None))
+            elif code == ca.OP_CALL and nodes is not None:  # A look-up in a series, which has one argument.
+                steps.append((partial(_looked_up, nodes[k].which_function()), spare, place[sources[0]], None))
+                used = [(row, target) for row, target in enumerate(targets) if target >= 0]
+                steps += [(operator.itemgetter(row), target, spare, None) for row, target in used]
+                place |= {target: target for _, target in used}
             else:
                 second = place[sources[1]] if len(sources) > 1 else None
                 steps.append((_OPERATIONS[code], targets[0], place[sources[0]], second))
                 place[targets[0]] = targets[0]
         return work, steps
+
+
+def _looked_up(function: ca.Function, values: Array) -> Array:
+    result = call(function if np.ndim(values) == 0 else function.map(len(values)), values)
+    assert result is not None  # Arithmetic cannot fail; it gives NaN.
+    return result[0].T.reshape(-1, *np.shape(values))
 
 
 def columns(values: Array, runs: Array) -> Array:

@@ -158,8 +158,7 @@ class _Chunk:
         """Times in order, and what happens at each: a jump's number, an asked time's after those, or -1."""
         marked = [stops.of_jumps(self.model, self.parameters), self.asked]
         plain = [self.edges[1:], corners[:, None], stops.of_switches(self.model, self.parameters, self.horizon.max())]
-        width = max(each.shape[1] for each in (*marked, *plain))
-        times = np.vstack([np.broadcast_to(each, (len(each), width)) for each in (*marked, *plain)])
+        times = stops.stacked(*marked, *plain)
         numbers = np.arange(len(times))[:, None]
         events = np.where((numbers < sum(map(len, marked))) & (times <= self.horizon * (1 + _AT_THE_END)), numbers, -1)
         times = times.clip(0, self.horizon)

@@ -7,6 +7,7 @@ from numpy.polynomial import chebyshev
 
 from ...model.compiled import Array, Compiled, per_model
 from ...model.language import t
+from ...model.tabulated import Series
 from .. import calendar
 from ..polynomials import Curve, lobatto
 
@@ -18,11 +19,12 @@ _VISIBLE = 1e-7  # A control that passes its bound by less than this share of it
 
 @per_model
 def _timing(model: Compiled) -> tuple[ca.Function, ca.Function, Array | None]:
-    """The times of the jumps; those of the conditions that are linear in t; the parameters in the other conditions."""
+    """The times of the jumps; those of the conditions that are linear in t; the parameters in any other time."""
     moving = {*model.form.states, *model.form.controls}
     timed = [each for each in calendar.branches(model.kinks) if each.has(t) and not each.free_symbols & moving]
     linear = [each.args[0] for each in timed if isinstance(each, sp.sign) and _is_linear(each.args[0])]
-    others = sp.Tuple(*(each for each in timed if each.args[0] not in linear))
+    read = [each.args[1] for each in sp.Tuple(*model.equations).atoms(Series)]
+    others = sp.Tuple(*(each for each in timed if each.args[0] not in linear), *read)
     roots = [-side.xreplace({t: sp.S.Zero}) / side.diff(t) for side in linear]
     jumps, switches = (
         model.function([model.t], [model.column(times)]) for times in ([each.time for each in model.form.jumps], roots)
@@ -51,19 +53,20 @@ def of_jumps(model: Compiled, parameters: Array) -> Array:
 
 
 def of_switches(model: Compiled, parameters: Array, horizon: float) -> Array:
-    """When the conditions on t change. `parameters` has a row a run."""
+    """When the conditions on t change, and a series passes its rows. `parameters` has a row a run."""
     _, linear, used = _timing(model)
+    times = np.nan_to_num(_for_each(linear, parameters))
     if used is None:
-        return np.nan_to_num(_for_each(linear, parameters))
-    _, firsts, kinds = np.unique(parameters * (used | _in(linear)), axis=0, return_index=True, return_inverse=True)
+        return times
+    _, firsts, kinds = np.unique(parameters * used, axis=0, return_index=True, return_inverse=True)
     found = [calendar.jumps(model, parameters[k], horizon) for k in firsts]
     padded = np.array([np.pad(each, (0, max(map(len, found)) - len(each)), "edge") for each in found])
-    return shared_if_equal(padded[kinds.ravel()].T)
+    return stacked(times, padded[kinds.ravel()].T if len(found) > 1 else padded.T)
 
 
-def _in(function: ca.Function) -> Array:
-    """The parameters that a function of (t, parameters) uses."""
-    return np.isin(np.arange(function.numel_in(1)), function.jac_sparsity(0, 1).get_triplet()[1])
+def stacked(*parts: Array) -> Array:
+    width = max(each.shape[1] for each in parts)
+    return np.vstack([np.broadcast_to(each, (len(each), width)) for each in parts])
 
 
 def longest_step(model: Compiled, parameters: Array, horizon: float) -> float:
