@@ -63,6 +63,16 @@ def test_a_short_window_is_not_stepped_over(clock, windows):
     assert run_many(given, parameters=spread(5, (0, 0.9), (0, 1))).final[:, 0] == pytest.approx(1 + 2 * windows)
 
 
+def test_a_window_that_a_decision_moves_takes_few_steps():
+    steps = []
+    given = one_state(sp.Piecewise((1, t > y), (0, True)), decisions={y: (0, 2)})
+    drawn = spread(5, (0, 1), (0, 1), (0, 2))
+    assert run_many(given, parameters=drawn, check=lambda: steps.append(1)).final[:, 0] == pytest.approx(
+        3 - drawn[:, 2]
+    )
+    assert len(steps) < 30
+
+
 @WIDTHS
 def test_a_long_series_is_followed_in_each_run(count):
     times, values = np.linspace(0, 2, 71), spread(71, (0, 1))[:, 0]

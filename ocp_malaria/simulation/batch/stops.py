@@ -75,11 +75,12 @@ def longest_step(model: Compiled, parameters: Array, horizon: float) -> float:
     if not any(each.has(t) for each in model.equations):
         return longest
     for row in np.unique(parameters[:_SAMPLED_RUNS], axis=0):
-        edges = calendar.jumps(model, row, horizon)
+        known = np.append(of_jumps(model, row[None]), of_switches(model, row[None], horizon))
+        edges = calendar.merged(np.array([0.0, horizon]), known)
         finer = calendar.following_forcing(model, row, edges, _NODES)
         added = ~np.isin(finer, edges)
         longest = min(longest, np.diff(finer)[added[1:] | added[:-1]].min(initial=np.inf) / 2)
-    return longest
+    return max(longest, horizon / calendar.PROBES)
 
 
 def corners(control: Curve, low: Array, high: Array) -> Array:
