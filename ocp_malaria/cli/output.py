@@ -17,6 +17,7 @@ import click
 from ..errors import SolveError
 from ..reporting.folder import check_folder, write_folder
 from ..reporting.text import printable
+from ..reporting.widths import Width, inches
 from .progress import progress
 
 if TYPE_CHECKING:
@@ -29,11 +30,12 @@ ARGUMENTS, CAUTIONS = "ocp_malaria.arguments", "ocp_malaria.cautions"  # Keys of
 
 @dataclass
 class Output:
-    """What --out and --json asked for."""
+    """What --out, --json and --figure-width asked for."""
 
     folder: Path | None
     as_json: bool
     stdout: Any  # One of `forgiving_streams`.
+    width: Width = None
     failed: bool = False
 
     def deliver(
@@ -60,18 +62,20 @@ class Output:
             print_document(document, self.stdout)
         if self.folder is not None:
             lead = [*(f"Caution: {each}." for each in cautions), *document.lead]  # Its reader did not see stderr.
-            _fill(self.folder, replace(document, lead=lead), data, dict(files or {}))
+            _fill(self.folder, replace(document, lead=lead), data, dict(files or {}), self.width)
         self.failed = document.ok is False
 
 
-def _fill(folder: Path, document: "Document", data: Mapping[str, Any], contents: dict[str, str | bytes]) -> None:
+def _fill(
+    folder: Path, document: "Document", data: Mapping[str, Any], contents: dict[str, str | bytes], width: Width
+) -> None:
     from ..reporting.page import report_files
 
     if not any(name.endswith(".json") for name in contents):  # So that *.json names saved solutions only.
         contents["result.json"] = _json(data) + "\n"
     command = command_line(*click.get_current_context().meta.get(ARGUMENTS, ()))
     with progress("Writing the report"):
-        contents |= report_files(document, command)
+        contents |= report_files(document, command, width)
         write_folder(folder, contents)
     click.echo(printable(f"Wrote {len(contents)} files; open {folder / 'report.html'}"), err=True)
 
@@ -83,13 +87,15 @@ def command_line(*arguments: str) -> str:
 
 
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --out and --json, which reach the command as `output`. A bad --out is refused before the command runs."""
+    """Adds the options of an `Output`, which reach the command as `output`. Bad ones are refused before it runs."""
 
     @click.option("--out", metavar="DIR", help="Write data, figures and report.html into this folder.")
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+    @click.option("--figure-width", metavar="WIDTH", help="For --out: one-column, two-column, or inches.")
     @functools.wraps(command)
-    def wrapper(out: str | None, as_json: bool, **rest: Any) -> None:
-        output = Output(None if out is None else check_folder(out), as_json, sys.stdout)
+    def wrapper(out: str | None, as_json: bool, figure_width: str | None, **rest: Any) -> None:
+        width = None if figure_width is None else inches(figure_width)
+        output = Output(None if out is None else check_folder(out), as_json, sys.stdout, width)
         try:
             with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
                 command(output=output, **rest)
