@@ -8,6 +8,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+SCRIPTS = "Scripts" if sys.platform == "win32" else "bin"
+REPORTS = {  # A command, and words that its report must hold.
+    "solve": "Verified",
+    "fit cases.csv --estimate a=0.1:1 --observe cases=infections --noise poisson": "interval",
+    "cea --workers 2": "ICER",
+    "analyze": "R0",
+}
 
 
 def run(*command, cwd):
@@ -27,7 +34,7 @@ def built(tmp_path_factory):
 
 @pytest.mark.parametrize("form", ["*.whl", "*.tar.gz", "git"])
 def test_an_installed_copy_works(form, built, tmp_path):
-    python, command = built / "venv/bin/python", built / "venv/bin/ocp-malaria"
+    python, command = (built / "venv" / SCRIPTS / name for name in ("python", "ocp-malaria"))
     source = f"git+{ROOT.as_uri()}" if form == "git" else next((built / "dist").glob(form))
     run(python, "-m", "pip", "uninstall", "--yes", "ocp-malaria", cwd=tmp_path)
     run(python, "-m", "pip", "install", "--no-compile", source, cwd=tmp_path)
@@ -39,5 +46,9 @@ def test_an_installed_copy_works(form, built, tmp_path):
     assert json.loads(run(command, "compare", "fatmawati2015", "--json", cwd=tmp_path))["agree"]
     run(python, "-c", "import ocp_malaria as m; [getattr(m, name) for name in m.__all__]", cwd=tmp_path)
     run(command, "new", "model.py", cwd=tmp_path)
-    run(command, "solve", "model.py", "--out", "out", cwd=tmp_path)
-    assert "Verified" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    (tmp_path / "cases.csv").write_text("day,cases\n7,420\n14,560\n21,690\n28,800\n", encoding="utf-8")
+    assert (home / "problems/data/french-guiana.LICENSE").is_file()
+    for line, words in REPORTS.items():
+        name, *arguments = line.split()
+        run(command, name, "model.py", *arguments, "--out", name, cwd=tmp_path)
+        assert words in (tmp_path / name / "report.html").read_text(encoding="utf-8")
