@@ -1,5 +1,6 @@
 """How wide a formula is once TeX has set it in Computer Modern, without running TeX."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from functools import lru_cache
@@ -24,7 +25,7 @@ _SPACED = dict.fromkeys([r"+", r"-", r"\times"], 0.45) | dict.fromkeys(
     [r"=", r"<", r">", r"\leq", r"\geq", r"\neq"], 0.56
 )
 _SCRIPT, _AFTER_SCRIPT = 0.82, 0.05  # Small letters are cut wider, so they shrink less than their 70%.
-_FRACTION, _TALL_BRACKET, _CASES = 0.24, 0.25, 2.3  # What each adds to its content.
+_FRACTION, _TALL_BRACKET, _CASES = 0.24, 0.3, 2.3  # What each adds to its content.
 _TOKEN = re.compile(r"\\char\d+|\\[A-Za-z]+|\\.|\S")
 _CASES_BLOCK = re.compile(r"\\begin\{cases\}((?:(?!\\begin\{cases\}).)*?)\\end\{cases\}")
 
@@ -35,21 +36,27 @@ def width(latex: str) -> float:
     if match := _CASES_BLOCK.search(latex):
         rows = [row.partition("&")[::2] for row in match[1].split(r"\\")]
         blank = sum(max(map(width, column)) for column in zip(*rows)) + _CASES
-        return width(latex.replace(match[0], r"\," * round(blank / _EMS[r"\,"]), 1))
-    return _group(iter(_TOKEN.findall(latex)), script=False)
+        return width(latex.replace(match[0], r"\!" * round(blank / _EMS[r"\!"]), 1))  # A tall blank as wide.
+    tokens = _TOKEN.findall(latex)
+    return _group(iter(tokens), script=False) + 2 * _TALL_BRACKET * _tall_pairs(tokens)
+
+
+def _tall_pairs(tokens: list[str]) -> int:
+    """The pairs of brackets that grow to a fraction's height, and so widen."""
+    tall, opened = set(), []
+    for k, token in enumerate(tokens):
+        if token == r"\left":
+            opened.append(k)
+        elif token == r"\right":
+            del opened[-1:]
+        elif token in (r"\frac", r"\int", r"\sqrt", r"\!"):
+            tall.update(opened)
+    return len(tall)
 
 
 def _group(tokens: Iterator[str], script: bool) -> float:
     """The tokens up to the brace that closes this group."""
-    total, opened = 0.0, 0
-    for token in tokens:
-        if token == "}":
-            break
-        opened += (token == r"\left") - (token == r"\right" and opened > 0)
-        if token == r"\frac":  # The brackets that are open grow to a fraction's height, and widen.
-            total, opened = total + 2 * _TALL_BRACKET * opened, 0
-        total += _item(token, tokens, script)
-    return total
+    return sum(_item(token, tokens, script) for token in itertools.takewhile(lambda token: token != "}", tokens))
 
 
 def _item(token: str, tokens: Iterator[str], script: bool) -> float:
