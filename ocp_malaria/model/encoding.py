@@ -162,6 +162,6 @@ def _restored(values: dict[str, Any]) -> Problem:
             ours for ours, theirs in zip(problem.pulses, values.get("_stated_pulses", ())) if theirs in pulses
         ),
         _idle=frozenset(each for each in chosen if chosen[each] != stated[each]),
-        _stated_values=Frozen(values["_stated_values"]),
+        _stated_values=Frozen(problem._checked_values(values["_stated_values"], "the stated values")),
     )
     return problem.variant()

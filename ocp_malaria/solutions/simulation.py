@@ -14,7 +14,7 @@ from ..model.compiled import Array
 from ..model.frozen import name_of
 from ..model.instance import bounds_of
 from ..model.problem import Problem, checked
-from ..model.ranges import Values, formula
+from ..model.ranges import Values, closed, formula
 from ..model.standard import standard_form
 from ..simulation import peaks, replay, schedules
 from ..simulation.interrupts import interruptible
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _ACCURACY = 1e-10  # The integrator's tolerance.
 _POINTS, _POINTS_AN_INTERVAL = 600, 8  # The least that `t` has: enough to draw straight lines between.
 _BEFORE = 1e-9  # `t` has a point this share of an interval before each jump of a control.
+_AT_BOUND = 1e-10  # Of a decision's range.
 _JUMP = 1e-3  # Of a control's largest value.
 
 
@@ -51,7 +52,8 @@ class Simulation:
     @property
     def decisions(self) -> dict[str, float]:
         """Name -> the value of each of the problem's decisions."""
-        return dict(zip(map(name_of, self.problem.decisions), self._decisions.tolist()))
+        chosen = zip(self.problem.decisions.items(), self._decisions.tolist())
+        return {name_of(each): _snapped(value, *closed(bounds)) for (each, bounds), value in chosen}
 
     @property
     def pulse_times(self) -> tuple[float, ...]:
@@ -142,6 +144,12 @@ class Simulation:
         values = self._controls(nodes.times(edges))
         values[..., [each.control for each in carried]] = self._states.on(nodes)[..., [each.state for each in carried]]
         return nodes.curve(edges, values)
+
+
+def _snapped(value: float, low: float, high: float) -> float:
+    """An interior-point method stops just short of a bound."""
+    near = _AT_BOUND * (high - low if high - low < np.inf else 0)
+    return low if value - low <= near else high if high - value <= near else value
 
 
 def _read_only(values: Array) -> Array:
