@@ -21,6 +21,7 @@ class Table:
     caption: str
     frame: "pd.DataFrame"
     digits: int = 4
+    workbook: Callable[[], bytes] | None = None  # Makes `name`.xlsx, if a report is written.
 
 
 @dataclass(frozen=True)

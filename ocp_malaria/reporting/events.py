@@ -49,10 +49,9 @@ def value_of(run: Simulation, expression: sp.Expr) -> sp.Expr:
 def events(run: Simulation) -> list[Event]:
     """In order of time."""
     problem, chosen = run.problem, set(open_decisions(run.problem))
-    names = {k: pulse.name or "pulse" for k, pulse in enumerate(problem.pulses)}
     found = [
-        Event(names[k], float(value_of(run, pulse.time)), True, bool(pulse.time.free_symbols & chosen))
-        for k, pulse in enumerate(problem.pulses)
+        Event(pulse.name or "pulse", time, True, bool(pulse.time.free_symbols & chosen))
+        for pulse, time in zip(problem.pulses, run.pulse_times)
     ]
     for time in _chosen_times(problem):
         if time not in [pulse.time for pulse in problem.pulses]:

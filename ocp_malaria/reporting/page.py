@@ -34,6 +34,7 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Table):
             files[f"{block.name}.csv"] = to_csv(block.frame)
+            files |= {f"{block.name}.xlsx": block.workbook()} if block.workbook else {}
         elif isinstance(block, Picture):
             forms = every_format(block.draw())
             files |= {f"{block.name}.{format}": content for format, content in forms.items()}

@@ -35,8 +35,9 @@ def has_choices(problem: Problem) -> bool:
 
 def uncontrolled(solution: Simulation) -> Simulation | None:
     """The course over the same horizon with every control at rest and no round, if there is one."""
+    idle = solution.problem.variant(strategy="none", horizon=solution.horizon)
     try:
-        return simulate(solution.problem.variant(strategy="none", horizon=solution.horizon))
+        return simulate(idle, {each: solution.decisions[each.name] for each in open_decisions(idle)})
     except SolveError:
         return None
 
@@ -79,6 +80,8 @@ def schedule(solution: Solution) -> Table:
         levels = solution.at((edges[:-1] + edges[1:]) / 2)
         columns = {name: np.round(levels[name], 6 - int(np.log10(abs(levels[name]).max() or 1))) for name in used}
         frame = pd.DataFrame({start: edges[:-1], end: edges[1:]} | columns)
+        if problem.calendar is not None:
+            frame = pd.DataFrame({"from": [moment(problem, time) for time in edges[:-1]]} | columns)
         return Table("schedule", "The level of each control in each period.", frame)
     rows = [(name, arc.start, arc.end, _LEVELS[arc.level]) for name in used for arc in solution.arcs[name]]
     frame = pd.DataFrame(rows, columns=["control", start, end, "level"])

@@ -15,6 +15,7 @@ from ..solvers.alternatives import PlanCost
 from .document import Document, Picture, Section, Table
 from .events import decision_tables
 from .model import heading, model_sections, plan_words
+from .plan import plan_sections
 from .schedule import advice, has_choices, schedule, uncontrolled
 from .text import duration, listed, shown
 from .widths import Width
@@ -51,7 +52,7 @@ def objective_digits(tolerance: float) -> int:
 def summary(solution: Solution) -> dict[str, Any]:
     """A solution for --json."""
     fields = ("objective", "verified", "horizon", "decisions", "outcomes", "shadow_prices", "switches", "method",
-              "tolerance", "iterations", "intervals", "seconds")  # fmt: skip
+              "engine", "fallback", "tolerance", "iterations", "intervals", "seconds")  # fmt: skip
     return {name: getattr(solution, name) for name in fields} | {"certificate": solution.certificate.to_dict()}
 
 
@@ -77,7 +78,7 @@ def answer_document(answer: Answer) -> Document:
     captions["states"] = f"The states of {heading(problem)}{', with and without control' if answer.baseline else ''}."
     pictures = [Picture(part, caption, partial(_figure, answer, part)) for part, caption in captions.items()]
     work = (
-        f"By {solution.method} at tolerance {solution.tolerance:g}: {solution.iterations:,} iterations, "
+        f"By {solution.engine} at tolerance {solution.tolerance:g}: {solution.iterations:,} iterations, "
         f"{solution.intervals:,} mesh intervals, {solution.seconds:.2f} s."
     )
     return Document(
@@ -86,6 +87,7 @@ def answer_document(answer: Answer) -> Document:
         [
             Section("Figures", pictures),
             Section("Decisions", decision_tables(solution)),
+            *plan_sections(solution),
             Section("Schedule", [timetable] if len(timetable.frame) else [], len(timetable.frame) <= _MOST_ROWS),
             Section("Results", [_outcomes(answer), *_prices(solution), *_optima(answer)]),
             Section("Certificate", [work, _checks(solution)]),
@@ -125,10 +127,10 @@ def _below_zero(solution: Solution) -> str:
 
 
 def _lead(answer: Answer) -> list[str]:
-    verdict = str(answer.solution.certificate)
-    if answer.solution.verified:
-        return [*in_words(answer), verdict]
-    return [f"{verdict} Do not rely on what follows.", *in_words(answer)]
+    solution, verdict = answer.solution, str(answer.solution.certificate)
+    stand_in = f"This solution is by {solution.engine}, and not by {solution.method}: {solution.fallback.rstrip('.')}."
+    words = [*in_words(answer), *([stand_in] if solution.engine != solution.method else [])]
+    return [*words, verdict] if solution.verified else [f"{verdict} Do not rely on what follows.", *words]
 
 
 def _gain(answer: Answer) -> str:

@@ -1,0 +1,81 @@
+"""The exported LaTeX compiles and fits in a plain article of one column or two."""
+
+import re
+
+import pandas as pd
+import pytest
+from awkward import MARKUP, long_winded, oddly_named
+from click.testing import CliRunner
+from typesetting import article, faults
+
+from ocp_malaria import load_problem, pontryagin
+from ocp_malaria.cli import main
+from ocp_malaria.reporting.document import Document, Section, Table
+from ocp_malaria.reporting.folder import write_folder
+from ocp_malaria.reporting.latex import latex_document, latex_files
+from ocp_malaria.reporting.model import problem_document
+
+BUILT_IN = ["romero2019", "okosun2011", "fatmawati2015", "athithan2015", "montoya2020", "tumaco"]
+
+
+def exported(document):
+    return latex_files(document, document.sections, None)
+
+
+def assert_fits(folder, layouts=("onecolumn", "twocolumn")):
+    """Every part in the folder, included as it is."""
+    parts = [each for each in sorted(folder.glob("*/**/*.tex")) if each.name != "report.tex"]
+    body = "\n".join(rf"\input{{{each.relative_to(folder).as_posix()}}}" for each in parts)
+    assert parts
+    for layout in layouts:
+        assert faults(folder, article(body, layout)) == [], layout
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, "odd", "long"])
+def test_a_model_and_its_conditions_fit(name, tmp_path):
+    problem = {"odd": oddly_named, "long": long_winded}.get(name, lambda: load_problem(name))()
+    conditions = pontryagin(problem)
+    document = problem_document(problem, conditions)
+    write_folder(tmp_path / "out", exported(document))
+    assert_fits(tmp_path)
+    if name in ("odd", "romero2019"):
+        assert faults(tmp_path, latex_document(document)) == []
+        assert faults(tmp_path, article(conditions.latex, "12pt,twocolumn", "amsmath")) == []
+
+
+def test_equations_are_labelled_and_tables_use_their_symbols():
+    problem = load_problem("romero2019")
+    files = exported(problem_document(problem, pontryagin(problem)))
+    labels = re.findall(r"\\label\{(.*?)\}", "".join(text for name, text in files.items() if name != "report.tex"))
+    assert len(labels) == len(set(labels))
+    assert {f"eq:romero2019:model:{x}" for x in problem.states} | {"eq:romero2019:optimal:u1"} <= set(labels)
+    parameters = files["model/parameters.tex"]
+    assert r"$\lambda_{h}$" in parameters and r"$1{\times}10^{-5}$" in parameters and r"\_" not in parameters
+
+
+def test_tables_of_any_shape_fit_and_lose_nothing(tmp_path):
+    frames = {
+        "long": pd.DataFrame({"row": range(7000, 7600), "value": -1.5e-7}),
+        "wide": pd.DataFrame({f"a_long_heading_{k}": [1234567.0 + k, -1e-9] for k in range(30)}),
+        "wordy": pd.DataFrame({"name": ["W" * 150, "«Đąb» [x]", MARKUP], "why": "many short words " * 30, "n": 1}),
+        "empty": pd.DataFrame({"name": []}),
+    }
+    files = exported(Document("Tables", [], [Section("All", [Table(k, MARKUP, each) for k, each in frames.items()])]))
+    assert all(f"{row:,}" in files["long.tex"] for row in frames["long"]["row"])
+    assert all(f"{value:,.0f}" in files["wide.tex"] for value in frames["wide"].iloc[0])
+    write_folder(tmp_path / "out", files)
+    assert_fits(tmp_path, ("onecolumn", "twocolumn", "12pt,onecolumn"))
+
+
+def test_the_judge_sees_an_overfull_box(tmp_path):
+    assert "Overfull" in faults(tmp_path, article(r"\noindent\mbox{" + "wide " * 40 + "}"))[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["solve", "analyze", "cea"])
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_export_of_a_built_in_problem_fits(command, name, tmp_path):
+    result = CliRunner().invoke(main, [command, name, "--out", str(tmp_path / "out")], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    assert_fits(tmp_path)
+    assert faults(tmp_path / "out", (tmp_path / "out" / "report.tex").read_text(encoding="utf-8")) == []
