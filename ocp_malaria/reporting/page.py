@@ -17,7 +17,7 @@ from .latex import latex_files
 from .style import every_format
 from .tables import cells, to_csv
 from .text import printable
-from .widths import Width
+from .widths import Width, inches
 
 _LIBRARIES = ("casadi", "pyomo", "sympy", "numpy", "scipy", "pandas", "matplotlib")
 _MOST_ROWS = 300  # The CSV has them all.
@@ -52,6 +52,7 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
         document=document,
         sections=[section for section in sections if section.blocks],
         images=images,
+        picture_share=min(round(100 * inches(width) / inches(None)), 100),
         cells=cells,
         most_rows=_MOST_ROWS,
         mathml=_mathml,

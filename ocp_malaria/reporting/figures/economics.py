@@ -21,7 +21,7 @@ from ..style import (
     set_title,
     symbol,
 )
-from ..text import capital, quoted, shortened
+from ..text import capital, shortened
 from ..widths import Width, inches
 from .plane import plane_axes
 from .ticks import number
@@ -79,7 +79,7 @@ def _acceptability(result: "Uncertainty", width: Width) -> Figure:
         lines.append([panel.axvline(price, **LIMIT) for panel in (top, bottom)][0])
         labels.append(f"Willingness to pay, {number(price)}")
     hidden, why = len(chances.columns) - len(names), "never" if (ever > 0).sum() == len(names) else "less often"
-    add_key(figure, lines, labels, f"Not shown: {hidden} more, {why} best" if hidden else "")
+    add_key(figure, lines, labels, f"{hidden} not shown, being {why} best" if hidden else "")
     return figure
 
 
@@ -122,7 +122,7 @@ def _tornado(result: "Uncertainty", strategy: str, width: Width) -> Figure:
     left.use_sticky_edges = False
     left.axvline(stated, color="black", linewidth=0.8, label="At the stated values")
     unit = "" if quantity == "effect" else f", as {result.study.cost_label}"
-    left.set_xlabel(plain(f"{capital(words)} under {quoted(shortened(strategy))}{unit}"))
+    left.set_xlabel(plain(f"{capital(words)} under “{shortened(strategy)}”{unit}"))
     set_title(left, "One at a time" + cut)
     right.barh(places, rows["prcc"], 0.5, color=GREY)
     right.axvline(0, color="black", linewidth=0.8)

@@ -20,7 +20,7 @@ from .ticks import restyle
 POINTS = 72  # In an inch.
 _RULER_DPI = 300  # Fine enough that hinting does not change a text's width.
 _RULER = RendererAgg(1, 1, _RULER_DPI)
-_SPARE = 8  # Points by which a label may be longer than its panel: the gap between two panels is wider.
+_SPARE = 8  # Points by which a label may be taller than its panel: the gap between two panels is wider.
 _WORD = re.compile(r"(?:\\\$|\$[^$]*\$|\S)+(?: \d+$)?")  # A formula is one word. A last number is not left alone.
 
 
@@ -48,7 +48,7 @@ class Fitting(ConstrainedLayoutEngine):
     def _labels(self, figure: Figure) -> Iterator[tuple[Text, float]]:
         for panel in figure.axes:
             across, up = panel.bbox.size * POINTS / figure.dpi
-            yield from ((panel.xaxis.label, across + _SPARE), (panel.yaxis.label, up + _SPARE))
+            yield from ((panel.xaxis.label, across), (panel.yaxis.label, up + _SPARE))
             if panel in self.titles:
                 yield self.titles[panel], across
 

@@ -8,13 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 from scipy.cluster.hierarchy import fclusterdata
 
 from ...model.compiled import Array
 from ..model import heading
-from ..style import GREY, PALETTE, add_key, new_figure, plain, set_title
+from ..style import PALETTE, add_key, new_figure, plain, set_title
 from ..text import capital, shortened
 from ..ties import marked
 from ..widths import Width, inches
@@ -70,8 +69,7 @@ def _drawn(
         plane_axes(panel, study)
     for panel, box in zip(axes[1:], crowds):
         panel.set(xlim=box.intervalx, ylim=box.intervaly)
-        set_title(panel, "A closer look at the box in (a)" if len(crowds) == 1 else "A closer look at a box in (a)")
-        axes[0].add_artist(Rectangle(tuple(box.min), box.width, box.height, fill=False, color=GREY, linewidth=0.5))
+        set_title(panel, "A closer look at points that touch in (a)")
     handles, labels = axes[0].get_legend_handles_labels()
     numbered = [Line2D([], [], linestyle="") for _ in key]
     add_key(figure, [*handles, *numbered], [*labels, *(f"{number}: {name}" for number, name in key.items())])
