@@ -1,1 +1,5 @@
-"""Candidate plans, and the pool of optima that they lead to."""
+"""The search for the best of a problem's local optima, on a coarse model. docs/search.md describes it."""
+
+from .findings import Findings, Step, described, search
+
+__all__ = ["Findings", "Step", "described", "search"]

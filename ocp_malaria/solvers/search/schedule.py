@@ -1,0 +1,87 @@
+"""Which starts the search tries, in which order, and when it stops."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ...model.compiled import Array
+from . import candidates
+from .blocks import blocks_of
+from .landscape import Landscape
+from .moves import Moves
+from .pool import Pool
+
+_UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not yet found.
+_FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
+_LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
+_PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
+_MOST_MOVES = 12  # Likewise moves.
+_MOST_FAILURES = 3  # With no descent finished after this many, the coarse model does not suit the problem.
+
+
+class Schedule:
+    def __init__(self, landscape: Landscape, seed: int) -> None:
+        self.landscape, self.pool, self.generator = landscape, Pool(landscape), np.random.default_rng(seed)
+        self.blocks = blocks_of(landscape)
+        self._fruitless = 0  # Starts since the last that brought a better plan.
+        self._ahead = _PATIENCE  # How many such would end the search, as far as can be told.
+
+    def run(self, known: Sequence[Array], most: int | None, progress: Callable[[int, int], None]) -> str:
+        """Fill the pool, and say why it stopped. `progress` is given the starts so far, and those expected in all."""
+        landscape, pool = self.landscape, self.pool
+        for done, plan in enumerate(islice(self._starts(known, most), most)):
+            progress(done, most or done + max(self._ahead - self._fruitless, 1))
+            self._fruitless = 0 if pool.descend(plan) else self._fruitless + 1
+            if landscape.exhausted():
+                return "time" if landscape.out_of_time() else "work"
+            if not pool.finished and pool.unfinished >= (most or len(known) + _MOST_FAILURES):
+                return "unsuited"
+        return "starts" if most else "recurred" if self.recurred else "no better"
+
+    @property
+    def recurred(self) -> bool:
+        """Whether the optima recur so often that few starts would find another (Boender and Rinnooy Kan 1987)."""
+        n, w = self.pool.finished, sum(bool(each.starts) for each in self.pool.valleys)
+        return n > 1 and w * (w + 1) <= _UNSEEN * n * (n - 1)
+
+    def _starts(self, known: Sequence[Array], most: int | None) -> Iterator[Array]:
+        landscape, pool, plans = self.landscape, self.pool, self.landscape.plans
+        yield from known
+        yield from candidates.affordable(landscape, pool.merit, np.array([landscape.usual]))
+        if len(self.blocks):
+            yield from (plans.full, plans.even(_LITTLE))
+        # Dates, thresholds and a budget among districts nearly always make several optima. Otherwise, look first.
+        shared = pool.merit.budget is not None and any(len(block) > 1 for block in self.blocks)
+        if not (shared or len(landscape.statics) or landscape.smoothed):
+            for plan in self._ranked(_FEW) if len(pool.valleys) <= 1 else ():
+                if self.recurred or self._fruitless >= _PATIENCE or len(pool.valleys) > 1:
+                    break
+                yield plan
+            if len(pool.valleys) <= 1 and not most:
+                return
+        ranked, self._fruitless, self._ahead = self._ranked(_MANY), 0, _PATIENCE + _MOST_MOVES
+        for plan in ranked:
+            yield plan
+            if self._fruitless >= (_PATIENCE // 2 if self.recurred else _PATIENCE):
+                break
+        if pool.valleys:
+            yield from self._moves()
+        while most:
+            yield from ranked
+            ranked = self._ranked(_MANY)
+
+    def _ranked(self, count: int) -> Iterator[Array]:
+        drawn = candidates.drawn(self.landscape.plans, self.blocks, count, self.generator)
+        return candidates.distinct_best(self.landscape, self.pool.merit, drawn, self.pool.tried)
+
+    def _moves(self) -> Iterator[Array]:
+        """From each better plan in turn, until none of its most promising moves leads to another."""
+        moves, improved = Moves(self.pool, self.blocks), True
+        self._fruitless, self._ahead = 0, _MOST_MOVES
+        while improved:
+            improved = False
+            for plan in islice(moves.proposals(), _MOST_MOVES):
+                yield plan
+                if improved := not self._fruitless:
+                    break

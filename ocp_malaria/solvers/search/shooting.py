@@ -1,0 +1,139 @@
+"""The coarse model: a plan simulated in fixed steps, and the exact gradient of that simulation (single shooting).
+
+It is far cheaper than collocation, and its states always obey the equations, so a descent stays in its own valley.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...model.compiled import Array, call
+from ...simulation import calendar
+from ...simulation.polynomials import subdivided
+from ...simulation.system import System
+from . import steps
+from .plans import Plans
+from .steps import Scheme
+
+_NO_WIDTH = 1e-9  # Of the horizon.
+_NODES_A_STEP = 4  # A step of fourth order follows a season as a cubic would.
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The steps of one simulation. Jumps at chosen dates move among the other steps."""
+
+    steps: Array  # A row for each: its start, its width, and the number of the jump that precedes it, or 0.
+    real: Array  # Whether it has a width: where a jump falls on another edge, a step has none.
+    owners: Array  # The plan's step that each belongs to.
+    slopes: Array  # Of each step's start, and of the last one's end, by the decisions and the horizon.
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One plan, simulated."""
+
+    plan: Array
+    objective: float  # NaN if the simulation failed.
+    size: float  # Of the objective, with no cancelling between its terms.
+    terminal: Array  # Excesses.
+    path: Array  # Likewise, by step.
+    y: Array  # The states and the cost so far, after each step.
+    u: Array
+    timetable: Timetable
+    parameters: Array
+
+
+class Shooting:
+    def __init__(self, system: System, plans: Plans, scheme: Scheme, count: int) -> None:
+        """`count` steps of `scheme` span the horizon, with more where the plan or the equations need them."""
+        self.system, self.plans, self.scheme, self.count = system, plans, scheme, count
+        self.runs = 0  # So far.
+        self.timed = bool(system.free_horizon or system.form.decisions)
+        shares = subdivided(plans.edges, np.ceil(np.diff(plans.edges) * count - 1e-9).astype(int))
+        fixed = system.still_times(system.longest)
+        if not self.timed:
+            edges = calendar.merged(shares * system.longest, fixed)
+            edges = calendar.following_forcing(system.model, system.parameters, edges, _NODES_A_STEP)
+            shares, fixed = edges / system.longest, fixed[:0]
+        self._shares, self._fixed = shares, np.setdiff1d(fixed[1:-1], system.periods)
+        self._start = np.append(system.start, 0.0)
+        self.length = len(shares) - 1 + len(self._fixed) + len(system.form.jumps)
+        self._chain = (system.model, scheme, self.timed, self.length)
+
+    @property
+    def stiff(self) -> bool:
+        return self.scheme is steps.stiff
+
+    @property
+    def work(self) -> float:
+        """The arithmetic operations so far, roughly. Unlike time, it is the same in every run."""
+        return self.runs * self.length * steps.operations(*self._chain[:-1])
+
+    def _timetable(self, parameters: Array, horizon: float) -> Timetable:
+        jumps, moves = call(self.system.model.jump_times, parameters) or ()
+        jumps = jumps.ravel()
+        times = np.concatenate([jumps, self._fixed, self._shares * horizon])
+        numbers = np.zeros(len(times))
+        numbers[: len(jumps)] = np.arange(1, 1 + len(jumps)) * ((jumps >= 0) & (jumps <= horizon))
+        slopes = np.zeros((len(times), len(self.system.form.decisions) + 1))
+        slopes[: len(jumps), :-1] = moves.reshape(len(jumps), slopes.shape[1] - 1)
+        slopes[-len(self._shares) :, -1] = self._shares
+        slopes[(times < 0) | (times > horizon)] = 0
+        slopes[times > horizon, -1] = 1
+        times = times.clip(0, horizon)
+        order = np.argsort(times, kind="stable")
+        starts, widths = times[order][:-1], np.diff(times[order])
+        owners = np.searchsorted(self.plans.edges[1:-1], (starts + widths / 2) / horizon)
+        real = (widths > _NO_WIDTH * horizon)[:, None]
+        return Timetable(np.column_stack([starts, widths, numbers[order][:-1]]), real, owners, slopes[order])
+
+    @cached_property
+    def _still(self) -> tuple[Timetable, Array]:
+        """The timetable and the parameters of every plan, where no plan changes them."""
+        timetable = self._timetable(self.system.parameters, self.system.longest)
+        return timetable, np.tile(self.system.parameters, (len(timetable.owners), 1))
+
+    def run(self, plan: Array) -> Run:
+        system = self.system
+        system.seconds_left()
+        self.runs += 1
+        controls, decisions, horizon = self.plans.values(plan)
+        timetable, parameters = self._still
+        if self.timed:
+            parameters = parameters.copy()
+            parameters[:, parameters.shape[1] - len(decisions) :] = decisions
+            timetable = self._timetable(parameters[0], float(horizon))
+        u = controls[timetable.owners]
+        y, path = call(steps.forward(*self._chain), self._start, u, timetable.steps, parameters) or ()
+        path = path.reshape(len(y), len(system.form.path))
+        ends = self._ends(horizon, y, np.zeros(1 + len(system.form.terminal)), parameters)[0]
+        objective = y[-1, -1] + ends[0] if np.isfinite(y[-1].sum() + ends.sum() + path.sum()) else np.nan
+        size = abs(y[0, -1]) + abs(y[1:, -1] - y[:-1, -1]).sum() + abs(ends[0])
+        return Run(plan, objective, size, ends[1:], path * timetable.real, y, u, timetable, parameters)
+
+    def _ends(self, horizon: Array, y: Array, weights: Array, parameters: Array) -> list[Array]:
+        found = call(steps.end_terms(self.system.model), horizon, y[-1, :-1], weights, parameters[0]) or ()
+        return [each.ravel() for each in found]
+
+    def gradient(self, run: Run, on_objective: float, on_terminal: Array, on_path: Array) -> Array:
+        """By the plan, of the objective and the excesses with these weights."""
+        plans, timetable, n = self.plans, run.timetable, len(self.system.start)
+        last = self._ends(plans.values(run.plan)[2], run.y, np.append(on_objective, on_terminal), run.parameters)[1]
+        inputs = (
+            on_path.reshape(run.path.shape) * timetable.real,
+            np.vstack([self._start, run.y[:-1]]),
+            run.u,
+            timetable.steps,
+        )
+        chain, on_end = steps.backward(*self._chain), np.append(last[:n], on_objective)
+        by_step = (call(chain, on_end, *(each[::-1] for each in inputs), run.parameters) or ())[1][::-1]
+        gradient = np.zeros(len(run.plan))
+        np.add.at(plans.levels(gradient), timetable.owners, by_step[:, : plans.controls])
+        if self.timed:
+            by_start, by_width, *by_decision = by_step[:, plans.controls :].T
+            by_time = np.append(by_start - by_width, 0) + np.append(0, by_width)
+            direct = np.append(last[n + 1 :] + [each.sum() for each in by_decision], last[n])
+            gradient[plans.first_static :] = by_time @ timetable.slopes + direct
+        return gradient * plans.span
