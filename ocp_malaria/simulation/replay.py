@@ -155,8 +155,9 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
         owner, start, end = waiting.pop()
         y = _jumped(system, jumps.pop(start, ()), start, y)
         piece = control.part(owner, start, end)
-        whole = np.append(state_sizes, total_sizes)
-        local = np.append(np.where(y[:n] == 0, state_sizes, abs(y[:n]).clip(_DEEPEST * state_sizes)), total_sizes)
+        totals = np.maximum(total_sizes, _TOTALS * abs(y[n:]))
+        whole = np.append(state_sizes, totals)
+        local = np.append(np.where(y[:n] == 0, state_sizes, abs(y[:n]).clip(_DEEPEST * state_sizes)), totals)
         values = cross(y, [local, whole], start, end - start, piece)
         thin = end - start < _THINNEST * horizon
         if values is not None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import SolveError
+from ...model.compiled import Array
 from ...simulation import replay
 from ...simulation.polynomials import Curve
 from ...simulation.sizes import Sizes, largest, measure
@@ -29,6 +30,7 @@ def check(system: System, found: Trajectory, first: Sizes) -> None:
         _objective(
             system.deciding(found.decisions * np.where(decisions, factor, 1)),
             Curve(found.edges, means * np.where(controls, factor, 1)),
+            factor * np.maximum(largest(found.x), first.states),
         )
         for factor in _FACTORS
     ]
@@ -38,10 +40,10 @@ def check(system: System, found: Trajectory, first: Sizes) -> None:
         raise UnboundedError(" and ".join(names[np.append(controls, decisions)]))
 
 
-def _objective(system: System, control: Curve) -> float:
+def _objective(system: System, control: Curve, states: Array) -> float:
     """NaN for a plan that cannot be replayed or breaks a constraint."""
     try:
-        run = replay.forward(system, control, ROUGH)
+        run = replay.forward(system, control, ROUGH, states)
     except SolveError:
         system.seconds_left()
         return np.nan
