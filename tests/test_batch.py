@@ -83,6 +83,27 @@ def test_a_long_series_is_followed_in_each_run(count):
     assert runs.final[:, 0] == pytest.approx(1 + drawn[:, 0] * exact)
 
 
+def test_an_outcome_that_is_only_rounding_takes_few_steps():
+    given, steps = (
+        one_state(-a * x, running_cost=(x + u) * (x + 1) / 3, outcomes={"noise": (x + u) * (x + 1) - x**2 - x}),
+        [],
+    )
+    run_many(
+        given, Levels(np.array([0, 2]), np.zeros((1, 1))), spread(5, (1, 2), (0, 1)), check=lambda: steps.append(1)
+    )
+    assert len(steps) < 30
+
+
+def test_numpy_and_casadi_agree_on_every_function():
+    kinds = [sp.exp, sp.log, sp.sqrt, sp.sin, sp.tanh, sp.asin, sp.atan, sp.Abs, sp.sign, sp.floor, sp.Heaviside]
+    choice = sp.Piecewise((a, ((a < b) & sp.Ne(a, 1)) | (b <= 0.1)), (sp.log(a - b), True))
+    terms = [*(f(a) for f in kinds), a**b, 2 * a, -a, 1 / a, sp.Max(a, b), sp.Min(a, 0.5), sp.Mod(a, b), choice, a, b]
+    for extra in ([], [sp.erf(a)]):  # NumPy lacks this one.
+        given = one_state(0 * x, outcomes={str(k): each for k, each in enumerate(terms + extra)})
+        drawn = spread(400, (0, 1), (0, 1))
+        assert run_many(given, None, drawn).outcomes[:5] == pytest.approx(run_many(given, None, drawn[:5]).outcomes)
+
+
 def test_a_narrow_smooth_pulse_is_not_stepped_over():
     runs = run_many(one_state(sp.exp(-(((t - a) / 0.003) ** 2))), parameters=spread(20, (0.2, 1.8), (0, 1)))
     assert runs.final[:, 0] - 1 == pytest.approx(0.003 * np.pi**0.5, rel=1e-3)

@@ -84,7 +84,9 @@ class Span:
         """(time, control, run), at `times` (time, run)."""
         count = len(self.coefficients)
         if count == 1:
-            return np.broadcast_to(self.coefficients, (len(times), *self.coefficients.shape[1:]))
+            return np.broadcast_to(
+                self.coefficients.clip(self.low, self.high), (len(times), *self.coefficients.shape[1:])
+            )
         position = (times - self.left) * (2 / self.width) - 1
         terms = np.empty((len(position), count, position.shape[1]))
         terms[:, 0], terms[:, 1], double = 1, position, 2 * position

@@ -1,12 +1,14 @@
 """Runs taken from stop to stop, a chunk of them at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.compiled import Array, Compiled, compiled
+from ...model.form import StandardForm
 from ...model.instance import Instance
 from ..interrupts import interruptible
 from ..polynomials import Curve, constant
@@ -37,6 +39,14 @@ class Levels:
 
 
 @dataclass(frozen=True)
+class Curves:
+    """A `Curve` for each run. They are clipped to the bounds, and a corner that this makes should be an edge."""
+
+    edges: Array  # (run, piece + 1), or one row for all. A piece may be empty.
+    coefficients: Array  # (run, piece, Chebyshev degree, control)
+
+
+@dataclass(frozen=True)
 class Runs:
     """A row a run. All numbers of a run that could not be followed to its end are NaN."""
 
@@ -55,25 +65,33 @@ class Runs:
 
 def run_many(
     given: Instance | System,
-    control: Curve | Levels | None = None,
+    control: Curve | Curves | Levels | None = None,
     parameters: Array | None = None,
     starts: Array | None = None,
     times: ArrayLike = (),
     accuracy: float = 1e-7,
     check: Callable[[], object] = lambda: None,
+    outcomes: bool = True,
 ) -> Runs:
     """Integrate the given form once for each row of `parameters`, `starts` and the levels.
 
     What is left out is as `given` has it, with the controls at rest. The horizon is the control's last edge. A `Curve`
     is shared, and clipped to the bounds. `times` is a list, or has a row a run; one past the horizon gives NaN.
     `accuracy` bounds each step's error, relative to each component of each run. `check` is called often, and may raise.
+    Without `outcomes` those are left out, which saves their time.
     """
     if control is None:
         control = constant(given.rest, given.horizon[1] if isinstance(given, Instance) else given.longest)
     if isinstance(control, Curve):
         edges, pieces, bounds = control.edges[None], control.coefficients[None], (given.low, given.high)
         corners = stops.corners(control, *bounds) if control.degree else np.empty(0)
-        pieces = pieces if control.degree else pieces.clip(*bounds)
+    elif isinstance(control, Curves):
+        edges, pieces, bounds, corners = (
+            np.atleast_2d(control.edges),
+            control.coefficients,
+            (given.low, given.high),
+            np.empty(0),
+        )
     else:
         values, unbounded = np.asarray(control.values, float), np.full(len(given.low), np.inf)
         edges, pieces = np.atleast_2d(control.edges), (values if values.ndim == 3 else values[None])[:, :, None]
@@ -89,7 +107,8 @@ def run_many(
         )
     ]
     (count,) = np.broadcast_shapes(*(each.shape[:1] for each in rows))
-    model, n, asked = compiled(given.form), len(given.start), rows[2].shape[1]
+    model = compiled(given.form if outcomes else _without_outcomes(given.form))
+    n, asked = len(given.start), rows[2].shape[1]
     form, size = model.form, n + 1 + len(model.form.outcomes)
     shapes = [(size,), (1 + len(form.terminal),), (len(form.path),), (asked, size)]
     y, ends, path, seen = results = [np.full((count, *shape), np.nan) for shape in shapes]
@@ -100,6 +119,11 @@ def run_many(
             chunk = _Chunk(model, last - first, bounds, *(each[first:last] if len(each) > 1 else each for each in rows))
             chunk.run(corners, accuracy, check, *(each[first:last] for each in results))
     return Runs(y[:, n] + ends[:, 0], y[:, n + 1 :], ends[:, 1:], path, y[:, :n], seen[..., :n], seen[..., n:])
+
+
+@lru_cache(maxsize=16)
+def _without_outcomes(form: StandardForm) -> StandardForm:
+    return replace(form, outcomes=())
 
 
 class _Chunk:
@@ -192,9 +216,11 @@ class _Chunk:
         smallest = np.nan_to_num(np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf), posinf=1)
         floor = np.where(sizes > 0, depth * sizes, _UNSEEN * smallest)
         high, probe = self.fixed[1], y[:n] + floor
-        busy = np.where(np.isfinite(high), high, self.pieces[:, 0].max(axis=0))
+        busy = np.where(np.isfinite(high), high, abs(self.pieces[:, 0]).max(axis=(0, 2))[:, None])
+        busy[busy == 0] = 1
         rates = self.equations.rates(np.empty_like(y), self.horizon[None] / 2, probe, busy, *self.fixed[2:])
         totals = _TOTALS * self.horizon * np.nan_to_num(abs(rates[n:]), posinf=0)
+        totals = np.maximum(totals, _UNSEEN * totals[0])  # A cost that is a difference can be rounding alone.
         floor = np.vstack([floor, np.where(totals > 0, totals, _DEEPEST)])
         worst = np.full((len(self.model.form.path), count), -np.inf)
         return Front(y, np.zeros(count), np.full(count, step), floor, worst)
