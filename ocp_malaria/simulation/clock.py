@@ -24,6 +24,12 @@ class Clock:
     def elapsed(self) -> float:
         return time.monotonic() - self.began
 
+    def require(self, seconds: float) -> None:
+        """Before work that cannot be interrupted. If it would end too late, time has run out already."""
+        if self.seconds_left() < seconds:
+            self.allowed = 0.0
+            self.seconds_left()
+
     def seconds_left(self) -> float:
         left = self.allowed - self.elapsed
         if left <= 0:

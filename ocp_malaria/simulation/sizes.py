@@ -68,7 +68,7 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
 
     rows, columns = model.slope_places
     spread = np.bincount(rows, slopes * np.append(states, controls)[columns], len(states) + len(model.mixed))
-    path_spread, end_spread = spread[len(states) :], gradients[1:] @ states
+    path_spread, end_spread = spread[len(states) :].astype(float), gradients[1:] @ states
     if len(decisions):
         on_path, on_ends = (largest(each) for each in system(model.by_decision, times, x, u, 0 * x)[1:])
         path_spread += on_path.reshape(-1, len(decisions)) @ abs(system.decisions)

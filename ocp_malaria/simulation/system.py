@@ -35,6 +35,7 @@ class System:
         self.parameters, self.start, self.periods = given.parameters, given.start, given.periods
         self.low, self.high, self.rest = given.low, given.high, given.rest
         self.levelled = np.array([len(each) > 0 for each in given.levels], bool)  # Controls that take only levels.
+        self.pinned: Array | None = None  # By period and control: the levels that these are held at.
         self.decision_low, self.decision_high = given.decision_low, given.decision_high
         shortest, self.longest = given.horizon
         self.free_horizon = shortest < self.longest
@@ -109,6 +110,12 @@ class System:
         new.parameters = np.append(self.parameters[: -len(decisions)], decisions)
         vars(new).update(_switch_times=self._switch_times)  # No decision moves these.
         vars(new).pop("jump_times", None)
+        return new
+
+    def pinning(self, steps: Array) -> "System":
+        """The same system with each control that takes levels held at these, a row a period."""
+        new = copy.copy(self)
+        new.pinned = steps
         return new
 
     @cached_property

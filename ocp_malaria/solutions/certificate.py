@@ -38,6 +38,9 @@ class Certificate:
         return {"verified": self.verified, "summary": str(self), "checks": checks}
 
     def __str__(self) -> str:
+        if self.verified and (levels := next((each for each in self.checks if each.name == "levels"), None)):
+            others = ", the other unknowns meet their conditions," * any(each.name == "gap" for each in self.checks)
+            return f"Verified: the replay matches{others} and {levels.meaning} is within the tolerance."
         if self.verified:
             return "Verified: the replay matches and Pontryagin's conditions hold. This is evidence of a local optimum."
         failures = (

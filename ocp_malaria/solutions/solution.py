@@ -13,11 +13,15 @@ from ..model.instance import bounds_of
 from ..simulation.polynomials import Curve
 from .arcs import Arc, arcs_of
 from .certificate import Certificate
+from .relaxed import RelaxedBound
+from .search import Search
 from .simulation import Simulation
 from .trajectory import Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .robustness import Robustness
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +33,9 @@ class Solution(Simulation):
         shadow_prices: constraint -> the change in the objective for each unit that its right side rises.
         iterations, seconds: the work of the whole solve.
         engine: what converged: the `method` that was asked for, or "descent". Then `fallback` says why.
+        search: the starts that were tried, the local optima that they led to, and why the search stopped.
+        robustness: for a plan from `robust`, its draws and its results in each. Its totals and states are means.
+        relaxed: for a plan that was rounded from a mix of control values, the bound and the distance to it.
     """
 
     method: str
@@ -41,6 +48,9 @@ class Solution(Simulation):
     _trajectory: Trajectory
     engine: str = ""
     fallback: str = ""
+    search: Search = Search()
+    relaxed: RelaxedBound | None = None
+    robustness: "Robustness | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "engine", self.engine or self.method)

@@ -39,8 +39,8 @@ class Evidence:
             )
         self.run = run
 
-    def replayed(self, system: System, controls: Curve) -> replay.Replay:
-        return replay.forward(system, controls, attainable(FORWARD_ACCURACY * self.tolerance), self.sizes.states)
+    def replayed(self, system: System, controls: Curve, share: float = FORWARD_ACCURACY) -> replay.Replay:
+        return replay.forward(system, controls, attainable(share * self.tolerance), self.sizes.states)
 
     def check(self, name: str, value: float, meaning: str = "") -> Check:
         value = math.inf if math.isnan(value) else float(value)

@@ -11,6 +11,7 @@ from .constraints import excesses
 from .evidence import Evidence
 
 _STEP = 5.0  # Times the tolerance's root, and the size: a slope that matters then gains more than the curvature costs.
+_ACCURACY = 1e-2  # Of these replays, as a share of the tolerance.
 _WAVES = 3  # Of the cosines that shape a perturbation.
 
 
@@ -21,7 +22,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
     gains = [0.0]
     for control in _nearby(evidence):
         try:
-            other = evidence.replayed(system, control)
+            other = evidence.replayed(system, control, _ACCURACY)
         except SolveError:
             system.seconds_left()
             continue

@@ -37,6 +37,7 @@ def solution_of(system: System, outcome: Outcome, method: str, tolerance: float,
         seconds=system.clock.elapsed,
         fallback=outcome.fallback,
         engine=outcome.engine,
+        relaxed=outcome.relaxed,
     )
 
 

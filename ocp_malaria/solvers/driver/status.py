@@ -6,6 +6,7 @@ from enum import Enum
 from ...errors import InfeasibleError, SolveError
 from ...model.compiled import Array
 from ...simulation.clock import TimeLimitError
+from ...solutions.relaxed import RelaxedBound
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import Verdict
 from ..methods.interface import UnboundedError
@@ -37,6 +38,7 @@ class Outcome:
     engine: str  # The method that found it.
     fallback: str = ""  # Why that is not the method that was asked for.
     status: Status = Status.STALLED
+    relaxed: RelaxedBound | None = None
 
     @property
     def verified(self) -> bool:

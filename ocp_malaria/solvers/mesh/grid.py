@@ -19,7 +19,7 @@ MOST_INTERVALS = 2000
 
 
 class Shape(IntEnum):
-    LOW = 0  # At its lower bound.
+    LOW = 0  # At its lower bound, or at the level to which it is pinned.
     HIGH = 1
     FREE = 2  # A value at each node.
     STEP = 3  # One value an interval.
@@ -109,6 +109,9 @@ class Mesh:
         place = np.arange(count * self.degree * m).reshape(count, self.degree, m)
         shapes = np.broadcast_to(self.shapes[:, None], place.shape)
         offset = np.where(shapes == Shape.LOW, system.low, np.where(shapes == Shape.HIGH, system.high, 0))
+        if system.pinned is not None:
+            period = np.searchsorted(system.periods, self.times[:, :1]) - 1
+            offset = np.where(system.levelled, system.pinned[period], offset)
         # Nodes that share an unknown are labelled by the place of the first of them.
         first = (
             np.searchsorted(self.edges, system.periods[np.searchsorted(system.periods, self.times[:, 0]) - 1])

@@ -95,7 +95,7 @@ def first_edges(system: System, states: Curve, intervals: int, degree: int, line
 
 def first_mesh(system: System, edges: Array, degree: int, linear: Array) -> Mesh:
     shapes = np.full(len(linear), Shape.PERIOD) if system.periods.size else np.where(linear, Shape.STEP, Shape.FREE)
-    shapes[system.low == system.high] = Shape.LOW
+    shapes[(system.low == system.high) | (system.levelled & (system.pinned is not None))] = Shape.LOW
     held = np.zeros((len(edges) - 1, len(system.form.path)), bool)
     return Mesh(edges, degree, np.tile(shapes, (len(held), 1)), np.empty(0), held)
 

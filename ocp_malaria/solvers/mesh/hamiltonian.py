@@ -17,7 +17,7 @@ _SETTLED = 1e-7  # A move this small against the control's size changes H by its
 
 def box(system: System, u: Array, sizes: Array) -> tuple[Array, Array]:
     reach = np.where(system.angles, system.half_turns, _REACH * sizes)
-    low, high = system.low, system.high
+    low, high = (np.where(system.levelled, u, bound) for bound in (system.low, system.high))
     return np.where(np.isfinite(low), low, u - reach), np.where(np.isfinite(high), high, u + reach)
 
 
