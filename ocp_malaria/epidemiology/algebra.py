@@ -10,12 +10,25 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 _LONGEST = 120  # Operations in a formula that still reads as one.
+_LONGEST_IN_PARTS = 300  # And in each part of one that is too long to write out whole.
 _WORTH_FACTORING = 80  # Factoring anything longer is slow, and seldom ends in something short.
 _MOST_TYPES = 6  # States with new infections; the characteristic polynomial of more has no short root.
 _AGREE = 1e-8  # Between a formula and the number that it stands for.
 _PLAIN_DENOMINATOR = 1000  # A fraction with a longer denominator reads better as a decimal.
 
 Values = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`short` may hold states. They stand for their disease-free values, which `where` gives."""
+
+    short: sp.Expr
+    where: Values
+
+    @property
+    def whole(self) -> sp.Expr:
+        return self.short.xreplace(self.where)
 
 
 @dataclass(frozen=True)
@@ -44,7 +57,7 @@ def serve() -> None:
     pickle.dump(formulas(task), sys.stdout.buffer)
 
 
-def formulas(task: Task) -> list[sp.Expr | None]:
+def formulas(task: Task) -> list[Formula | None]:
     """A parameter that is 0 stays in the formula, unless the formula needs it to be 0."""
     found = _formulas(task)
     zeros = {x: 0.0 for x, value in task.numbers.items() if value == 0 and x not in task.rates}
@@ -53,47 +66,70 @@ def formulas(task: Task) -> list[sp.Expr | None]:
     return found
 
 
-def _formulas(task: Task) -> list[sp.Expr | None]:
+def _formulas(task: Task) -> list[Formula | None]:
     rates = {x: task.exact(rate) for x, rate in task.rates.items()}
     state = _disease_free(task, rates)
     if state is None:
         return [None] * len(task.strains)
 
+    infections = {x: task.exact(new) for x, new in task.infections.items()}
+    # A root in the disease-free state never cancels, so such a state is not written into the formula.
+    roots = any(not power.exp.is_Integer for value in state.values() for power in value.atoms(sp.Pow))
+    atoms = {x: value for x, value in state.items() if value.is_Atom}
+    attempts = [*([] if roots else [(state, _LONGEST)]), (atoms, _LONGEST_IN_PARTS)]
+
+    def formula(states: tuple[sp.Symbol, ...], value: float) -> Formula | None:
+        for written, longest in attempts:
+            short = _strain(task, rates, infections, written, states)
+            if short is None or not math.isclose(task.value(short), value, rel_tol=_AGREE):
+                continue
+            where = {x: _decimals(each) for x, each in state.items() if short.has(x)}
+            if all(sp.count_ops(part) <= longest for part in (short, *where.values())):
+                return Formula(_decimals(short), {x: where[x] for x in rates if x in where})
+        return None
+
+    return [formula(*strain) for strain in task.strains]
+
+
+def _strain(
+    task: Task, rates: Values, infections: Values, state: Values, states: tuple[sp.Symbol, ...]
+) -> sp.Expr | None:
+    """The reproduction number of `states`, with the values in `state` written into it."""
+
     def slope(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
         real = {symbol: sp.Dummy(real=True) for symbol in rate.free_symbols | {x}}
         result = rate.xreplace(real).diff(real[x]).xreplace({dummy: symbol for symbol, dummy in real.items()})
-        result = result.xreplace(dict.fromkeys(task.infections, sp.S.Zero)).xreplace(state)
+        result = _at(task, _at(task, result, dict.fromkeys(infections, sp.S.Zero)), state)
         return _shortest(result.replace(sp.Heaviside, lambda switch, *_: sp.Heaviside(task.value(switch))))
 
-    found: list[sp.Expr | None] = []
-    infections = {x: task.exact(new) for x, new in task.infections.items()}
-    for states, value in task.strains:
-        others = [x for x in task.infections if x not in states]
-        # A parameter that is 0 may be all that keeps this strain apart from the others.
-        if any(slope(rates[x], y) != 0 for x in states for y in others) and any(
-            slope(rates[y], x) != 0 for x in states for y in others
-        ):
-            found.append(None)
-            continue
-        new = sp.Matrix([[slope(infections[x], y) for y in states] for x in states])
-        moves = sp.Matrix([[slope(infections[x] - rates[x], y) for y in states] for x in states])
-        formula = _radius(task, new, moves)
-        good = formula is not None and math.isclose(task.value(formula), value, rel_tol=_AGREE)
-        found.append(_decimals(formula) if good and sp.count_ops(formula) <= _LONGEST else None)
-    return found
+    others = [x for x in infections if x not in states]
+    # A parameter that is 0 may be all that keeps this strain apart from the others.
+    if any(slope(rates[x], y) != 0 for x in states for y in others) and any(
+        slope(rates[y], x) != 0 for x in states for y in others
+    ):
+        return None
+    new = sp.Matrix([[slope(infections[x], y) for y in states] for x in states])
+    moves = sp.Matrix([[slope(infections[x] - rates[x], y) for y in states] for x in states])
+    return _radius(task, new, moves)
+
+
+def _at(task: Task, expression: sp.Expr, values: Values) -> sp.Expr:
+    """With 0 to a positive power as 0, which SymPy leaves open while the power is a parameter."""
+    result = expression.xreplace(values)
+    return result.xreplace({x: sp.S.Zero for x in result.atoms(sp.Pow) if x.base == 0 and task.value(x.exp) > 0})
 
 
 def _disease_free(task: Task, rates: Values) -> Values | None:
     """Eliminate one state at a time, from the simplest equation that has it."""
     known: Values = {x: sp.S.Zero for x in rates if task.numbers[x] == 0}
-    while fed := [x for x in known if x not in task.infections and rates[x].xreplace(known) != 0]:
+    while fed := [x for x in known if x not in task.infections and _at(task, rates[x], known) != 0]:
         known = {x: zero for x, zero in known.items() if x not in fed}
     unknowns = {x for x in rates if x not in known}
     totals = [
         sp.Add(*(task.exact(weight) * (x - sum(map(task.exact, initial))) for weight, x, initial in total))
         for total in task.totals
     ]
-    pending = [each.xreplace(known) for each in (*totals, *(rates[x] for x in rates if x in unknowns))]
+    pending = [_at(task, each, known) for each in (*totals, *(rates[x] for x in rates if x in unknowns))]
     while unknowns:
         pending = [each for each in (_vanishing(task, each, unknowns) for each in pending) if each is not None]
         choices = [

@@ -15,7 +15,8 @@ from .compiled import Array
 from .continuation import Branch, Point
 from .disease_free import DiseaseFree, disease_free, named_states, shift_at_rest
 from .generations import cycles, leading
-from .system import Levels, System
+from .model import Levels, held
+from .system import System
 from .threshold import at_threshold, candidates, reproduction_number, scaled_together
 
 if TYPE_CHECKING:
@@ -78,11 +79,11 @@ class Bifurcation:
         """The endemic branch from the threshold on: the parameter, "R0", "stable" (None if undecided), the states."""
         return self._branch.copy()
 
-    def plot(self, state: object = None, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, state: object = None, ax: "Axes | None" = None, *, width: str | float | None = None) -> "Figure":
         """The diagram of one state against R0; by default, of an infected one."""
-        from ..reporting.threshold_figures import plot_bifurcation
+        from ..reporting.figures.thresholds import plot_bifurcation
 
-        return plot_bifurcation(self, state, ax)
+        return plot_bifurcation(self, state, ax, width=width)
 
     def __repr__(self) -> str:
         lines = [f"{self.direction.capitalize()}: {self.reason}"]
@@ -97,7 +98,7 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
 
     By default it is one that scales transmission, or several such if none can do it alone.
     """
-    system = System(problem, controls)
+    system = System(held(problem, controls))
     chosen = None if parameter is None else _checked_names(system, parameter)
     free = disease_free(system)
     result = Bifurcation(problem, reproduction_number(free), "undetermined", "")
@@ -109,8 +110,8 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
     for names in tried:
         varied, name = free, names[0]
         if len(names) > 1:
-            together, name = scaled_together(problem, names)
-            varied = disease_free(System(together, controls), free)
+            together, name = scaled_together(system.model, names)
+            varied = disease_free(System(together), free)
         index = varied.system.constants.index(name)
         if (threshold := at_threshold(varied, index)) is not None:
             value = float(threshold.system.values[index])
@@ -129,7 +130,7 @@ def _checked_names(system: System, parameter: Any) -> tuple[str, ...]:
     for name in names:
         if name not in system.constants:
             raise unknown("parameter", name, system.constants)
-        if name in system.levels and len(names) > 1:
+        if name in system.model.levels and len(names) > 1:
             raise InputError(f"the control {name} cannot be scaled together with others; vary it alone")
     return names
 
@@ -151,18 +152,19 @@ def _analysed(result: Bifurcation, free: DiseaseFree, index: int, given: float) 
 
     left, right = _null_vectors(free, critical[0].states)
     by_state, direct = system.code.curvature(x, system.values, right, left, 0 * left)
-    terms_a = (by_state * right)[right != 0]
-    terms_b = np.append((by_state * free.response()[:, index])[x > 0], direct[index])
-    a, b = float(terms_a.sum()), float(terms_b.sum())
+    terms_a = by_state[right != 0] * right[right != 0]
+    terms_b = np.append(by_state[x > 0] * free.response()[x > 0, index], direct[index])
+    a, b = sum(terms_a.tolist()), float(terms_b.sum())
     result = replace(result, a=a, b=b)
     homes = free.start.homes
     sizes = np.where(x > 0, x, np.where((homes >= 0) & (x[homes] > 0), x[homes], system.typical))
     pace = left[critical[0].states] @ critical[0].new @ right[critical[0].states]
-    if not np.isfinite(a + b):
+    if np.isnan(a) or not np.isfinite(b):
         return replace(result, a=None, b=None, reason="The rates have no second derivative at the disease-free state.")
     if abs(b) <= _CANCELLED * abs(terms_b).sum():
         return replace(result, reason=f"b is 0: R0 touches 1 without crossing it as {result.parameter} changes.")
-    if abs(a) <= _CANCELLED * abs(terms_a).sum() + _NOISE * pace * (abs(right) / sizes).max():
+    # A power below 1, as of a level of immunity, makes a infinite. Its sign still gives the direction.
+    if np.isfinite(a) and abs(a) <= _CANCELLED * abs(terms_a).sum() + _NOISE * pace * (abs(right) / sizes).max():
         return replace(result, reason="a is 0 to within rounding: the model is on the border of the two directions.")
     if a > 0:
         result = replace(

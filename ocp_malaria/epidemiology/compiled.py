@@ -8,32 +8,71 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ..model.compiled import call
 from ..model.language import t
-from ..model.problem import Problem
 from ..model.translation import to_casadi
+from .model import Model
 
 Array = np.ndarray
 
+# Two stand-ins for an empty class, the second much the smaller. An infected class gets their squares, as the rarer.
+_APPROACH = (1e-40, 1e-60)
+_CONVERGED = 1e-7  # Values at the two that agree this well are the limit.
+_TREND = 2.0  # A value that changes by this factor between them is on its way to 0 or to infinity.
 
-class _Function:
-    """Evaluates sparse CasADi matrices into dense arrays, at one point or at a stack of them."""
 
-    def __init__(self, inputs: list[ca.SX], outputs: list[ca.SX], columns: int) -> None:
-        """The first `columns` outputs are vectors, the rest matrices."""
-        self._layouts = [(each.shape, each.sparsity().get_triplet()) for each in outputs]
-        self._columns = columns
-        self._function = ca.Function("f", inputs, [ca.vertcat(ca.SX(0, 1), *(ca.vec(each.nz[:]) for each in outputs))])
+@lru_cache(maxsize=64)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    return function.map(count) if count > 1 else function
 
-    def __call__(self, first: Array, *others: Array) -> list[Array]:
-        values = self._function(first.T, *others).full().T
+
+class Function:
+    """Evaluates sparse CasADi matrices into dense arrays. Any input may be a stack, with a row for each point."""
+
+    def __init__(self, inputs: list[ca.SX], outputs: list[ca.SX], columns: int, infected: Array | None = None) -> None:
+        """The first `columns` outputs are vectors, the rest matrices.
+
+        With `infected`, an entry such as 0 * inf at an empty class is replaced by its limit from above.
+        """
+        self._layouts = [(each.shape, *np.array(each.sparsity().get_triplet(), int)) for each in outputs]
+        self._columns, self._infected = columns, infected
+        entries = ca.vertcat(ca.SX(0, 1), *(ca.vec(each.nz[:]) for each in outputs))
+        self._function = ca.Function("f", inputs, [entries])
+
+    def __call__(self, *inputs: Array, within: Array | None = None) -> list[Array]:
+        """`within` is a mask of the rows and columns to keep."""
+        stack = max((each.shape[:-1] for each in inputs), key=len)
+        values = self._entries(math.prod(stack), *inputs)
+        if self._infected is not None and np.isnan(values).any():
+            values = np.where(np.isnan(values), self._limits(len(values), *inputs), values)
         results, used = [], 0
-        for index, (shape, (rows, columns)) in enumerate(self._layouts):
-            dense = np.zeros((len(values), *shape))
-            dense[:, rows, columns] = values[:, used : used + len(rows)]
+        for index, (shape, rows, columns) in enumerate(self._layouts):
+            entries, vector = values[:, used : used + len(rows)], index < self._columns
             used += len(rows)
-            dense = dense[..., 0] if index < self._columns else dense
-            results.append(dense[0] if first.ndim == 1 else dense)
+            if within is not None:
+                kept, places = within[rows] & (vector | within[columns]), np.cumsum(within) - 1
+                rows, columns, entries = places[rows[kept]], places[columns[kept]] * (not vector), entries[:, kept]
+                shape = (places[-1] + 1, 1 if vector else places[-1] + 1)
+            dense = np.zeros((len(values), *shape))
+            dense[:, rows, columns] = entries
+            results.append(dense.reshape((*stack, *shape[: 1 if vector else 2])))
         return results
+
+    def _entries(self, count: int, *inputs: Array) -> Array:
+        rows = (np.tile(each, (count, 1)) if each.ndim == 1 and count > 1 else each for each in inputs)
+        values = call(_mapped(self._function, count), *rows)
+        assert values is not None  # Arithmetic cannot fail; it gives NaN.
+        return values[0].reshape(count, self._function.numel_out(0))
+
+    @np.errstate(all="ignore")
+    def _limits(self, count: int, x: Array, *others: Array) -> Array:
+        near, nearer = (
+            self._entries(count, np.where(x == 0, np.where(self._infected, empty**2, empty), x), *others)  # type: ignore[arg-type]
+            for empty in _APPROACH
+        )
+        ratio = nearer / near
+        trends = [(nearer == 0) | (abs(ratio) < 1 / _TREND), abs(ratio - 1) < _CONVERGED, ratio > _TREND]
+        return np.select(trends, [0, nearer, np.inf * nearer], np.nan)
 
 
 class Compiled:
@@ -45,7 +84,9 @@ class Compiled:
         constants: tuple[sp.Symbol, ...],
         dynamics: tuple[sp.Expr, ...],
         infections: tuple[sp.Expr, ...],
+        infected: tuple[bool, ...],
     ) -> None:
+        self._infected = np.array(infected)
         self.states, self.constants, self.dynamics, self.infections = states, constants, dynamics, infections
         self._x, self._p = ca.SX.sym("x", len(states)), ca.SX.sym("p", len(constants))
         # Time is left only where it has no effect: in a counter, or beside a factor that is 0.
@@ -55,37 +96,37 @@ class Compiled:
         self.reads = [rate.free_symbols | new.free_symbols for rate, new in zip(dynamics, infections)]
 
     @cached_property
-    def rates(self) -> _Function:
+    def rates(self) -> Function:
         """(x, p) -> the rates, the new infections."""
-        return _Function([self._x, self._p], [self._f, self._new], 2)
+        return Function([self._x, self._p], [self._f, self._new], 2)
 
     @cached_property
-    def slopes(self) -> _Function:
+    def slopes(self) -> Function:
         """(x, p) -> the Jacobians of the rates and of the new infections."""
-        return _Function([self._x, self._p], [ca.jacobian(each, self._x) for each in (self._f, self._new)], 0)
+        return Function([self._x, self._p], [ca.jacobian(each, self._x) for each in (self._f, self._new)], 0, self._infected)
 
     @cached_property
-    def constant_slopes(self) -> _Function:
+    def constant_slopes(self) -> Function:
         """(x, p) -> the derivatives of the rates with respect to the constants."""
-        return _Function([self._x, self._p], [ca.jacobian(self._f, self._p)], 0)
+        return Function([self._x, self._p], [ca.jacobian(self._f, self._p)], 0, self._infected)
 
     @cached_property
-    def flows(self) -> _Function:
+    def flows(self) -> Function:
         """(x, p) -> each state's gains and losses, both non-negative. Their difference is its rate."""
-        return _Function([self._x, self._p], self._flows, 2)
+        return Function([self._x, self._p], self._flows, 2)
 
     @cached_property
-    def flow_slopes(self) -> _Function:
+    def flow_slopes(self) -> Function:
         """(x, p) -> the gains, the losses and the Jacobian of each."""
-        return _Function([self._x, self._p], [*self._flows, *(ca.jacobian(each, self._x) for each in self._flows)], 2)
+        return Function([self._x, self._p], [*self._flows, *(ca.jacobian(each, self._x) for each in self._flows)], 2)
 
     @cached_property
-    def curvature(self) -> _Function:
+    def curvature(self) -> Function:
         """(x, p, right, left, left_new) -> the gradients in x and in p of left' J right + left_new' F right."""
         right, left, left_new = (ca.SX.sym("v", len(self.states)) for _ in range(3))
         form = ca.jtimes(ca.dot(left, self._f) + ca.dot(left_new, self._new), self._x, right)
         gradients = [ca.gradient(form, each) for each in (self._x, self._p)]
-        return _Function([self._x, self._p, right, left, left_new], gradients, 2)
+        return Function([self._x, self._p, right, left, left_new], gradients, 2, self._infected)
 
     @cached_property
     def _flows(self) -> list[ca.SX]:
@@ -129,12 +170,13 @@ def _splitter(states: set[sp.Symbol], symbols: dict[sp.Symbol, ca.SX]) -> Callab
 _compiled = lru_cache(maxsize=16)(Compiled)
 
 
-def compiled(problem: Problem) -> Compiled:
+def compiled(model: Model) -> Compiled:
     """Variants of one problem share their functions."""
-    infections = dict(problem.new_infections)
+    infections = dict(model.new_infections)
     return _compiled(
-        tuple(problem.states),
-        (*problem.parameters, *problem.controls),
-        tuple(problem.dynamics.values()),
-        tuple(infections.get(x, sp.S.Zero) for x in problem.states),
+        tuple(model.states),
+        (*model.parameters, *model.levels),
+        tuple(model.dynamics.values()),
+        tuple(infections.get(x, sp.S.Zero) for x in model.states),
+        tuple(x in infections for x in model.states),
     )

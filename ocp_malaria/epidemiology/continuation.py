@@ -50,7 +50,7 @@ class Branch:
         self.laws = self.system.laws(self.system.active)
         self.totals = self.laws @ threshold.start.x
         symbol = self.system.code.constants[index]
-        self.moves_totals = any(symbol in getattr(x, "free_symbols", ()) for x in self.system.problem.states.values())
+        self.moves_totals = any(symbol in getattr(x, "free_symbols", ()) for x in self.system.model.states.values())
         first = threshold.x + direction * _FIRST / (abs(direction) / sizes).max()
         self.first = np.append(np.log(np.where(first > 0, first, _FIRST**2 * sizes)[self.face]), 0)
         self.outward = np.append((direction * self.system.infected / sizes)[self.face], 0)

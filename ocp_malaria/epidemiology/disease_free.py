@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import nnls
 
-from ..errors import InputError
 from .compiled import Array
+from .model import UndefinedError
 from .roots import settle
 from .system import ROUNDING, System, evaluated
 
@@ -61,8 +61,10 @@ def _homes(system: System) -> Array:
     after[homes[infected & (homes >= 0)]] = False
     after &= ~system.closure(~infected & ~after)
     after &= ~(system.code.flows(system.typical * (~infected & ~after), system.values)[0] > 0)
+    traces = after & system.active
     after &= ~(system.code.flow_slopes(system.typical, system.values)[2][:, ~infected & ~after] > 0).any(axis=1)
-    spare = -transfers[infected].sum(axis=0) * (1 + _SAME)
+    susceptible = np.isin(np.arange(count), homes[infected])
+    spare = -transfers[infected].sum(axis=0) * (1 + _SAME) - transfers[susceptible].clip(0).sum(axis=0)
     for state in sorted(np.flatnonzero(after), key=lambda state: not system.active[state]):
         taken = np.maximum(transfers[state], 0) * infected
         if np.all((taken <= spare) | (taken == 0)):
@@ -73,6 +75,14 @@ def _homes(system: System) -> Array:
     while (feeding := np.where((homes < 0)[:, None] & moved & (homes >= 0), transfers, 0).clip(0)).any():
         reached = feeding.any(axis=1)
         homes[reached] = homes[feeding[reached].argmax(axis=1)]
+
+    # What else only infection fills is a level of immunity, which is dropped, or people who will come back.
+    traces &= ~moved
+    returns = np.where((system.healthy & ~traces & ~moved)[:, None], transfers[:, traces], 0)
+    homes[traces] = np.where((returns > 0).any(axis=0), returns.argmax(axis=0), -1)
+    # A conserved total gains no members from outside itself.
+    counted = (system.laws(system.active) != 0).any(axis=0)
+    homes[system.healthy & ~counted & (homes >= 0) & counted[homes]] = -1
     return homes
 
 
@@ -93,7 +103,7 @@ class DiseaseFree:
         """The derivatives of the state with respect to the constants, one column each."""
         system, alive = self.system, self.x > 0
         shift = np.zeros((len(self.x), len(system.values)))
-        for home, value in zip(self.start.homes, system.problem.states.values()):
+        for home, value in zip(self.start.homes, system.model.states.values()):
             for symbol in value.free_symbols if home >= 0 and isinstance(value, sp.Expr) else ():
                 shift[home, system.constants.index(symbol.name)] += evaluated(value.diff(symbol), system.numbers)
         laws = system.laws(self.face)
@@ -144,16 +154,17 @@ class DiseaseFree:
 
 def disease_free(system: System, near: DiseaseFree | None = None) -> DiseaseFree:
     """`near` is the answer for nearby constants, which saves following the dynamics again."""
+    system.require_constant()
     start = healthy_start(system)
     face = system.closure(start.x > 0)
     if (face & system.infected).any():
-        raise InputError(
-            f"the model has no disease-free state: {system.listed(face & system.infected)} is fed even when nobody is "
-            "infected; set any imported infection to 0, and name every infected state in new_infections"
+        raise UndefinedError(
+            f"infection is imported into {system.listed(face & system.infected)}, so the model has no disease-free "
+            "state, and no branch of equilibria that starts from one"
         )
     x = settle(system, start.x, face, near.x if near is not None and (near.face == face).all() else None)
     if x is None:
-        raise InputError(
+        raise UndefinedError(
             f"no disease-free state was found: without infection, {system.listed(face)} do not all come to rest at "
             "values where the rates are defined; write a population that grows or dies out in proportions"
         )

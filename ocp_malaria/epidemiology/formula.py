@@ -6,13 +6,14 @@ SymPy cannot be interrupted safely, and signals reach only the main thread, so t
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from ..model.language import t
-from .algebra import Task
+from .algebra import Formula, Task
 from .disease_free import DiseaseFree
 from .generations import Cycle
 
@@ -33,7 +34,7 @@ class Formulas:
         self._task = _task(free, found, seconds) if small and whole and seconds > 0 else None
 
     @cached_property
-    def each(self) -> list[sp.Expr | None]:
+    def each(self) -> list[Formula | None]:
         if self._task is not None:
             try:
                 worker = subprocess.run(
@@ -43,7 +44,7 @@ class Formulas:
                     timeout=self._task.seconds,
                     check=True,
                 )
-                return [None if each is None else _one_root(each) for each in pickle.loads(worker.stdout)]
+                return [each and replace(each, short=_one_root(each.short)) for each in pickle.loads(worker.stdout)]
             except (subprocess.SubprocessError, OSError):
                 pass
         return [None] * self._count
@@ -62,7 +63,7 @@ def _one_root(formula: sp.Expr) -> sp.Expr:
 def _task(free: DiseaseFree, found: list[Cycle], seconds: float) -> Task:
     system, code = free.system, free.system.code
     states = np.array(code.states, dtype=object)
-    initial = np.array([sp.sympify(value) for value in system.problem.states.values()], dtype=object)
+    initial = np.array([sp.sympify(value) for value in system.model.states.values()], dtype=object)
     totals = [
         [(sp.Float(law[home]), states[home], tuple(initial[free.start.homes == home])) for home in np.flatnonzero(law)]
         for law in system.laws(free.face)
@@ -71,7 +72,7 @@ def _task(free: DiseaseFree, found: list[Cycle], seconds: float) -> Task:
     fixed = {
         symbol: value
         for (symbol, value), upsetting in zip(system.numbers.items(), free.upsetting())
-        if (symbol.name in system.levels and symbol.name not in system.named_levels)
+        if (symbol in system.model.levels and symbol.name not in system.model.named)
         or (value == 0 and (upsetting or system.timed))
     }
     return Task(

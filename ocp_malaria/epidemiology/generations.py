@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import InputError
 from .compiled import Array
 from .disease_free import DiseaseFree
-from .system import NEUTRAL, ROUNDING
+from .model import UndefinedError
+from .system import NEUTRAL, ROUNDING, System
 
 _POLISHES = 10  # Steps of power iteration for each state: infection must have time to cross the whole model.
 TIED = 1e-9  # Reproduction numbers this close, relative to their size, are equal.
@@ -53,7 +54,7 @@ def cycles(free: DiseaseFree) -> list[Cycle]:
             endless = states.copy()
             if (moves.diagonal() <= 0).any():
                 endless[states] = moves.diagonal() <= 0
-            raise InputError(
+            raise UndefinedError(
                 f"R0 is not finite: infection in {free.system.listed(endless)} never ends, even with no new ones; "
                 "give it a way out (recovery or death), or count the term that sustains it in new_infections"
             )
@@ -69,34 +70,50 @@ def leading(found: list[Cycle]) -> list[Cycle]:
     return [each for each in found if each.value >= largest * (1 - TIED)]
 
 
-def _matrices(free: DiseaseFree) -> tuple[Array, Array]:
-    """F and V, once they are seen to meet the method's assumptions."""
-    system, infected = free.system, free.system.infected
-    whole, new = (each[infected] for each in system.code.slopes(free.x, system.values))
-    if not (np.isfinite(whole[:, system.active]).all() and np.isfinite(new[:, system.active]).all()):
-        raise InputError(
+def split(whole: Array, new: Array) -> Array:
+    """V, from the Jacobians of the rates and of the new infections, or from stacks of them."""
+    return np.where(abs(new - whole) <= ROUNDING * abs(new), 0, new - whole)
+
+
+def misplaced(transitions: Array) -> Array:
+    """The entries of V by which one class would empty another."""
+    return (transitions > 0) & ~np.eye(transitions.shape[-1], dtype=bool)
+
+
+def check(system: System, new: Array, transitions: Array) -> None:
+    """That F and V, or each of a stack of them, meet the method's assumptions."""
+    names = system.names[system.infected]
+    if not np.isfinite(new).all() or not np.isfinite(transitions).all():
+        raise UndefinedError(
             "R0 is not defined: the rates of infection have no derivative at the disease-free state "
             "(is something divided by a population or a parameter that is 0 there, or raised to a power below 1?)"
         )
-    if (carriers := system.healthy & (free.x == 0) & (whole != 0).any(axis=0)).any():
+    if (wrong := np.argwhere(new < 0)).size:
         raise InputError(
-            f"{system.listed(carriers)} gives rise to infection but is not in new_infections; "
-            "name every infected state there, with 0 where it has no new infections"
-        )
-    names = system.names[infected]
-    if (always := system.code.rates(free.x, system.values)[1][infected] != 0).any():
-        raise InputError(f"the new infections of {names[always][0]} are not 0 when nobody is infected; correct them")
-    whole, new = whole[:, infected], new[:, infected]
-    transitions = np.where(abs(new - whole) > ROUNDING * abs(new), new - whole, 0)
-    if (new < 0).any():
-        raise InputError(
-            f"the new infections of {names[(new < 0).any(axis=1)][0]} are negative near the disease-free state; "
+            f"the new infections of {names[wrong[0, -2]]} are negative near the disease-free state; "
             "check their sign and the values in them"
         )
-    if (wrong := np.argwhere(transitions - np.diag(transitions.diagonal()) > 0)).size:
-        state, source = names[wrong[0]]
+    if (wrong := np.argwhere(misplaced(transitions))).size:
+        state, source = names[wrong[0, -2:]]
         raise InputError(
             f"the rate of {state}, less its new infections, falls as {source} rises; "
             "new_infections must hold terms of the dynamics, and no share may be above 1"
         )
+
+
+@np.errstate(invalid="ignore")
+def _matrices(free: DiseaseFree) -> tuple[Array, Array]:
+    system, infected = free.system, free.system.infected
+    whole, new = (each[infected] for each in system.code.slopes(free.x, system.values))
+    new, transitions = new[:, infected], split(whole[:, infected], new[:, infected])
+    if np.isfinite(transitions).all():
+        if (carriers := system.healthy & (free.x == 0) & (whole != 0).any(axis=0)).any():
+            raise InputError(
+                f"{system.listed(carriers)} gives rise to infection but is not in new_infections; "
+                "name every infected state there, with 0 where it has no new infections"
+            )
+        if (always := infected & (system.code.rates(free.x, system.values)[1] != 0)).any():
+            name = system.names[always][0]
+            raise InputError(f"the new infections of {name} are not 0 when nobody is infected; correct them")
+    check(system, new, transitions)
     return new, transitions

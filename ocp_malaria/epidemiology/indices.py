@@ -1,4 +1,4 @@
-"""Normalised sensitivity indices of R0, (p / R0) dR0/dp, from exact derivatives."""
+"""Normalised sensitivity indices of R0, (p / R0) dR0/dp."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -10,12 +10,17 @@ from ..model.frozen import Frozen
 from ..model.problem import Problem
 from .compiled import Array
 from .disease_free import DiseaseFree, disease_free
-from .generations import TIED, Cycle, cycles, leading
-from .system import ROUNDING, Levels, System
+from .generations import TIED, Cycle, cycles
+from .imports import local
+from .model import Levels, held
+from .periodic import Periodic
+from .system import ROUNDING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_DIGITS = 6  # Decimals of an index that central differences can vouch for.
 
 
 class Sensitivity(Frozen[float]):
@@ -39,54 +44,63 @@ class Sensitivity(Frozen[float]):
         effect = frame.iloc[:, 1:].abs().max(axis=1).round(9)
         return frame.loc[effect.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, ax: "Axes | None" = None, *, width: str | float | None = None) -> "Figure":
         """The bar chart of the parameters with the most effect."""
-        from ..reporting.threshold_figures import plot_sensitivity
+        from ..reporting.figures.thresholds import plot_sensitivity
 
-        return plot_sensitivity(self, ax)
+        return plot_sensitivity(self, ax, width=width)
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes])
 
 
-def sensitivity(problem: Problem, controls: Levels = None) -> Sensitivity:
+def sensitivity(problem: Problem, controls: Levels = None, *, period: float | None = None) -> Sensitivity:
     """How R0 responds to each parameter, the parameter's effect on the disease-free state included."""
-    system = System(problem, controls)
-    free = disease_free(system)
-    found = cycles(free)
-    response = free.response()
-    each = [cycle_indices(free, cycle, response) for cycle in found]
-    tied = np.array([cycle_indices(free, cycle, response) for cycle in leading(found)])
-    corner = np.ptp(tied, axis=0) > TIED * np.maximum(abs(tied).max(axis=0), 1)
-    listed = np.array([name in problem.parameters or name in system.named_levels for name in system.constants], bool)
-    names = np.array(system.constants, dtype=object)
+    system, _ = local(held(problem, controls, period))
+    names = [name for name in system.constants if name in problem.parameters or name in system.model.named]
+    if system.varying:
+        periodic = Periodic(system)
+        free, values = periodic.free, np.array(periodic.values or [0.0])
+        each = periodic.indices(names).round(_DIGITS) + 0.0 if periodic.values else np.full((1, len(names)), np.nan)
+        doubtful, apart = periodic.doubtful, 2 * 10.0**-_DIGITS
+    else:
+        free = disease_free(system)
+        found, response = cycles(free), free.response()
+        values = np.array([cycle.value for cycle in found])
+        each = np.array([cycle_indices(free, cycle, response) for cycle in found])[:, np.isin(system.constants, names)]
+        doubtful, apart = system.stable(free.x, free.face) is None, TIED
+    tied = each[values >= values.max() * (1 - TIED)]
+    corner = np.ptp(tied, axis=0) > apart * np.maximum(abs(tied).max(axis=0), 1)
 
     notes = []
-    if not any(cycle.value for cycle in found):
+    if not values.any():
         notes.append("R0 is 0, so it has no relative changes.")
-    elif (corner & listed).any():
+    elif corner.any():
         notes.append(
             "Strains are tied for the largest R0. A parameter that acts on them differently has no index: "
             "raising it and lowering it do not have opposite effects. Each strain's own index is given."
         )
-    elif np.isnan(tied[0][listed]).any():
+    elif np.isnan(tied[0]).any():
         notes.append("R0 has no derivative in the parameters whose index is missing.")
-    if (upsetting := free.upsetting() & listed & (system.values != 0)).any():
-        notes.append(
-            f"A population is constant only because of the values of {', '.join(names[upsetting])}. "
-            "Their indices hold its size fixed."
-        )
-    if system.stable(free.x, free.face) is None:
+    if upsetting := _upsetting(free, names):
+        held_fixed = "" if system.varying else " Their indices hold its size fixed."
+        notes.append(f"A population is constant only because of the values of {', '.join(upsetting)}.{held_fixed}")
+    if doubtful:
         notes.append("The disease-free state is degenerate, so indices that act through it are not to be trusted.")
 
     def named(indices: Array) -> Frozen[float]:
-        return Frozen(zip(names[listed], indices[listed].tolist()), "parameter")
+        return Frozen(zip(names, indices.tolist()), "parameter")
 
     return Sensitivity(named(np.where(corner, np.nan, tied[0])), tuple(map(named, each)), tuple(notes))
 
 
+def _upsetting(free: DiseaseFree, names: list[str]) -> list[str]:
+    system = free.system
+    return [name for name, upsets in zip(system.constants, free.upsetting() & (system.values != 0)) if upsets and name in names]
+
+
 def cycle_indices(free: DiseaseFree, cycle: Cycle, response: Array) -> Array:
-    """For every constant. With F v = R V v and w' V v = 1, dR = w' (dF - R dV) v; and V = F - J."""
+    """For every constant, from exact derivatives. With F v = R V v and w' V v = 1, dR = w' (dF - R dV) v; and V = F - J."""
     system, value = free.system, cycle.value
     if value == 0:
         return np.full(len(system.values), np.nan)

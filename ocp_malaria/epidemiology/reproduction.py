@@ -8,12 +8,16 @@ import sympy as sp
 
 from ..errors import InputError
 from ..model import checks
-from ..model.frozen import Frozen
+from ..model.frozen import Frozen, name_of
 from ..model.problem import Problem
+from .algebra import Formula
 from .disease_free import disease_free, named_states
 from .formula import Formulas
-from .generations import cycles, leading
-from .system import Levels, System
+from .generations import TIED, cycles
+from .imports import local
+from .model import Levels, held
+from .periodic import Periodic
+from .system import System
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,17 @@ class Strain:
 
     states: tuple[str, ...]
     value: float
-    _formulas: Formulas = field(repr=False, compare=False)
-    _index: int = field(repr=False, compare=False)
+    _formulas: Formulas | None = field(default=None, repr=False, compare=False)
+    _index: int = field(default=0, repr=False, compare=False)
 
     @property
     def formula(self) -> sp.Expr | None:
-        return self._formulas.each[self._index]
+        return None if self.parts is None else self.parts.whole
+
+    @property
+    def parts(self) -> Formula | None:
+        """The formula as a paper would print it: `short`, and `where` for the disease-free values in it."""
+        return None if self._formulas is None else self._formulas.each[self._index]
 
 
 class ReproductionNumber(float):
@@ -35,7 +44,9 @@ class ReproductionNumber(float):
 
     Attributes:
         strains: one for each group of infected states that separates from the rest; R0 is the largest.
-        disease_free: state -> its value at the disease-free state that was used.
+        disease_free: state -> its value at the disease-free state that was used; its mean, if that is periodic.
+        period, averaged: for a periodic model, its period and the R0 of the model with each varying term at its mean.
+        imports: if infection is imported, how the imports were taken out. R0 is then that of local transmission.
         controls: control -> the level at which it was held.
         doubtful: whether that state fails to be stable without infection, as the method assumes it is.
         notes: which disease-free state was used where there was a choice, and any reason for doubt.
@@ -44,6 +55,9 @@ class ReproductionNumber(float):
     strains: tuple[Strain, ...]
     disease_free: Mapping[str, float]
     controls: Mapping[str, float]
+    period: float | None = None
+    averaged: float | None = None
+    imports: str | None = None
     doubtful: bool
     notes: tuple[str, ...]
 
@@ -66,33 +80,68 @@ class ReproductionNumber(float):
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         lines = [f"R0 = {self:.6g}"]
+        if self.period is not None:
+            lines.append(f"Period {self.period:.6g}; the averaged model has {self.averaged:.6g}")
         if len(self.strains) > 1:
             lines += [f"  {', '.join(strain.states)}: {strain.value:.6g}" for strain in self.strains]
         printer.text("\n".join([*lines, *self.notes]))
 
 
-def r0(problem: Problem, controls: Levels = None, *, formula_seconds: float = 10.0) -> ReproductionNumber:
-    """The spectral radius of the next-generation matrix.
+def r0(
+    problem: Problem, controls: Levels = None, *, period: float | None = None, formula_seconds: float = 10.0
+) -> ReproductionNumber:
+    """The spectral radius of the next-generation matrix, or of its operator if the rates are periodic.
 
-    `controls` maps controls to constant levels; the rest stay at 0, or at the bound nearest to it. The formula is
-    worked out when it is first read, and given up after `formula_seconds`.
+    `controls` maps controls to constant levels or periodic schedules; the rest stay at 0, or at the bound nearest to
+    it. `period` is needed only where the equations do not show it. The formula is worked out when it is first read,
+    and given up after `formula_seconds`.
     """
     if checks.number(formula_seconds, "formula_seconds") < 0:
         raise InputError(f"formula_seconds must be 0 or more, not {formula_seconds}")
-    system = System(problem, controls)
+    model = held(problem, controls, period)
+    system, imports = local(model)
+    details = _periodic(system) if system.varying else _constant(system, float(formula_seconds))
+    notes, value = details.pop("notes"), max(strain.value for strain in details["strains"])
+    if (tied := sum(strain.value >= value * (1 - TIED) for strain in details["strains"])) > 1:
+        notes.append(f"The largest reproduction number is shared by {tied} strains (or separate patches).")
+    if imports:
+        notes.insert(
+            0,
+            "Infection is imported, so there is no disease-free state. "
+            f"R0 is that of local transmission: the model with {imports}.",
+        )
+    scheduled = set(map(name_of, controls or ())) - model.named
+    levels = Frozen(((u.name, level) for u, level in model.levels.items() if u.name not in scheduled), "control")
+    return ReproductionNumber(value, **details, controls=levels, imports=imports, notes=tuple(notes))
+
+
+def _constant(system: System, formula_seconds: float) -> dict[str, Any]:
     free = disease_free(system)
     found = cycles(free)
-    formulas = Formulas(free, found, float(formula_seconds))
-    notes = free.notes()
-    if len(tied := leading(found)) > 1:
-        notes.append(f"The largest reproduction number is shared by {len(tied)} strains (or separate patches).")
-    return ReproductionNumber(
-        max(each.value for each in found),
-        strains=tuple(
+    formulas = Formulas(free, found, formula_seconds)
+    return {
+        "strains": tuple(
             Strain(tuple(system.names[each.states]), each.value, formulas, index) for index, each in enumerate(found)
         ),
-        disease_free=Frozen(named_states(system, free.start, [free.x])[0], "state"),
-        controls=Frozen(system.levels, "control"),
-        doubtful=not system.stable(free.x, free.face),
-        notes=tuple(notes),
-    )
+        "disease_free": Frozen(named_states(system, free.start, [free.x])[0], "state"),
+        "doubtful": not system.stable(free.x, free.face),
+        "notes": free.notes(),
+    }
+
+
+def _periodic(system: System) -> dict[str, Any]:
+    found = Periodic(system)
+    free, notes = found.free, list(found.notes)
+    strains = [Strain(tuple(system.names[each.states]), value) for each, value in zip(found.courses, found.values)]
+    if ((found.mean > 0) == (free.x > 0)).all():
+        notes += free.notes()
+    elif (gone := free.face & (found.mean == 0)).any():
+        notes.append(f"Without infection, {system.listed(gone)} does not survive the seasons; R0 is for what is left.")
+    return {
+        "strains": tuple(strains) or (Strain(tuple(system.names[system.infected]), 0.0),),
+        "disease_free": Frozen(named_states(free.system, free.start, [found.mean])[0], "state"),
+        "period": found.forcing.span,
+        "averaged": found.averaged,
+        "doubtful": found.doubtful,
+        "notes": notes,
+    }

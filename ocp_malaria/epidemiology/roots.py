@@ -4,7 +4,7 @@ Newton's method is applied to log(gains / losses) as a function of the logarithm
 nearly linear, has no units, cannot leave the positive states, and is not drawn to the equilibria on the boundary.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import BDF
@@ -33,12 +33,16 @@ _MOST_TRIES = 60
 
 @dataclass(frozen=True)
 class Balance:
-    """The conditions for rest on one face, with conserved totals `laws @ x = totals`."""
+    """The conditions for rest on one face, with conserved totals `laws @ x = totals`.
+
+    With `values`, each point of a stack has its own constants and its own totals, a row each.
+    """
 
     system: System
     face: Array
     laws: Array
     totals: Array
+    values: Array | None = None
 
     def state(self, logs: Array) -> Array:
         x = np.zeros((*logs.shape[:-1], len(self.face)))
@@ -49,23 +53,28 @@ class Balance:
     def __call__(self, logs: Array) -> tuple[Array, Array]:
         """The imbalances and their Jacobians, at one point or a stack of them."""
         x, face = self.state(logs), self.face
-        flows = self.system.code.flow_slopes(x, self.system.values)
+        flows = self.system.code.flow_slopes(x, self.system.values if self.values is None else self.values, within=face)
         sides = []
         for sign, flow, slope in ((1, flows[0], flows[2]), (-1, flows[1], flows[3])):
             weights = np.maximum(sign * self.laws[:, face], 0)
             held = x[..., face] @ weights.T + np.maximum(-sign * self.totals, 0)
-            size = np.concatenate([flow[..., face], held], axis=-1) + _NOTHING
-            rows = [slope[..., face, :][..., face], np.broadcast_to(weights, (*x.shape[:-1], *weights.shape))]
+            size = np.concatenate([flow, held], axis=-1) + _NOTHING
+            rows = [slope, np.broadcast_to(weights, (*x.shape[:-1], *weights.shape))]
             sides.append((size, np.concatenate(rows, axis=-2) * x[..., None, face] / size[..., None]))
         (gains, gain_slopes), (losses, loss_slopes) = sides
         return np.log(gains / losses), gain_slopes - loss_slopes
 
     def solve(self, starts: Array, iterations: int = _ITERATIONS) -> list[Array]:
         """The equilibria reached from a stack of starting states, in their order."""
+        reached, found = self.reach(starts, iterations)
+        return list(reached[found])
+
+    def reach(self, starts: Array, iterations: int = _ITERATIONS) -> tuple[Array, Array]:
+        """Where each start ends, and whether that is an equilibrium."""
         logs = np.log(np.maximum(starts[:, self.face], np.exp(-_LOG_RANGE)))
         moving, found = np.arange(len(logs)), np.zeros(len(logs), dtype=bool)
         for _ in range(iterations):
-            imbalance, slopes = self(logs[moving])
+            imbalance, slopes = self._only(moving)(logs[moving])
             defined = np.isfinite(imbalance).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
             found[moving] = defined & (abs(imbalance).max(axis=1, initial=0) < BALANCED)
             moving = moving[defined]
@@ -77,7 +86,10 @@ class Balance:
             moving = moving[(lengths > _SETTLED_STEP) | (~found[moving] & (lengths > BALANCED))]
             if not moving.size:
                 break
-        return list(self.state(logs[found & (abs(logs) < _LOG_RANGE).all(axis=1)]))
+        return self.state(logs), found & (abs(logs) < _LOG_RANGE).all(axis=1)
+
+    def _only(self, rows: Array) -> "Balance":
+        return self if self.values is None else replace(self, totals=self.totals[rows], values=self.values[rows])
 
 
 def newton_step(slopes: Array, imbalance: Array) -> Array:

@@ -12,8 +12,9 @@ from ..model.problem import Problem
 from .compiled import Array
 from .disease_free import Start, disease_free, healthy_start, named_states
 from .faces import possible_faces
+from .model import Levels, held
 from .roots import Balance, settle
-from .system import ROUNDING, Levels, System, verdict
+from .system import ROUNDING, System, verdict
 
 _STARTS = 96  # On each face: about seven for each tenfold range of prevalence, twice over.
 _FEWEST_STARTS = 4
@@ -93,7 +94,8 @@ class _Root:
 
 def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
     """The non-negative equilibria, with controls at constant levels and conserved totals at their initial values."""
-    system = System(problem, controls)
+    system = System(held(problem, controls))
+    system.require_constant()
     start = healthy_start(system)
     search = _Search(system, start)
     faces, complete = possible_faces(system, search.laws, search.totals)

@@ -1,4 +1,4 @@
-"""A problem with its controls held constant: an autonomous system, and its structure.
+"""A model at fixed values of its constants, and its structure.
 
 Sets of states are Boolean masks. A *face* is the set of states that are positive while the others stay at 0.
 """
@@ -6,20 +6,15 @@ Sets of states are Boolean masks. A *face* is the set of states that are positiv
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from ..errors import InputError, unknown
-from ..model import checks
-from ..model.frozen import name_of
+from ..errors import InputError
 from ..model.language import t
-from ..model.problem import Problem, checked, resting
 from .compiled import Array, compiled
-
-Levels = Mapping[Any, float] | None
+from .model import Model, UndefinedError
 
 ROUNDING = 1e-11  # A sum this small beside its terms is 0: well above rounding error, well below any real leak.
 NEUTRAL = 1e-10  # A growth rate this small beside the fastest rate has no sign that can be trusted.
@@ -32,24 +27,16 @@ _NO_ONE, _NO_INFECTION, _NO_FLOW = 1e-60, 1e-120, 1e-40
 class System:
     """The rates at fixed constants. Counters, which no rate depends on, are not among the `active` states."""
 
-    def __init__(self, problem: Problem, controls: Levels = None) -> None:
-        checked(problem)
-        if not problem.new_infections:
-            raise InputError(
-                f"{problem.name} does not name its new infections; add new_infections, "
-                "with every infected state and its rate of new infections (0 where it has none)"
-            )
-        self.problem, self.code = problem, compiled(problem)
-        self.names = np.array([x.name for x in problem.states], dtype=object)
+    def __init__(self, model: Model) -> None:
+        self.model, self.code = model, compiled(model)
+        self.names = np.array([x.name for x in model.states], dtype=object)
         self.constants = [each.name for each in self.code.constants]
-        self.named_levels = _checked_levels(problem, controls)
-        self.levels = {u.name: resting(pair) for u, pair in problem.controls.items()} | self.named_levels
         self._laws: dict[bytes, Array] = {}
         self.active = self._read_states()
-        self.infected = self.active & np.array([x in problem.new_infections for x in problem.states])
+        self.infected = self.active & np.array([x in model.new_infections for x in model.states])
         self.healthy = self.active & ~self.infected
         self.timed = [state for state in np.flatnonzero(self.active) if t in self.code.reads[state]]
-        self._assign(np.array([*problem.parameters.values(), *self.levels.values()], dtype=float))
+        self._assign(np.array([*model.parameters.values(), *model.levels.values()], dtype=float))
 
     def moved(self, index: int, value: float) -> "System":
         """The same system with one constant changed."""
@@ -61,33 +48,35 @@ class System:
     def _assign(self, values: Array) -> None:
         self.values = values
         self.numbers = dict(zip(self.code.constants, values.tolist()))
-        self.initial = np.array([evaluated(each, self.numbers) for each in self.problem.states.values()])
+        self.initial = np.array([evaluated(each, self.numbers) for each in self.model.states.values()])
         if (negative := self.active & ~(self.initial >= 0)).any():
             raise InputError(f"{self.listed(negative)} starts below 0; threshold analysis is for populations")
         self.usual_flows = np.nan_to_num(sum(self.code.flows(self.typical, values)))
         off = {symbol: sp.S.Zero for symbol, value in self.numbers.items() if value == 0}
-        for state in self.timed:
-            if any(rates[state].xreplace(off).has(t) for rates in (self.code.dynamics, self.code.infections)):
-                raise InputError(
-                    f"the rate of {self.names[state]} depends on time, so the model has no equilibria and the "
-                    f"next-generation matrix does not give its R0; set {self._amplitude(off)} to 0, or average the rate"
-                )
+        equations = ((state, each[state]) for state in self.timed for each in (self.code.dynamics, self.code.infections))
+        # The rates that change with time, each beside its state's name. A season of no amplitude is not among them.
+        self.varying = [(self.names[state], on) for state, rate in equations if (on := rate.xreplace(off)).has(t)]
 
-    def _amplitude(self, off: Mapping[sp.Symbol, sp.Expr]) -> str:
+    def require_constant(self) -> None:
+        if self.varying:
+            raise UndefinedError(
+                f"the rate of {self.varying[0][0]} depends on time, so the model has no equilibria and no branch of "
+                f"them; set {self._amplitude()} to 0 for those of the model without it"
+            )
+
+    def _amplitude(self) -> str:
         """The parameter whose 0 takes time out of the rates and leaves their other symbols, if there is one."""
-        rates = [self.code.dynamics[state].xreplace(off) for state in self.timed]
+        rates = [rate for _, rate in self.varying]
         waves = {symbol for rate in rates for wave in rate.atoms(sp.sin, sp.cos) for symbol in wave.free_symbols}
-        for symbol in self.problem.parameters:
+        for symbol in self.model.parameters:
             lost = (rate.free_symbols - rate.xreplace({symbol: sp.S.Zero}).free_symbols for rate in rates)
-            if symbol not in waves and all(
-                t in gone and gone <= {symbol, *waves} for rate, gone in zip(rates, lost) if rate.has(t)
-            ):
+            if symbol not in waves and all(t in gone and gone <= {symbol, *waves} for gone in lost):
                 return symbol.name
         return "the varying term"
 
     def _read_states(self) -> Array:
         """Those that some rate depends on, once the rates of the others are set aside."""
-        named = np.array([x in self.problem.new_infections for x in self.code.states])
+        named = np.array([x in self.model.new_infections for x in self.code.states])
         active = np.ones(len(named), dtype=bool)
         while True:
             read = set().union(*(self.code.reads[state] for state in np.flatnonzero(active)))
@@ -169,7 +158,7 @@ class System:
 
         Also the size below which a real part is lost in rounding.
         """
-        whole, new = (each[np.ix_(face, face)] for each in self.code.slopes(x, self.values))
+        whole, new = self.code.slopes(x, self.values, within=face)
         if not np.isfinite(whole).all():
             return np.full(face.sum(), complex("nan")), 0.0
         jacobian, laws = whole, self.laws(face)[:, face]
@@ -201,20 +190,3 @@ def evaluated(value: float | sp.Expr, numbers: Mapping[sp.Symbol, float]) -> flo
 
 def _positive(sizes: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
-
-
-def _checked_levels(problem: Problem, controls: Levels) -> dict[str, float]:
-    levels = {}
-    for key, value in checks.mapping({} if controls is None else controls, "controls").items():
-        name = name_of(key)
-        if name not in problem.controls:
-            raise unknown("control", name, problem.controls)
-        level = levels[name] = checks.number(value, f"the constant level of {name}")
-        if level == 0:  # Switching a control off is always allowed, even where its bounds exclude 0.
-            continue
-        low, high = problem.controls[name]
-        if low == high != level and low is not None and problem.strategy != "all":
-            raise InputError(f"the strategy {problem.strategy!r} does not use {name}; choose one that does")
-        if (low is not None and level < low) or (high is not None and level > high):
-            raise InputError(f"the level {level:g} of {name} is outside its bounds ({low}, {high})")
-    return levels

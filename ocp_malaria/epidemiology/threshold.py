@@ -9,10 +9,11 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from ..errors import InputError
-from ..model.problem import Problem
+from ..model.frozen import Frozen
 from .disease_free import DiseaseFree, disease_free
 from .generations import cycles, leading
 from .indices import cycle_indices
+from .model import Model
 from .system import ROUNDING
 
 _MOST_ALONE, _MOST_OTHERS = 2, 6  # Parameters of transmission, and others, tried before giving up; each costs a scan.
@@ -46,9 +47,9 @@ def candidates(free: DiseaseFree) -> list[tuple[str, ...]]:
     shifts = (abs(response * system.values) > ROUNDING * free.x[:, None]).any(axis=0)
     infecting = set().union(*(new.free_symbols for new in system.code.infections))
     symbols = system.code.constants
-    usable = [index for index in range(len(system.problem.parameters)) if system.values[index] != 0]
+    usable = [index for index in range(len(system.model.parameters)) if system.values[index] != 0]
     if not found[0].value:  # Transmission is switched off, so look for the switch.
-        switches = [each.name for each in system.problem.parameters if each in infecting and not system.numbers[each]]
+        switches = [each.name for each in system.model.parameters if each in infecting and not system.numbers[each]]
         return [(name,) for name in switches[:_MOST_OTHERS]]
     upsetting = free.upsetting()
     usable = sorted((index for index in usable if not upsetting[index]), key=lambda index: -abs(effect[index]))
@@ -62,25 +63,21 @@ def candidates(free: DiseaseFree) -> list[tuple[str, ...]]:
     return [tuple(symbols[index].name for index in choice) for choice in dict.fromkeys(choices) if choice]
 
 
-def scaled_together(problem: Problem, names: tuple[str, ...]) -> tuple[Problem, str]:
-    """The problem with a new parameter, at first 1, that multiplies each of `names`; and its name."""
+def scaled_together(model: Model, names: tuple[str, ...]) -> tuple[Model, str]:
+    """The model with a new parameter, at first 1, that multiplies each of `names`; and its name."""
     name = "scale"
-    while any(name in taken for taken in (problem.states, problem.parameters, problem.controls)):
+    while any(name in taken for taken in (model.states, model.parameters, model.levels)):
         name += "_"
     scale = sp.Symbol(name)
-    scaling = {each: scale * each for each in problem.parameters if each.name in names}
-    changed = {
-        field: {x: sp.sympify(value).xreplace(scaling) for x, value in getattr(problem, field).items()}
-        for field in ("states", "dynamics", "new_infections")
-    }
-    return replace(problem, parameters={**problem.parameters, scale: 1}, **changed), name  # type: ignore[arg-type]
+    scaling = {each: scale * each for each in model.parameters if each.name in names}
+    states = {x: value if isinstance(value, float) else value.xreplace(scaling) for x, value in model.states.items()}
+    parameters = Frozen({**model.parameters, scale: 1.0})
+    return replace(model.substituted(scaling), states=Frozen(states), parameters=parameters), name
 
 
 def limits(free: DiseaseFree, index: int) -> tuple[float, float]:
     """The values that a constant may take: a control's bounds, and any for a parameter."""
-    name, controls = free.system.constants[index], {u.name: pair for u, pair in free.system.problem.controls.items()}
-    low, high = controls.get(name, (None, None))
-    return -math.inf if low is None else low, math.inf if high is None else high
+    return free.system.model.limits.get(free.system.constants[index], (-math.inf, math.inf))
 
 
 def at_threshold(free: DiseaseFree, index: int) -> DiseaseFree | None:

@@ -1,0 +1,156 @@
+"""R0 of a periodic model (Bacaër and Guernaoui 2006; Wang and Zhao 2008, Theorem 2.1).
+
+It is the number R by which new infections must be divided for a few cases neither to grow nor to shrink over a
+period: x' = (F(t) / R - V(t)) x then has a largest Floquet multiplier of 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import InputError, SolveError
+from ..simulation.polynomials import subdivided
+from .compiled import Array
+from .disease_free import disease_free
+from .forcing import NODES, one_period
+from .generations import check, cycles, split
+from .model import UndefinedError
+from .orbit import NEUTRAL, Orbits, steps
+from .system import System
+
+_AGREE = 1e-7  # Between a mesh and one twice as fine, whose own error is then about a hundredth of this.
+_MOST_INTERVALS = 8192
+_ROOT_ERROR = 1e-11  # In the logarithm of R0.
+_FIRST_REACH, _NEXT_REACH = 0.1, 1e-4  # Half-widths of the first bracket in that logarithm: with no estimate, with one.
+_FARTHEST = math.log(1e30)  # R0 this far from the averaged model's is 0, or infinite.
+_STEP = 1e-4  # Of central differences, relative. Their error is then near 1e-8, and that of rounding is smaller.
+
+
+@dataclass(frozen=True)
+class Course:
+    """F and V of one strain at the nodes of a mesh over one period."""
+
+    states: Array
+    new: Array
+    transitions: Array
+    widths: Array
+
+    def growth(self, log_r: float) -> float:
+        """The logarithm of the largest Floquet multiplier, with new infections divided by R."""
+        slopes = self.new * math.exp(-log_r) - self.transitions
+        # Each interval's own growth is taken out and added back exactly, so that a long step cannot get its sign wrong.
+        shifts = np.linalg.eigvals(np.tensordot(slopes, NODES.weights, (1, 0))).real.max(axis=1)
+        factors = steps(slopes - shifts[:, None, None, None] * np.eye(slopes.shape[-1]), self.widths)[:, -1]
+        total = float(shifts @ self.widths)
+        while len(factors) > 1:
+            paired = len(factors) // 2 * 2
+            factors = np.concatenate([factors[1:paired:2] @ factors[:paired:2], factors[paired:]])
+            norms = abs(factors).max(axis=(1, 2), keepdims=True)
+            factors, total = factors / norms, total + np.log(norms).sum()
+        return total + math.log(abs(np.linalg.eigvals(factors[0])).max())
+
+    def radius(self, guess: float, reach: float) -> float:
+        known: dict[float, float] = {}
+
+        def growth(log_r: float) -> float:
+            return known[log_r] if log_r in known else known.setdefault(log_r, self.growth(log_r))
+
+        near = math.log(guess or 1)
+        side = math.copysign(1, growth(near))
+        while growth(far := near + side * reach) * side > 0:
+            near, reach = far, 4 * reach
+            if reach > _FARTHEST:
+                return math.inf if side > 0 else 0.0
+        return math.exp(brentq(growth, near, far, xtol=_ROOT_ERROR))
+
+
+class Periodic:
+    """The disease-free orbit and each strain's reproduction number, on meshes that are halved until two agree."""
+
+    def __init__(self, system: System, parts: int | None = None) -> None:
+        """With `parts`, each interval of the first mesh is cut into so many, and no number is sought."""
+        self.forcing, self.notes = one_period(system)
+        self.free = disease_free(self.forcing.averaged)
+        self.averaged = max(cycle.value for cycle in cycles(self.free))
+        self._orbits = Orbits(self.forcing, self.free)
+        self.values: list[float] = []
+        if parts is None:
+            self._refine()
+        elif not self._mesh(parts):
+            raise UndefinedError("no periodic disease-free state was found")
+
+    def _mesh(self, parts: int) -> bool:
+        system, first = self.forcing.averaged, self.forcing.edges
+        self.parts, self.edges = parts, subdivided(first, np.full(len(first) - 1, parts))
+        orbit = self._orbits.on(self.edges)
+        if orbit is None:
+            return False
+        self.mean = np.tensordot(NODES.quadrature(self.edges), orbit, 2) / self.forcing.span
+        whole, new = system.code.slopes(orbit, self.forcing.values(NODES.times(self.edges)), within=system.infected)
+        transitions = split(whole, new)
+        check(system, new, transitions)
+        _, labels = connected_components(((new != 0) | (transitions != 0)).any(axis=(0, 1)), connection="strong")
+        self.courses = []
+        for inside in (labels == label for label in dict.fromkeys(labels)):
+            states = np.zeros_like(system.infected)
+            states[system.infected] = inside
+            block, moves = (each[..., inside, :][..., inside] for each in (new, transitions))
+            if block.any():
+                self.courses.append(Course(states, block, moves, np.diff(self.edges)))
+        return True
+
+    def _refine(self) -> None:
+        parts, found = 1, False
+        while parts == 1 or parts * (len(self.forcing.edges) - 1) <= _MOST_INTERVALS:
+            if self._mesh(parts):
+                last = self.values if found and len(self.values) == len(self.courses) else None
+                self.values = [
+                    course.radius(last[k], _NEXT_REACH) if last else course.radius(self.averaged, _FIRST_REACH)
+                    for k, course in enumerate(self.courses)
+                ]
+                if math.inf in self.values:
+                    raise UndefinedError("R0 is not finite: over a period, infection grows even with no new infections")
+                if last is not None and np.allclose(self.values, last, rtol=_AGREE, atol=0):
+                    return
+                found = True
+            parts *= 2
+        if found:
+            raise SolveError(f"R0 did not settle with {_MOST_INTERVALS} steps in the period; it is near {self.value:.4g}")
+        raise UndefinedError(
+            f"no periodic disease-free state was found: without infection, {self.free.system.listed(self.free.face)} "
+            f"do not settle into a cycle of length {self.forcing.span:g}; if theirs is a multiple of it, R0 is not computed"
+        )
+
+    @property
+    def value(self) -> float:
+        return max(self.values, default=0.0)
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the orbit fails to be stable without infection, as the method assumes it is."""
+        return self._orbits.growth > 1 - NEUTRAL
+
+    def indices(self, names: list[str]) -> Array:
+        """Normalised sensitivity indices, a row a strain. Growth stays 0, so dR/dp = -(dgrowth/dp) / (dgrowth/dR)."""
+        system, logs = self.forcing.system, [math.log(value or math.nan) for value in self.values]
+        by_r = np.array([c.growth(x + _STEP) - c.growth(x - _STEP) if x == x else x for c, x in zip(self.courses, logs)])
+        acting = set().union(*system.code.reads, *(getattr(x, "free_symbols", ()) for x in system.model.states.values()))
+        result = np.zeros((len(logs), len(names)))
+        for column, name in enumerate(names):
+            index = system.constants.index(name)
+            if system.values[index] and system.code.constants[index] in acting:
+                above, below = (self._growth(name, system.values[index] * math.exp(step), logs) for step in (_STEP, -_STEP))
+                result[:, column] = (below - above) / by_r
+        return result
+
+    def _growth(self, name: str, value: float, logs: list[float]) -> Array:
+        try:
+            courses = Periodic(System(self.forcing.system.model.with_values({name: value})), self.parts).courses
+        except InputError:
+            courses = []
+        if len(courses) != len(logs):
+            return np.full(len(logs), np.nan)
+        return np.array([course.growth(x) if x == x else x for course, x in zip(courses, logs)])
