@@ -61,7 +61,8 @@ def _homes(system: System) -> Array:
     after[homes[infected & (homes >= 0)]] = False
     after &= ~system.closure(~infected & ~after)
     after &= ~(system.code.flows(system.typical * (~infected & ~after), system.values)[0] > 0)
-    traces = after & system.active
+    living = system.code.flow_slopes(system.typical * ~infected, system.values)[2][:, ~infected & ~after] > 0
+    traces = after & system.active & ~_downstream(transfers > 0, after & living.any(axis=1))  # Not, say, a predator.
     after &= ~(system.code.flow_slopes(system.typical, system.values)[2][:, ~infected & ~after] > 0).any(axis=1)
     susceptible = np.isin(np.arange(count), homes[infected])
     spare = -transfers[infected].sum(axis=0) * (1 + _SAME) - transfers[susceptible].clip(0).sum(axis=0)

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..model.compiled import KINKED
 from ..model.frozen import Frozen
 from ..model.language import t
+from ..model.tabulated import Series
 from ..model.translation import to_casadi
 from ..simulation import calendar
 from ..simulation.polynomials import radau, resolving, subdivided
@@ -42,6 +43,7 @@ class Forcing:
         code = system.code
         rates, self.terms, self._terms, kinks = _lifted(code.states, code.constants, code.dynamics + code.infections)
         edges = calendar.changes(lambda times: kinks(times[:, None], system.values)[0], span)
+        edges = calendar.merged(edges, self._rows())
         edges = subdivided(edges, np.ceil(_FEWEST_INTERVALS * np.diff(edges) / span).astype(int))
         probes = calendar.probe_times(span)
         if not np.isfinite(samples := self._varying(probes)).all():
@@ -58,6 +60,15 @@ class Forcing:
                 new_infections=Frozen((x, new) for x, new in zip(code.states, rates[count:]) if x in model.new_infections),
             )
         )
+
+    def _rows(self) -> Array:
+        """The times at which a series passes one of its rows."""
+        times = [np.empty(0)]
+        for node in sp.Tuple(*self.terms.values()).atoms(Series):
+            first, last = (evaluated(node.args[1], self.system.numbers | {t: end}) for end in (0, self.span))
+            if first != last:
+                times.append((node.rows.corners(*sorted((first, last))) - first) * self.span / (last - first))
+        return np.concatenate(times)
 
     def _varying(self, times: Array) -> Array:
         return self._terms(times[..., None], self.system.values)[0]
@@ -97,7 +108,7 @@ def _period(system: System) -> float:
         if _drift(rate, system.numbers, periods) != 0:
             raise UndefinedError(
                 f"the rate of {name} depends on time and does not repeat, so there is no R0; take out the trend or "
-                "the one-off change, or give a period, and the rates over the first period will be repeated"
+                "the one-off change, let a series repeat, or give a period to have the first one repeated"
             )
     longest = max(periods, default=system.model.horizon)
     ratios = [longest / each for each in periods]
@@ -127,12 +138,17 @@ def _drift(node: sp.Basic, numbers: Mapping[sp.Symbol, float], periods: list[flo
     if node.is_Mul:
         moving = next(k for k, drift in enumerate(drifts) if drift)
         return drifts[moving] * constant(sp.Mul(*node.args[:moving], *node.args[moving + 1 :]))
-    steps = isinstance(node, sp.floor | sp.ceiling)
-    turn = 1.0 if steps else constant(node.args[1]) if isinstance(node, sp.Mod) else _TURNS.get(type(node), math.nan)
-    if math.isnan(turn + drifts[0]) or not drifts[0]:
+    steps, drift = isinstance(node, sp.floor | sp.ceiling), drifts[0]
+    if isinstance(node, Series):
+        turn, drift = node.rows.period or math.nan, drifts[1]
+    elif isinstance(node, sp.Mod):
+        turn = constant(node.args[1])
+    else:
+        turn = 1.0 if steps else _TURNS.get(type(node), math.nan)
+    if math.isnan(turn + drift):
         return math.nan
-    periods.append(abs(turn / drifts[0]))
-    return drifts[0] if steps else 0.0
+    periods.append(abs(turn / drift))
+    return drift if steps else 0.0
 
 
 @lru_cache(maxsize=16)

@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import Frozen, name_of
-from ..model.instance import instance
-from ..model.language import t
-from ..model.problem import Problem, checked
+from ..model.problem import Problem, checked, default_decisions
+from ..model.ranges import closed, resting
+from ..model.series import series
 from ..simulation import schedules
 from ..simulation.system import System
+from ..solutions.simulation import Simulation
 
-Levels = Mapping[Any, Any] | None
+Levels = Mapping[Any, Any] | Simulation | None
 
 
 class UndefinedError(InputError):
@@ -29,9 +29,10 @@ class Model:
 
     states: Frozen[Any]
     parameters: Frozen[float]
-    levels: Frozen[float]  # Of every control.
-    limits: Mapping[str, tuple[float, float]]  # The bounds of every control.
-    named: frozenset[str]  # The controls that were given a constant level.
+    levels: Frozen[float]  # Of every control and decision.
+    limits: Mapping[str, tuple[float, float]]  # Their bounds.
+    named: frozenset[str]  # Those that were given a constant level.
+    scheduled: frozenset[str]
     dynamics: Frozen[sp.Expr]
     new_infections: Frozen[sp.Expr]
     horizon: float
@@ -54,7 +55,7 @@ class Model:
 
 
 def held(problem: Problem, controls: Levels = None, period: float | None = None) -> Model:
-    """`controls` maps a control to a level, an expression in time, or (times, levels) within `period`."""
+    """`controls` is a plan to repeat, or maps each to a level, an expression in time, or (times, levels)."""
     if not checked(problem).new_infections:
         raise InputError(
             f"{problem.name} does not name its new infections; add new_infections, "
@@ -62,34 +63,41 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         )
     if period is not None and (period := checks.number(period, "period")) <= 0:
         raise InputError(f"period must be above 0, not {period:g}")
-    given = instance(problem)
-    limits = {u.name: (float(low), float(high)) for u, low, high in zip(problem.controls, given.low, given.high)}
+    limits = limits_of(problem)
     levels, scheduled = {}, {}
+    if isinstance(controls, Simulation):
+        period = controls.horizon if period is None else period
+        controls = _repeated(controls, period)
     for key, value in checks.mapping({} if controls is None else controls, "controls").items():
-        name = name_of(key)
-        if name not in limits:
+        if (name := name_of(key)) not in limits:
             raise unknown("control", name, limits)
-        if isinstance(value, tuple | list) or getattr(value, "free_symbols", None):
-            scheduled[problem.controls.key(name)] = _schedule(problem, name, value, period)  # type: ignore[attr-defined]
+        if name in problem.controls and (isinstance(value, tuple | list) or getattr(value, "free_symbols", None)):
+            scheduled[Frozen(problem.controls).key(name)] = _schedule(problem, name, value, period)
         else:
-            levels[name] = checked_level(problem, name, value, limits[name])
+            levels[name] = checked_level(problem, name, value)
+    rest = {u: resting(pair) for u, pair in problem.controls.items()} | default_decisions(problem)
     model = Model(
         Frozen(problem.states),
         Frozen(problem.parameters),
-        Frozen(zip(problem.controls, given.rest.tolist()), "control").replacing(levels),
+        Frozen(rest).replacing(levels),
         limits,
         frozenset(levels),
+        frozenset(map(name_of, scheduled)),
         Frozen(problem.dynamics),
         Frozen(problem.new_infections),
-        given.horizon[1],
+        float(max(checks.sequence(problem.horizon))),
         period,
     )
     return model.substituted(scheduled) if scheduled else model
 
 
-def checked_level(problem: Problem, name: str, value: Any, bounds: tuple[float, float]) -> float:
-    level, (low, high) = checks.number(value, f"the constant level of {name}"), bounds
-    if level == 0:  # Switching a control off is always allowed, even where its bounds exclude 0.
+def limits_of(problem: Problem) -> dict[str, tuple[float, float]]:
+    return {each.name: closed(pair) for each, pair in {**problem.controls, **problem.decisions}.items()}
+
+
+def checked_level(problem: Problem, name: str, value: Any) -> float:
+    level, (low, high) = checks.number(value, f"the constant level of {name}"), limits_of(problem)[name]
+    if level == 0 and name in problem.controls:  # Switching a control off is always allowed, even where its bounds exclude 0.
         return level
     if low == high != level and problem.strategy != "all":
         raise InputError(f"the strategy {problem.strategy!r} does not use {name}; choose one that does")
@@ -98,16 +106,22 @@ def checked_level(problem: Problem, name: str, value: Any, bounds: tuple[float, 
     return level
 
 
+def _repeated(plan: Simulation, period: float) -> dict[str, Any]:
+    if period > plan.horizon:
+        raise InputError(f"the period {period:g} is longer than the plan, which ends at {plan.horizon:g}")
+    times = plan.t[plan.t < period]
+    levels = {u.name: plan.at(times)[u.name] for u in plan.problem.controls}
+    return plan.decisions | {name: series(times, each, repeat=period, name=name) for name, each in levels.items()}
+
+
 def _schedule(problem: Problem, name: str, given: Any, period: float | None) -> sp.Expr:
     """As an expression in time, once it has passed the checks that `simulate` makes."""
     schedules.as_curve(System(problem), {name: given})
     if isinstance(given, sp.Expr):
         return checks.expression(given, f"the schedule of {name}", {p.name: p for p in problem.parameters})
-    times, levels = (np.array(checks.sequence(part), float) for part in given)
+    times, levels = map(checks.sequence, given)
     if period is None:
         raise InputError(f"the schedule of {name} does not say when it repeats; give the period")
     if times[-1] >= period:
         raise InputError(f"the schedule of {name} has the time {times[-1]:g}, which is not within the period")
-    rest = instance(problem).rest[list(map(name_of, problem.controls)).index(name)]
-    steps = [(level, sp.Mod(t, period) < end) for level, end in zip([rest, *levels], times) if end > 0]
-    return sp.Piecewise(*steps, (levels[-1], True))
+    return series([*times, times[0] + period], [*levels, levels[0]], "steps", repeat=period, name=name)

@@ -4,10 +4,12 @@ An orbit is an array of the states at the nodes: interval, node, state. Its last
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from ..simulation.polynomials import Curve
 from .compiled import Array
 from .disease_free import DiseaseFree
 from .forcing import NODES, Forcing
@@ -49,8 +51,8 @@ class Orbits:
         self.laws = free.system.laws(free.face)
         self.sizes = np.where(free.x > 0, free.x, free.system.typical)[free.face]
         self.growth = 0.0  # The largest Floquet multiplier without infection, but for those of conserved totals.
-        self._last = None
-        self._paths: list = []
+        self._last: tuple[Curve, bool] | None = None
+        self._paths: list[Any] = []
 
     def on(self, edges: Array) -> Array | None:
         """None if no orbit is found, as on a mesh that is too coarse."""
@@ -82,7 +84,7 @@ class Orbits:
                 self._paths.append(path)
             yield self._paths[tries].sol(times.ravel()).T.reshape(*times.shape, -1).clip(0), True
 
-    def _follow(self, start: Array):  # type: ignore[no-untyped-def]
+    def _follow(self, start: Array) -> Any:
         forcing, x = self.forcing, np.zeros(len(self.face))
 
         def rates(time: float, present: Array) -> Array:

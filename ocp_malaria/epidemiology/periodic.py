@@ -137,11 +137,10 @@ class Periodic:
         """Normalised sensitivity indices, a row a strain. Growth stays 0, so dR/dp = -(dgrowth/dp) / (dgrowth/dR)."""
         system, logs = self.forcing.system, [math.log(value or math.nan) for value in self.values]
         by_r = np.array([c.growth(x + _STEP) - c.growth(x - _STEP) if x == x else x for c, x in zip(self.courses, logs)])
-        acting = set().union(*system.code.reads, *(getattr(x, "free_symbols", ()) for x in system.model.states.values()))
         result = np.zeros((len(logs), len(names)))
         for column, name in enumerate(names):
             index = system.constants.index(name)
-            if system.values[index] and system.code.constants[index] in acting:
+            if system.values[index] and system.uses(system.code.constants[index]):
                 above, below = (self._growth(name, system.values[index] * math.exp(step), logs) for step in (_STEP, -_STEP))
                 result[:, column] = (below - above) / by_r
         return result

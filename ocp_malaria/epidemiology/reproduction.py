@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..errors import InputError
 from ..model import checks
-from ..model.frozen import Frozen, name_of
+from ..model.frozen import Frozen
 from ..model.problem import Problem
 from .algebra import Formula
 from .disease_free import disease_free, named_states
@@ -93,7 +93,7 @@ def r0(
     """The spectral radius of the next-generation matrix, or of its operator if the rates are periodic.
 
     `controls` maps controls to constant levels or periodic schedules; the rest stay at 0, or at the bound nearest to
-    it. `period` is needed only where the equations do not show it. The formula is worked out when it is first read,
+    it. It may also be a solution, whose plan is then repeated. `period` is needed only where the equations do not show it. The formula is worked out when it is first read,
     and given up after `formula_seconds`.
     """
     if checks.number(formula_seconds, "formula_seconds") < 0:
@@ -110,8 +110,11 @@ def r0(
             "Infection is imported, so there is no disease-free state. "
             f"R0 is that of local transmission: the model with {imports}.",
         )
-    scheduled = set(map(name_of, controls or ())) - model.named
-    levels = Frozen(((u.name, level) for u, level in model.levels.items() if u.name not in scheduled), "control")
+    if unset := [each.name for each in problem.decisions if each.name not in model.named and system.uses(each)]:
+        notes.append(f"Decisions are held: {', '.join(f'{name} at {model.levels[name]:g}' for name in unset)}.")
+    if problem.pulses:
+        notes.append("Pulses are left out: they happen a few times, and do not change what follows in the long run.")
+    levels = Frozen(((u.name, level) for u, level in model.levels.items() if u.name not in model.scheduled), "control")
     return ReproductionNumber(value, **details, controls=levels, imports=imports, notes=tuple(notes))
 
 

@@ -86,6 +86,11 @@ class System:
                 return active
             active = kept
 
+    def uses(self, constant: sp.Symbol) -> bool:
+        """Whether a rate or an initial value holds it."""
+        starts = (getattr(value, "free_symbols", ()) for value in self.model.states.values())
+        return any(constant in symbols for symbols in (*self.code.reads, *starts))
+
     def listed(self, states: Array, most: int = 6) -> str:
         """The names of some states, for a message."""
         names = list(self.names[states])
