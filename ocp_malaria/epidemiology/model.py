@@ -57,7 +57,7 @@ class Model:
 def held(problem: Problem, controls: Levels = None, period: float | None = None) -> Model:
     """`controls` is a plan to repeat, or maps each to a level, an expression in time, or (times, levels)."""
     if not checked(problem).new_infections:
-        raise InputError(
+        raise UndefinedError(
             f"{problem.name} does not name its new infections; add new_infections, "
             "with every infected state and its rate of new infections (0 where it has none)"
         )

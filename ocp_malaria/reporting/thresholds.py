@@ -1,147 +1,130 @@
 """The threshold analysis, for people and for --json."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
+import sympy as sp
 
+from ..epidemiology.algebra import Formula
 from ..epidemiology.branching import Bifurcation
 from ..epidemiology.indices import Sensitivity
+from ..epidemiology.instantaneous import Instantaneous
 from ..epidemiology.reproduction import ReproductionNumber
 from ..epidemiology.steady import Equilibria
-from ..model.notation import equation
+from ..errors import SolveError
+from ..model.notation import Notation
 from ..model.problem import Problem
 from .document import Block, Document, Picture, Section, Table
-from .model import described, heading, model_sections
+from .exploration import global_data, global_section
+from .model import heading, model_sections
 from .text import listed, shown
+from .threshold_summary import Analysis, lead
 
-_AT_ONE = 1e-9  # R0 this near to 1 is neither above nor below it.
-_MOST_EFFECTS = 3  # Parameters named in the lead.
 _MOST_COLUMNS = 6  # Equilibria that fit side by side.
-
-
-@dataclass(frozen=True)
-class Analysis:
-    problem: Problem
-    r0: ReproductionNumber
-    equilibria: Equilibria
-    bifurcation: Bifurcation
-    sensitivity: Sensitivity
+_OF_BIFURCATION = ("direction", "reason", "parameter", "scaled", "threshold", "a", "b", "critical_r0", "critical_value")
 
 
 def analysis_data(analysis: Analysis) -> dict[str, Any]:
-    problem, r0, fork = analysis.problem, analysis.r0, analysis.bifurcation
-    keys = ("direction", "reason", "parameter", "scaled", "threshold", "a", "b", "critical_r0", "critical_value")
+    problem, r0, indices, curve = analysis.problem, analysis.r0, analysis.sensitivity, analysis.instantaneous
+    fork = analysis.bifurcation or Bifurcation(problem, 0, "undetermined", analysis.reason("bifurcation"))
+    drawn = analysis.global_sensitivity
+    parts = (r0, analysis.equilibria, fork, indices, curve, drawn)
     return {
         "problem": problem.name,
         "scenario": problem.scenario,
-        "controls": r0.controls,
-        "r0": float(r0),
-        "formula": r0.formula,
-        "disease_free": r0.disease_free,
+        "controls": analysis.levels if r0 is None else r0.controls,
+        "r0": None if r0 is None else float(r0),
+        **{key: getattr(r0, key, None) for key in ("formula", "disease_free", "period", "imports")},
+        "averaged_r0": getattr(r0, "averaged", None),
         "strains": [
-            {"states": strain.states, "r0": strain.value, "formula": strain.formula, "sensitivity": indices}
-            for strain, indices in zip(r0.strains, analysis.sensitivity.strains)
+            {"states": strain.states, "r0": strain.value, "formula": strain.formula, "sensitivity": own}
+            for strain, own in zip(getattr(r0, "strains", ()), getattr(indices, "strains", ()))
         ],
-        "equilibria": [vars(each) | {"stability": each.stability} for each in analysis.equilibria],
-        "sensitivity": analysis.sensitivity,
-        "bifurcation": {key: getattr(fork, key) for key in keys} | {"folds": [vars(fold) for fold in fork.folds]},
-        "notes": [*r0.notes, *analysis.equilibria.notes, *fork.notes, *analysis.sensitivity.notes],
+        "equilibria": [vars(each) | {"stability": each.stability} for each in analysis.equilibria or ()],
+        "sensitivity": indices or {},
+        "bifurcation": {key: getattr(fork, key) for key in _OF_BIFURCATION} | {"folds": list(map(vars, fork.folds))},
+        "instantaneous": curve and {"t": curve.t, "values": curve.values},
+        "global_sensitivity": drawn and global_data(drawn),
+        "not_given": {part: str(error) for part, error in analysis.errors.items()},
+        "notes": [note for part in parts for note in getattr(part, "notes", ())],
     }
 
 
 def analysis_document(analysis: Analysis) -> Document:
     problem = analysis.problem
-    lead = [_spread(analysis), _persistence(analysis), _levers(analysis)]
+    parts: dict[str, tuple[str, Callable[[Any], list[Block]]]] = {
+        "r0": ("Basic reproduction number", partial(_reproduction, problem)),
+        "instantaneous": ("Instantaneous reproduction number", instantaneous_blocks),
+        "equilibria": ("Equilibria", _equilibria),
+        "bifurcation": ("Bifurcation at R0 = 1", _bifurcation),
+        "sensitivity": ("Sensitivity of R0", partial(_sensitivity, problem)),
+    }
+    sections = [
+        Section(title, [analysis.reason(name)] if part is None else blocks(part))
+        for name, (title, blocks) in parts.items()
+        if (part := getattr(analysis, name)) is not None or name in analysis.errors
+    ]
+    if analysis.global_sensitivity is not None:
+        sections.append(global_section(analysis.global_sensitivity))
+    elif "global_sensitivity" in analysis.errors:
+        sections.append(Section("Global sensitivity", [analysis.reason("global_sensitivity")]))
     return Document(
         f"Thresholds of {heading(problem)}",
-        [paragraph for paragraph in lead if paragraph],
-        [
-            Section("Basic reproduction number", _reproduction(analysis.r0)),
-            Section("Equilibria", _equilibria(analysis.equilibria)),
-            Section("Bifurcation at R0 = 1", _bifurcation(analysis.bifurcation)),
-            Section("Sensitivity of R0", _sensitivity(problem, analysis.sensitivity)),
-        ],
+        lead(analysis),
+        sections,
+        ok=False if any(isinstance(error, SolveError) for error in analysis.errors.values()) else None,
         appendix=lambda: model_sections(problem),
+        problem=problem,
     )
 
 
-def _number(r0: float) -> str:
-    """With as many digits as it takes to show which side of 1 it is on."""
-    return next((text for digits in range(4, 11) if (text := shown(float(r0), digits)) != "1"), "1")
-
-
-def _spread(analysis: Analysis) -> str:
-    r0 = analysis.r0
-    held = [f"{name} at {shown(level)}" for name, level in r0.controls.items() if level]
-    opening = f"With {listed(held)}" if held else "With no control"
-    if r0.doubtful:
-        meaning = "but the disease-free state is not stable even without infection, so this may not decide its spread"
-    elif abs(r0 - 1) <= _AT_ONE:
-        meaning = "the threshold between a few cases dying out and spreading"
-    else:
-        meaning = "above 1, so a few cases can spread" if r0 > 1 else "below 1, so a few cases die out"
-    unheld = analysis.problem.strategy not in ("all", "none") and not held
-    hint = " A strategy gives its controls no level; --hold does." if unheld else ""
-    return f"{opening}, R0 is {_number(r0)}: {meaning}.{hint}"
-
-
-def _persistence(analysis: Analysis) -> str:
-    r0, fork, endemic = analysis.r0, analysis.bifurcation, analysis.equilibria.endemic
-    stable = sum(each.stable is True for each in endemic)
-    if stable and r0 < 1:
-        now = "Yet the disease can persist: a large enough outbreak settles at a stable endemic equilibrium."
-    elif stable:
-        found = "a stable endemic equilibrium" if stable == 1 else f"one of {stable} stable endemic equilibria"
-        now = f"The disease can settle at {found}."
-    elif any(each.stable is None for each in endemic):
-        now = "There are endemic equilibria, but their eigenvalues do not decide whether they are stable."
-    elif endemic:
-        now = "Every endemic equilibrium that was found is unstable" + (", so cases may cycle." if r0 > 1 else ".")
-    else:
-        now = "No endemic equilibrium was found."
-
-    if fork.direction == "undetermined":
-        return f"{now} The direction of the bifurcation at R0 = 1 is undetermined. {fork.reason}"
-    varied = f"{listed(fork.scaled)} are scaled together" if fork.scaled else f"{fork.parameter} changes"
-    opening = f"{now} As {varied}, the bifurcation at R0 = 1 is {fork.direction}"
-    if fork.critical_r0 is not None:
-        joint = ":" if fork.direction == "backward" else ", but the branch turns back:"
-        return f"{opening}{joint} the endemic state is gone only when R0 is below {_number(fork.critical_r0)}."
-    if fork.direction == "backward":
-        return f"{opening}: bringing R0 just below 1 may not clear established disease."
-    return f"{opening}: the endemic state that starts there shrinks to nothing as R0 falls to 1."
-
-
-def _levers(analysis: Analysis) -> str:
-    frame = analysis.sensitivity.to_frame()
-    largest = frame[frame["index"].abs() > 0].head(_MOST_EFFECTS)
-    effects = [
-        f"{described(analysis.problem, name)} {index:+.3g}%"
-        for name, index in zip(largest["parameter"], largest["index"])
-    ]
-    return f"What moves R0 most, for a rise of 1%: {'; '.join(effects)}." if effects else ""
-
-
-def _reproduction(r0: ReproductionNumber) -> list[Block]:
-    blocks: list[Block] = [f"R0 = {shown(float(r0), 7)}, the spectral radius of the next-generation matrix."]
+def _reproduction(problem: Problem, r0: ReproductionNumber) -> list[Block]:
+    method = "matrix" if r0.period is None else "operator over one period (Bacaër and Guernaoui 2006)"
+    blocks: list[Block] = [f"R0 = {shown(float(r0), 7)}, the spectral radius of the next-generation {method}."]
     several = len(r0.strains) > 1
     if several:
         rows = [(number, listed(each.states), each.value) for number, each in enumerate(r0.strains, 1)]
         caption = "Strains, or patches, that do not infect each other both ways. R0 is the largest."
         blocks.append(Table("strains", caption, pd.DataFrame(rows, columns=["Strain", "Infected states", "R0"]), 7))
-    formulas: list[Block] = [
-        equation(f"R_{number if several else 0}", strain.formula)
-        for number, strain in enumerate(r0.strains, 1)
-        if strain.formula is not None
-    ]
+    if r0.period is None:
+        formulas = {f"R_{number if several else 0}": each.parts for number, each in enumerate(r0.strains, 1)}
+        blocks += _formulas(problem, {name: each for name, each in formulas.items() if each is not None})
+    else:
+        blocks.append(
+            f"With each varying term at its mean, the model has R0 = {shown(r0.averaged, 7)}. That is not the "
+            "threshold of the periodic model, whose R0 has no general formula."
+        )
     present = [f"{name} = {shown(value, 6)}" for name, value in r0.disease_free.items() if value]
     where = f"{listed(present, 12)}; the rest are 0" if present else "every state at 0"
-    return [
-        *blocks,
-        *(formulas or ["No compact formula was found."]),
-        " ".join([f"The disease-free state used has {where}.", *r0.notes]),
-    ]
+    state = "Without the imports, the disease-free state" if r0.imports else "The disease-free state used"
+    mean = "" if r0.period is None else ", on average over a period,"
+    notes = list(r0.notes)
+    notes.insert(bool(r0.imports), f"{state} has{mean} {where}.")
+    return [*blocks, " ".join(notes)]
+
+
+def _formulas(problem: Problem, formulas: dict[str, Formula]) -> list[Block]:
+    """A star marks a state's disease-free value."""
+    if not formulas:
+        return ["No compact formula was found."]
+    notation = Notation([*problem.parameters, *problem.decisions], problem.controls)
+    where = {x: value for each in formulas.values() for x, value in each.where.items()}
+    stars = {x: notation.symbol(f"{x.name}*", f"{{{notation.latex(x)}}}^{{*}}") for x in where}
+    blocks: list[Block] = [notation.equation(sp.Symbol(name), each.short.xreplace(stars)) for name, each in formulas.items()]
+    if where:
+        blocks += ["A star marks a value at the disease-free state:", *(notation.equation(stars[x], where[x]) for x in where)]
+    return blocks
+
+
+def instantaneous_blocks(curve: Instantaneous) -> list[Block]:
+    words = (
+        "This is the number of cases that one case would cause if the rates, the controls and the number of "
+        "susceptibles stayed as they are at that time. It is not R0, and its mean is not a threshold."
+    )
+    picture = Picture("instantaneous-number", "The instantaneous reproduction number.", curve.plot)
+    return [" ".join([words, *curve.notes]), picture]
 
 
 def _equilibria(found: Equilibria) -> list[Block]:
@@ -169,7 +152,8 @@ def _bifurcation(fork: Bifurcation) -> list[Block]:
         factor = f", a common factor on {listed(fork.scaled)}" if fork.scaled else ""
         words.append(f"R0 = 1 at {fork.parameter} = {shown(fork.threshold, 6)}{factor}.")
     if fork.a is not None:
-        words.append(f"Castillo-Chavez and Song's coefficients there are a = {shown(fork.a)} and b = {shown(fork.b)}.")
+        a = shown(fork.a).replace("inf", "infinity")
+        words.append(f"Castillo-Chavez and Song's coefficients there are a = {a} and b = {shown(fork.b)}.")
     words += [
         f"The endemic branch folds at {fork.parameter} = {shown(fold.value, 6)}, where R0 = {shown(fold.r0, 6)}."
         for fold in fork.folds

@@ -1,0 +1,1 @@
+"""How R0, the objective or an outcome changes over ranges of the parameters."""
