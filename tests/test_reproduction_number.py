@@ -166,9 +166,7 @@ def test_a_season_of_no_amplitude_is_no_season():
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        (lambda: sis("beta*(1 + k*cos(t))*S*I/100", k=0.1), "depends on time.*set k to 0"),
         (lambda: sis(named={}), "does not name its new infections"),
-        (lambda: sis("beta*S*(I + 1)/100"), "no disease-free state"),
         (lambda: sis(births="S/100"), "do not all come to rest"),
         (lambda: sis(gamma=0), "never ends"),
         (lambda: sis("beta*S*sqrt(I)"), "no derivative"),

@@ -239,3 +239,45 @@ def mixing_groups(contacts):
         {f"S{i}": f"gamma*I{i} - {new[i]}" for i in groups} | {f"I{i}": f"{new[i]} - gamma*I{i}" for i in groups},
         {f"I{i}": new[i] for i in groups},
     )
+
+
+def chikungunya():
+    """Bacaër (2007), on Réunion. The square of its R0 is his 3.4."""
+    return model(
+        {"S": 784_999, "E": 0, "I": 1, "R": 0, "Ev": 0, "Iv": 0},
+        {"beta": 0.25, "mean": 0.53 * 4.8 / 7, "swing": 0.47 / 0.53},
+        {"S": "-h", "E": "h - E/4", "I": "E/4 - I/7", "R": "I/7", "Ev": "v - (1/7 + 12/365)*Ev", "Iv": "Ev/7 - 12/365*Iv"},
+        {"E": "h", "I": 0, "Ev": "v", "Iv": 0},
+        h="beta*Iv*S/785000",
+        v="beta*(mean*785000*(1 + swing*cos(2*pi*t/365 - pi/6)) - Ev - Iv)*I/785000",
+    )
+
+
+def seasonal_larvae():
+    """Rain brings eggs and room for larvae, so the disease-free state is a cycle of a nonlinear model."""
+    return model(
+        {"L": 1000, "M": 500, "x": 0.01, "Y": 0},
+        {"eggs": 2, "swing": 0.9},
+        {"L": "eggs*rain*M - 0.15*L - L**2/(1000*rain)", "M": "0.05*L - 0.1*M", "x": "h - 0.02*x", "Y": "v - 0.1*Y"},
+        {"x": "h", "Y": "v"},
+        rain="1 + swing*cos(2*pi*t/365)",
+        h="1e-4*Y*(1 - x)",
+        v="0.1*x*(M - Y)",
+    )
+
+
+def imported_vivax():
+    """After Champagne et al. (2022). Imports, at the rate delta, also reinfect those who carry parasites."""
+    return model(
+        {"Il": 0.1, "I0": 0.02, "Sl": 0.1, "S0": 0.78},
+        {"lam": 0.00761301, "f": 1 / 72, "g": 1 / 223, "r": 1 / 60, "a": 0.12, "b": 0.42, "delta": 0.000269643},
+        {
+            "Il": "(1 - a)*(L*(S0 + Sl) + f*Sl) + L*I0 - (g + r)*Il",
+            "I0": "g*Il - (L + r)*I0",
+            "Sl": "r*Il + L*a*(1 - b)*S0 - (1 - a*(1 - b))*(L + f)*Sl - g*Sl",
+            "S0": "a*b*(L + f)*Sl + g*Sl + r*I0 - (1 - a*b)*L*S0",
+        },
+        {"Il": "(1 - a)*local*S0", "I0": 0, "Sl": "a*(1 - b)*local*S0"},
+        local="lam*(Il + I0)",
+        L="local + delta",
+    )

@@ -123,8 +123,17 @@ class Compiled:
     @cached_property
     def curvature(self) -> Function:
         """(x, p, right, left, left_new) -> the gradients in x and in p of left' J right + left_new' F right."""
+        return self._curvature(np.ones_like(self._infected))
+
+    @cached_property
+    def infected_curvature(self) -> Function:
+        """The same for a `right` that is 0 outside the infected states. It needs no derivative in the others."""
+        return self._curvature(self._infected)
+
+    def _curvature(self, along: Array) -> Function:
         right, left, left_new = (ca.SX.sym("v", len(self.states)) for _ in range(3))
-        form = ca.jtimes(ca.dot(left, self._f) + ca.dot(left_new, self._new), self._x, right)
+        rows = np.flatnonzero(along).tolist()
+        form = ca.jtimes(ca.dot(left, self._f) + ca.dot(left_new, self._new), self._x[rows], right[rows])
         gradients = [ca.gradient(form, each) for each in (self._x, self._p)]
         return Function([self._x, self._p, right, left, left_new], gradients, 2, self._infected)
 

@@ -105,7 +105,7 @@ def cycle_indices(free: DiseaseFree, cycle: Cycle, response: Array) -> Array:
     if value == 0:
         return np.full(len(system.values), np.nan)
     left, right = cycle.vectors()
-    by_state, direct = system.code.curvature(free.x, system.values, right, value * left, (1 - value) * left)
+    by_state, direct = system.code.infected_curvature(free.x, system.values, right, value * left, (1 - value) * left)
     alive = free.x > 0
     indices = np.where(system.values == 0, 0, (direct + by_state[alive] @ response[alive]) * system.values / value)
     return np.where(abs(indices) < ROUNDING, 0.0, indices)
