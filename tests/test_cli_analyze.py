@@ -7,7 +7,7 @@ import threshold_models as models
 from click.testing import CliRunner
 from pytest import approx
 
-from ocp_malaria import InputError, bifurcation, sensitivity
+from ocp_malaria import InputError, bifurcation, load_problem, sensitivity, solve
 from ocp_malaria.cli import main
 
 
@@ -44,6 +44,8 @@ def test_equal_strains_are_reported_as_undetermined():
     [
         (["--hold", "u1=2"], "outside its bounds"),
         (["--hold", "u1"], "NAME=VALUE"),
+        (["--draws", "64"], "--draws needs --uncertainty"),
+        (["--period", "0"], "period must be above 0"),
         (["--hold", "u1=0.5", "--strategy", "I"], "does not use u1"),
         (["--vary", "beta_HV"], "did you mean 'beta_hv'"),
     ],
@@ -65,3 +67,50 @@ def test_the_diagram_dashes_what_is_unstable():
 def test_the_bars_are_the_indices_largest_first():
     (ax,) = sensitivity(models.ross_macdonald()).plot().axes
     assert [bar.get_width() for bar in ax.patches] == approx([1, 0.5, 0.5, 0.5, -0.5, -0.5])
+
+
+MODULE = """
+import sympy as sp
+from ocp_malaria import Problem, t
+I, u, beta, gamma = sp.symbols("I u beta gamma")
+new = (1 - u) * beta * ({season}) * I * (1 - I)
+problem = Problem(states={{I: 0.1}}, controls={{u: (0, 0.5)}}, parameters={{beta: 0.2, gamma: 0.1}}, horizon=20,
+                  dynamics={{I: new - gamma * I + {inflow}}}, new_infections={{I: new}}, running_cost=I + u**2)
+"""
+
+
+def module(folder, season="1", inflow="0"):
+    (folder / "model.py").write_text(MODULE.format(season=season, inflow=inflow), encoding="utf-8")
+    return str(folder / "model.py")
+
+
+def test_a_season_has_an_r0_beside_the_averaged_one_and_says_why_it_has_no_equilibria(tmp_path):
+    result = analyze(module(tmp_path, "1 + sp.cos(2 * sp.pi * t / 10)"), "--json")
+    data = json.loads(result.stdout)
+    assert (result.exit_code, data["r0"], data["averaged_r0"], data["period"]) == approx((0, 2, 2, 10))
+    assert data["sensitivity"] == approx({"beta": 1, "gamma": -1})
+    assert set(data["not_given"]) == {"equilibria", "bifurcation"} and "depends on time" in data["bifurcation"]["reason"]
+
+
+def test_a_trend_has_no_r0_but_has_an_instantaneous_number(tmp_path):
+    data = json.loads(analyze(module(tmp_path, "sp.exp(-t / 9)"), "--json").stdout)
+    assert data["r0"] is None and "does not repeat" in data["not_given"]["r0"]
+    assert data["instantaneous"]["values"][0] == approx(1.8)
+
+
+def test_imports_are_stated_first_with_their_equilibrium(tmp_path):
+    text = " ".join(analyze(module(tmp_path, inflow="0.004"), "--set", "beta=0").stdout.split())
+    assert "no disease-free state. With no control, the R0 of local transmission is 0:" in text
+    assert "Imports sustain a stable equilibrium with I = 0.04." in text
+
+
+def test_a_saved_plan_gives_its_curve_and_is_the_fixed_plan_of_the_draws(tmp_path):
+    source, ranges = module(tmp_path, "1 + sp.cos(t)"), tmp_path / "ranges.csv"
+    ranges.write_text("name,low,high\nbeta,0.1,0.3\ngamma,0.099,0.101\n", encoding="utf-8")
+    solution = solve(load_problem(source))
+    options = ["--solution", str(solution.save(tmp_path / "plan.json")), "--uncertainty", str(ranges)]
+    data = json.loads(analyze(source, *options, "--of", "objective", "--draws", "64", "--json").stdout)
+    first = solution.at(0)
+    assert data["instantaneous"]["values"][0] == approx(4 * 0.9 * (1 - first["u"]), rel=1e-6)
+    beta, gamma = (data["global_sensitivity"][name] for name in ("beta", "gamma"))
+    assert (beta["total"], beta["prcc"], gamma["total"]) == approx((1, 1, 0), abs=0.1)

@@ -85,7 +85,9 @@ def test_imports_are_found_however_they_are_written(susceptible, infected, how):
 
 def test_visitors_written_as_a_number_within_the_force_of_infection():
     new = "0.5*S*(I + 1)/(S + I)"
-    assert r0(models.model({"S": 99, "I": 1}, {}, {"S": f"0.1*I - {new}", "I": f"{new} - 0.1*I"}, {"I": new})) == approx(5)
+    assert r0(
+        models.model({"S": 99, "I": 1}, {}, {"S": f"0.1*I - {new}", "I": f"{new} - 0.1*I"}, {"I": new})
+    ) == approx(5)
 
 
 def test_decisions_are_held_and_pulses_left_out():

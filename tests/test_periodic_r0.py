@@ -20,14 +20,19 @@ def sis(season=1, **more):
     """With one infected class, R0 is the mean of transmission over that of recovery (Ma and Ma 2006)."""
     new = (1 - u) * beta * season * I * (1 - I)
     stated = {"parameters": {beta: 0.2, gamma: 0.1, T: 365}, "horizon": 730, "controls": {u: (0, 1)}}
-    return Problem(states={I: 0.01}, dynamics={I: new - gamma * I}, new_infections={I: new}, running_cost=I, **stated | more)
+    return Problem(
+        states={I: 0.01}, dynamics={I: new - gamma * I}, new_infections={I: new}, running_cost=I, **stated | more
+    )
 
 
 def multiplier(rates, start, periods):
     """Of the last two states, which are linear in themselves, once the others have run for some periods."""
     settings = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-30}
     free = solve_ivp(lambda time, x: rates(time, *x, 0, 0)[:-2], (0, 365 * periods), start, **settings).y[:, -1]
-    ends = [solve_ivp(lambda time, x: rates(time, *x), (0, 365), [*free, *x], **settings).y[-2:, -1] for x in ([1, 1e-9], [1e-9, 1])]
+    ends = [
+        solve_ivp(lambda time, x: rates(time, *x), (0, 365), [*free, *x], **settings).y[-2:, -1]
+        for x in ([1, 1e-9], [1e-9, 1])
+    ]
     return abs(np.linalg.eigvals(ends)).max()
 
 
@@ -56,7 +61,9 @@ def test_infection_grows_just_above_1_and_dies_just_below(target):
 def test_indices_are_the_slopes_of_r0():
     problem = models.chikungunya()
     above, below = (r0(problem.variant(swing=0.47 / 0.53 * math.exp(step))) for step in (1e-3, -1e-3))
-    assert dict(sensitivity(problem)) == approx({"beta": 1, "mean": 0.5, "swing": math.log(above / below) / 2e-3}, abs=2e-6)
+    assert dict(sensitivity(problem)) == approx(
+        {"beta": 1, "mean": 0.5, "swing": math.log(above / below) / 2e-3}, abs=2e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,9 @@ def test_the_period_is_found_and_one_class_gives_the_mean(season, mean, period):
 
 def test_the_end_of_a_season_has_an_index():
     start = sp.Symbol("start")
-    problem = sis(sp.Piecewise((1, sp.Mod(t, T) > start), (0, True)), parameters={beta: 1, gamma: 0.1, T: 365, start: 65})
+    problem = sis(
+        sp.Piecewise((1, sp.Mod(t, T) > start), (0, True)), parameters={beta: 1, gamma: 0.1, T: 365, start: 65}
+    )
     assert dict(sensitivity(problem)) == approx({"beta": 1, "gamma": -1, "T": 65 / 300, "start": -65 / 300}, abs=2e-6)
 
 
@@ -98,7 +107,9 @@ def test_a_control_may_be_constant_or_periodic():
         r0(problem, {u: ([30, 103], [1, 0])})
 
 
-@pytest.mark.parametrize("season", [sp.exp(-t / 365), sp.Heaviside(t - 50), series([0, 730], [1, 2]), sp.cos(t**2) ** 2])
+@pytest.mark.parametrize(
+    "season", [sp.exp(-t / 365), sp.Heaviside(t - 50), series([0, 730], [1, 2]), sp.cos(t**2) ** 2]
+)
 def test_what_does_not_repeat_has_no_r0(season):
     with pytest.raises(InputError, match="does not repeat"):
         r0(sis(season))

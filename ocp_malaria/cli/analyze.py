@@ -32,7 +32,13 @@ if TYPE_CHECKING:
 @click.option("--seed", default=0, show_default=True, metavar="N", help="The same seed gives the same draws.")
 @output_options
 def command(
-    source: str, choice: Choice, holding: Holding, vary: str | None, uncertainty: str | None, output: Output, **drawing: Any
+    source: str,
+    choice: Choice,
+    holding: Holding,
+    vary: str | None,
+    uncertainty: str | None,
+    output: Output,
+    **drawing: Any,
 ) -> None:
     """R0, equilibria, the bifurcation at R0 = 1 and sensitivity indices.
 
@@ -40,7 +46,10 @@ def command(
     the model says why, and the others still run.
     """
     for name in drawing:
-        if uncertainty is None and click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE:
+        if (
+            uncertainty is None
+            and click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+        ):
             raise InputError(f"--{name} needs --uncertainty FILE")
     problem = choice.load(source)
 

@@ -103,7 +103,9 @@ class Compiled:
     @cached_property
     def slopes(self) -> Function:
         """(x, p) -> the Jacobians of the rates and of the new infections."""
-        return Function([self._x, self._p], [ca.jacobian(each, self._x) for each in (self._f, self._new)], 0, self._infected)
+        return Function(
+            [self._x, self._p], [ca.jacobian(each, self._x) for each in (self._f, self._new)], 0, self._infected
+        )
 
     @cached_property
     def constant_slopes(self) -> Function:

@@ -57,7 +57,9 @@ class Forcing:
                 model,
                 parameters=Frozen({**dict(zip(self.terms, means.tolist())), **model.parameters}),
                 dynamics=Frozen(zip(code.states, rates[:count])),
-                new_infections=Frozen((x, new) for x, new in zip(code.states, rates[count:]) if x in model.new_infections),
+                new_infections=Frozen(
+                    (x, new) for x, new in zip(code.states, rates[count:]) if x in model.new_infections
+                ),
             )
         )
 

@@ -31,7 +31,9 @@ def local(model: Model) -> tuple[System, str | None]:
 
 
 def _imports(system: System) -> bool:
-    return bool(system.fed(system.healthy).any() and (system.closure(healthy_start(system).x > 0) & system.infected).any())
+    return bool(
+        system.fed(system.healthy).any() and (system.closure(healthy_start(system).x > 0) & system.infected).any()
+    )
 
 
 @np.errstate(invalid="ignore")
@@ -51,7 +53,9 @@ def _switches(system: System) -> list[sp.Symbol]:
 
     def footprint(index: int) -> int:
         """Of a rate of travel and the prevalence abroad, the second acts on less, and is the one to set to 0."""
-        return sum(np.sum(a != b) for a, b in zip(code.flow_slopes(x, zeroed([index])), code.flow_slopes(x, system.values)))
+        return sum(
+            np.sum(a != b) for a, b in zip(code.flow_slopes(x, zeroed([index])), code.flow_slopes(x, system.values))
+        )
 
     whole, needed = inflow([]), essential(system.values)
     lowering = [k for k in range(len(system.model.parameters)) if inflow([k]) < (1 - ROUNDING) * whole]

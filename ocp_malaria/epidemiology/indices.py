@@ -96,7 +96,11 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
 
 def _upsetting(free: DiseaseFree, names: list[str]) -> list[str]:
     system = free.system
-    return [name for name, upsets in zip(system.constants, free.upsetting() & (system.values != 0)) if upsets and name in names]
+    return [
+        name
+        for name, upsets in zip(system.constants, free.upsetting() & (system.values != 0))
+        if upsets and name in names
+    ]
 
 
 def cycle_indices(free: DiseaseFree, cycle: Cycle, response: Array) -> Array:

@@ -97,7 +97,9 @@ def limits_of(problem: Problem) -> dict[str, tuple[float, float]]:
 
 def checked_level(problem: Problem, name: str, value: Any) -> float:
     level, (low, high) = checks.number(value, f"the constant level of {name}"), limits_of(problem)[name]
-    if level == 0 and name in problem.controls:  # Switching a control off is always allowed, even where its bounds exclude 0.
+    if (
+        level == 0 and name in problem.controls
+    ):  # Switching a control off is always allowed, even where its bounds exclude 0.
         return level
     if low == high != level and problem.strategy != "all":
         raise InputError(f"the strategy {problem.strategy!r} does not use {name}; choose one that does")

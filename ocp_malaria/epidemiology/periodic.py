@@ -118,10 +118,12 @@ class Periodic:
                 found = True
             parts *= 2
         if found:
-            raise SolveError(f"R0 did not settle with {_MOST_INTERVALS} steps in the period; it is near {self.value:.4g}")
+            raise SolveError(
+                f"R0 did not settle with {_MOST_INTERVALS} steps in the period; it is near {self.value:.4g}"
+            )
         raise UndefinedError(
             f"no periodic disease-free state was found: without infection, {self.free.system.listed(self.free.face)} "
-            f"do not settle into a cycle of length {self.forcing.span:g}; if theirs is a multiple of it, R0 is not computed"
+            f"do not settle into a cycle of length {self.forcing.span:g}"
         )
 
     @property
@@ -136,12 +138,16 @@ class Periodic:
     def indices(self, names: list[str]) -> Array:
         """Normalised sensitivity indices, a row a strain. Growth stays 0, so dR/dp = -(dgrowth/dp) / (dgrowth/dR)."""
         system, logs = self.forcing.system, [math.log(value or math.nan) for value in self.values]
-        by_r = np.array([c.growth(x + _STEP) - c.growth(x - _STEP) if x == x else x for c, x in zip(self.courses, logs)])
+        by_r = np.array(
+            [c.growth(x + _STEP) - c.growth(x - _STEP) if x == x else x for c, x in zip(self.courses, logs)]
+        )
         result = np.zeros((len(logs), len(names)))
         for column, name in enumerate(names):
             index = system.constants.index(name)
             if system.values[index] and system.uses(system.code.constants[index]):
-                above, below = (self._growth(name, system.values[index] * math.exp(step), logs) for step in (_STEP, -_STEP))
+                above, below = (
+                    self._growth(name, system.values[index] * math.exp(step), logs) for step in (_STEP, -_STEP)
+                )
                 result[:, column] = (below - above) / by_r
         return result
 

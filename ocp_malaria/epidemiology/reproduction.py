@@ -93,8 +93,8 @@ def r0(
     """The spectral radius of the next-generation matrix, or of its operator if the rates are periodic.
 
     `controls` maps controls to constant levels or periodic schedules; the rest stay at 0, or at the bound nearest to
-    it. It may also be a solution, whose plan is then repeated. `period` is needed only where the equations do not show it. The formula is worked out when it is first read,
-    and given up after `formula_seconds`.
+    it. It may also be a solution, whose plan is then repeated. `period` is needed only where the equations do not show
+    it. The formula is worked out when it is first read, and given up after `formula_seconds`.
     """
     if checks.number(formula_seconds, "formula_seconds") < 0:
         raise InputError(f"formula_seconds must be 0 or more, not {formula_seconds}")

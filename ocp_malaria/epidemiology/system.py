@@ -53,7 +53,9 @@ class System:
             raise InputError(f"{self.listed(negative)} starts below 0; threshold analysis is for populations")
         self.usual_flows = np.nan_to_num(sum(self.code.flows(self.typical, values)))
         off = {symbol: sp.S.Zero for symbol, value in self.numbers.items() if value == 0}
-        equations = ((state, each[state]) for state in self.timed for each in (self.code.dynamics, self.code.infections))
+        equations = (
+            (state, each[state]) for state in self.timed for each in (self.code.dynamics, self.code.infections)
+        )
         # The rates that change with time, each beside its state's name. A season of no amplitude is not among them.
         self.varying = [(self.names[state], on) for state, rate in equations if (on := rate.xreplace(off)).has(t)]
 

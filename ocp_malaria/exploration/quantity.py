@@ -155,7 +155,11 @@ class Quantity:
                     levels[..., column] = points[[u.name]].to_numpy()
             control = batch.Levels(control.edges, levels)
         runs = batch.run_many(given, control, *values_under(problem, given, points))
-        return runs.objective if self.name == "objective" else runs.outcomes[:, list(dict(given.form.outcomes)).index(self.name)]
+        return (
+            runs.objective
+            if self.name == "objective"
+            else runs.outcomes[:, list(dict(given.form.outcomes)).index(self.name)]
+        )
 
 
 def quantity(problem: Problem, of: Any, controls: Levels, period: float | None) -> Quantity:

@@ -133,7 +133,9 @@ def global_sensitivity(
     low, high = np.quantile(estimates[1:], _INTERVAL, axis=0)
     table = pd.DataFrame({"parameter": list(laws)})
     for row, measure in enumerate(MEASURES):
-        table[[measure, f"{measure}_low", f"{measure}_high"]] = np.column_stack([estimates[0, row], low[row], high[row]])
+        table[[measure, f"{measure}_low", f"{measure}_high"]] = np.column_stack(
+            [estimates[0, row], low[row], high[row]]
+        )
     table = table.sort_values(["total", "prcc"], key=abs, ascending=False, kind="stable", ignore_index=True)
     samples = points[: 2 * count].rename(columns={asked.name: f"{asked.name} (model)"})
     samples = samples.assign(**{asked.name: outputs[:2].ravel()})

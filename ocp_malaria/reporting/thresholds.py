@@ -106,15 +106,20 @@ def _reproduction(problem: Problem, r0: ReproductionNumber) -> list[Block]:
 
 
 def _formulas(problem: Problem, formulas: dict[str, Formula]) -> list[Block]:
-    """A star marks a state's disease-free value."""
+    """A state's disease-free value is S_free in text, where a star would read as a product."""
     if not formulas:
         return ["No compact formula was found."]
     notation = Notation([*problem.parameters, *problem.decisions], problem.controls)
     where = {x: value for each in formulas.values() for x, value in each.where.items()}
-    stars = {x: notation.symbol(f"{x.name}*", f"{{{notation.latex(x)}}}^{{*}}") for x in where}
-    blocks: list[Block] = [notation.equation(sp.Symbol(name), each.short.xreplace(stars)) for name, each in formulas.items()]
+    stars = {x: notation.symbol(f"{x.name}_free", f"{{{notation.latex(x)}}}^{{*}}") for x in where}
+    blocks: list[Block] = [
+        notation.equation(sp.Symbol(name), each.short.xreplace(stars)) for name, each in formulas.items()
+    ]
     if where:
-        blocks += ["A star marks a value at the disease-free state:", *(notation.equation(stars[x], where[x]) for x in where)]
+        blocks += [
+            "The disease-free values in it are:",
+            *(notation.equation(stars[x], where[x]) for x in where),
+        ]
     return blocks
 
 
