@@ -89,7 +89,9 @@ def test_a_season_has_an_r0_beside_the_averaged_one_and_says_why_it_has_no_equil
     data = json.loads(result.stdout)
     assert (result.exit_code, data["r0"], data["averaged_r0"], data["period"]) == approx((0, 2, 2, 10))
     assert data["sensitivity"] == approx({"beta": 1, "gamma": -1})
-    assert set(data["not_given"]) == {"equilibria", "bifurcation"} and "depends on time" in data["bifurcation"]["reason"]
+    assert (
+        set(data["not_given"]) == {"equilibria", "bifurcation"} and "depends on time" in data["bifurcation"]["reason"]
+    )
 
 
 def test_a_trend_has_no_r0_but_has_an_instantaneous_number(tmp_path):

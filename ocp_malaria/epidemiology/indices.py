@@ -96,15 +96,12 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
 
 def _upsetting(free: DiseaseFree, names: list[str]) -> list[str]:
     system = free.system
-    return [
-        name
-        for name, upsets in zip(system.constants, free.upsetting() & (system.values != 0))
-        if upsets and name in names
-    ]
+    upsetting = free.upsetting() & (system.values != 0)
+    return [name for name, upsets in zip(system.constants, upsetting) if upsets and name in names]
 
 
 def cycle_indices(free: DiseaseFree, cycle: Cycle, response: Array) -> Array:
-    """For every constant, from exact derivatives. With F v = R V v and w' V v = 1, dR = w' (dF - R dV) v; and V = F - J."""
+    """For every constant, exactly. With F v = R V v and w' V v = 1, dR = w' (dF - R dV) v; and V = F - J."""
     system, value = free.system, cycle.value
     if value == 0:
         return np.full(len(system.values), np.nan)

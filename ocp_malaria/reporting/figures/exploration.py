@@ -24,7 +24,8 @@ from .ticks import number
 _MOST_MARKED = 25  # With more points than this, markers would only thicken the curve.
 _BANDS = 9
 _LIGHT = (0.0, 0.7)  # The part of the colour map on which a black line shows, in colour and in grey.
-_SKEWED = 20  # Values whose largest is this many times their median get bands of equal ratio.
+_SKEWED = 8  # Values whose largest is this many times their median get bands of equal ratio.
+_DECADES_APART = 1e4  # And with this ratio between their ends, one band for each power of ten.
 _THRESHOLD: dict[str, Any] = {"color": "black", "linewidth": 1.6}
 _MOST_BARS = 20  # More cannot be read on a page; the table has them all.
 _BAR_INCHES, _FRAME_INCHES = 0.26, 1.1
@@ -74,12 +75,13 @@ def _map(figure: Figure, panel: Axes, x: Array, y: Array, result: Scan) -> None:
     low, middle, high = np.nanquantile(result.values, [0, 0.5, 1])
     if high > _SKEWED * middle > 0 and low >= 0:
         least = max(low, middle / _SKEWED)
-        levels = LogLocator(subs=(1, 3) if high < _SKEWED**3 * least else (1,)).tick_values(least, high)
+        levels = LogLocator(subs=(1, 2, 5) if high < _DECADES_APART * least else (1,)).tick_values(least, high)
         levels = np.unique([low, *levels[(levels > least) & (levels < high)], high])
     else:
         levels = MaxNLocator(_BANDS).tick_values(low, high if high > low else low + (abs(low) or 1))
     colours = ListedColormap(colormaps["YlOrRd"](np.linspace(*_LIGHT, len(levels) - 1)))
     bands = panel.contourf(x, y, result.values.T, levels, cmap=colours, norm=BoundaryNorm(levels, colours.N))
+    panel.contour(bands, colors="white", linewidths=0.4)
     panel.grid(False)
     bar = figure.colorbar(bands, ax=panel, ticks=levels, format=lambda value, _: number(value))
     bar.set_label(_label(result.problem, result.of), fontsize=TYPE)
