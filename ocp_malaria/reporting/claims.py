@@ -10,6 +10,7 @@ import numpy as np
 from .document import Block
 
 VERDICTS = ("reproduced", "differs", "undetermined")
+ILLEGIBLE = "illegible"  # In place of a published value that the scan does not show.
 _FORMULA_TOLERANCE = 1e-6  # A closed form has no rounding of its own; this is the accuracy of the numerical side.
 
 
@@ -47,7 +48,8 @@ class Claim:
 
     @property
     def verdict(self) -> str:
-        return "reproduced" if self.agrees else "undetermined" if self.omitted else "differs"
+        undecided = self.omitted or self.published == ILLEGIBLE
+        return "reproduced" if self.agrees else "undetermined" if undecided else "differs"
 
     @property
     def likely_cause(self) -> str:

@@ -17,7 +17,8 @@ from .text import shown
 _PACKAGE = "ocp_malaria.problems.claims"
 _LEGEND = (
     "A claim is reproduced if the computed value is within its tolerance, and otherwise differs; it is undetermined "
-    "if it does not match and the paper omits something that it depends on. A printed number must match to one unit "
+    "if it does not match and the paper omits something that it depends on, or if the scan is illegible. "
+    "A printed number must match to one unit "
     "of its last digit unless the table says otherwise. A verdict marked (assumed) uses values that the paper does "
     "not give, and one marked (recovered) uses values worked back from its other results. A likely cause is given "
     "only where a computation bears it out."
@@ -153,7 +154,7 @@ def _remarks(claims: dict[int, Claim]) -> list[str]:
     shared: dict[str, list[int]] = {}
     for count, claim in claims.items():
         cause = claim.likely_cause and f"Likely cause: {claim.likely_cause}"
-        omitted = f"The paper omits {claim.omitted}." if claim.verdict == "undetermined" else ""
+        omitted = f"The paper omits {claim.omitted}." if claim.omitted and not claim.agrees else ""
         if remark := " ".join(filter(None, [cause, omitted, claim.note])):
             shared.setdefault(remark, []).append(count)
     return [

@@ -11,12 +11,12 @@ from scipy.integrate import trapezoid
 from ocp_malaria import Problem, SolveError, bifurcation, solve
 from ocp_malaria.reporting.claims import Claim, statement
 from ocp_malaria.reporting.document import Picture
-from ocp_malaria.reporting.style import DASHES, GREY, PALETTE, axis_label, new_figure, plain, symbol, time_label
+from ocp_malaria.reporting.style import DASHES, GREY, add_key, line, new_figure, plain, set_title, symbol, time_axis
+from ocp_malaria.reporting.widths import Width
 
 UNCONTROLLED = "no control"
 _POINTS = 5  # Two different rational functions all but never agree at even one random point.
 _ROUNDING = 1e-9  # Far above rounding error, far below any missing term at values near 1.
-_LEGEND: dict[str, Any] = {"loc": "outside upper center", "frameon": False}
 _COLUMNS = 2  # Panels that stay legible across a page.
 _SAMPLES = 1001  # A tenth of a day in a hundred.
 
@@ -81,45 +81,43 @@ def formula(place: str, claim: str, printed: Sequence[sp.Expr], derived: Sequenc
 def overlay(name: str, caption: str, runs: Mapping[str, Any], names: Sequence[str]) -> Picture:
     """A panel for each state or control in `names`, with a line for each run."""
 
-    def draw() -> Figure:
-        figure, axes = new_figure(len(names), _COLUMNS, height=2.1, width=8)
-        colours = iter(PALETTE)
+    def draw(width: Width = None) -> Figure:
+        figure, axes = new_figure(len(names), _COLUMNS, height=1.9, width=width)
         for index, (label, run) in enumerate(runs.items()):
-            colour = GREY if label == UNCONTROLLED else next(colours)
+            style = line(index - (UNCONTROLLED in runs)) | {"linestyle": DASHES[index % len(DASHES)]}
+            style |= {"color": GREY} if label == UNCONTROLLED else {}
             times = np.union1d(run.t, np.linspace(0, run.horizon, _SAMPLES))
             values = run.at(times)
             for panel, each in zip(axes, names):
-                panel.plot(times, values[each], DASHES[index % len(DASHES)], color=colour, label=plain(label))
+                panel.plot(times, values[each], label=plain(label), **style)
         problem = next(iter(runs.values())).problem
         for panel, each in zip(axes, names):
             description, unit = problem.labels[each]
-            panel.set_title(f"{plain(description)}, {symbol(each)}", fontsize=9.5, loc="left")
-            panel.set_ylabel(plain(unit), fontsize=9)
+            set_title(panel, f"{plain(description)}, {symbol(each)}")
+            panel.set_ylabel(plain(unit))
+            time_axis(panel, problem, labelled=panel in axes[-_COLUMNS:])
             if each in problem.controls:
                 panel.set_ylim(-0.04, 1.04)
-        for panel in axes[-_COLUMNS:]:
-            panel.set_xlabel(time_label(problem), fontsize=9)
         if len(runs) > 1:
-            figure.legend(*axes[0].get_legend_handles_labels(), ncols=len(runs), **_LEGEND)
+            add_key(figure)
         return figure
 
     return Picture(name, caption, draw)
 
 
-def branches(name: str, caption: str, problem: Problem, state: str, diagrams: Mapping[str, Any]) -> Picture:
+def branches(name: str, caption: str, state: str, diagrams: Mapping[str, Any]) -> Picture:
     """Bifurcation diagrams side by side, by title."""
 
-    def draw() -> Figure:
-        figure, axes = new_figure(len(diagrams), len(diagrams), height=3.2, width=8)
+    def draw(width: Width = None) -> Figure:
+        figure, axes = new_figure(len(diagrams), len(diagrams), height=2.6, width=width)
         lines: dict[str, Any] = {}
         for panel, (title, each) in zip(axes, diagrams.items()):
             each.plot(state, ax=panel)
-            panel.set_title(plain(title), fontsize=9.5, loc="left")
-            panel.set_xlabel("$R_0$")
-            panel.set_ylabel(axis_label(problem, state) if panel is axes[0] else "", fontsize=9)
-            lines |= {label.partition(",")[0]: line for line, label in zip(*panel.get_legend_handles_labels())}
+            set_title(panel, plain(title))
+            panel.set(xlabel="$R_0$", ylabel=panel.get_ylabel() if panel is axes[0] else "")
+            lines |= {label.partition(",")[0]: drawn for drawn, label in zip(*panel.get_legend_handles_labels())}
             panel.legend().remove()
-        figure.legend(list(lines.values()), list(lines), ncols=len(lines), **_LEGEND)
+        add_key(figure, lines.values(), lines)
         return figure
 
     return Picture(name, caption, draw)

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from ocp_malaria import Problem, equilibria, r0, simulate
 from ocp_malaria.reporting.claims import Cause, Part, Review, number, statement
 from ocp_malaria.reporting.document import Picture, Table
-from ocp_malaria.reporting.style import new_figure, symbol, time_label
+from ocp_malaria.reporting.style import add_key, line, new_figure, symbol, time_axis
+from ocp_malaria.reporting.widths import Width
 
 from .. import athithan2015 as m
 from . import _tools as tools
+from ._derivations.athithan2015 import adjoints
 
 problem = m.problem
 BASELINE = problem.variant("baseline")
@@ -31,7 +33,7 @@ CRITICAL_R0 = sp.sqrt(m.d5 / ((1 + k2) * m.d4 + m.d5))
 def review() -> Review:
     introduction = (
         "The threshold analysis uses Table 2, which is complete. The control problem omits its three weights and its "
-        "start, which are assumed. The scan of the adjoint equations is too damaged to check."
+        "start, which are assumed."
     )
     parts = [_bifurcations(), _stability(), _control()]
     return Review(problem.name, problem.title, problem.citation, introduction, parts)
@@ -77,7 +79,7 @@ def _bifurcations() -> Part:
         claims,
         [
             Table("athithan2015-folds", "The fold as treatment rises.", pd.DataFrame(rows)),
-            tools.branches("athithan2015-bifurcation", "Figures 2 to 4, recomputed.", problem, "I_h", panels),
+            tools.branches("athithan2015-bifurcation", "Figures 2 to 4, recomputed.", "I_h", panels),
         ],
     )
 
@@ -124,13 +126,14 @@ def _stability() -> Part:
     )  # fmt: skip
 
 
-def _costates(solution: Any) -> Figure:
-    figure, axes = new_figure(2, 2, height=2.8, width=8)
-    for panel, names in zip(axes, (("S_v", "I_v"), ("L_v", "P"))):
-        for name, dashes in zip(names, ("-", "--")):
-            panel.plot(solution.t, solution.costate(name), dashes, label=symbol(name))
-        panel.set(xlabel=time_label(problem), ylabel="Costate")
-        panel.legend(frameon=False)
+def _costates(solution: Any, *, width: Width = None) -> Figure:
+    figure, axes = new_figure(2, 2, height=2.6, width=width)
+    for first, panel, names in zip((0, 2), axes, (("S_v", "I_v"), ("L_v", "P"))):
+        for k, name in enumerate(names, first):
+            panel.plot(solution.t, solution.costate(name), label=symbol(name), **line(k))
+        panel.set_ylabel("Costate")
+        time_axis(panel, problem)
+    add_key(figure)
     return figure
 
 
@@ -143,6 +146,7 @@ def _control() -> Part:
     shape = levels[0] > 0.99 and 0.01 < levels[len(levels) // 2] < 0.99 and levels[-1] < 0.01
     lower = all(tools.total(best, name) < tools.total(none, name) for name in ("I_h", "I_v", "R_h", "L_v", "S_v"))
     claims = [
+        *adjoints(),
         tools.formula("Equation 13", "The characterisation of u", [(z2 * m.S_v + z3 * m.I_v) / m.C3],
                       [tools.stationary(H, m.u)]),
         assumed("Figure 9", "Full effort first, less in the middle, none at the end", shape, test="±0.01"),
@@ -160,6 +164,6 @@ def _control() -> Part:
             tools.overlay("athithan2015-control", "Figures 9 to 15, recomputed.", runs,
                           ["u", "I_h", "I_v", "R_h", "L_v", "S_v"]),
             Picture("athithan2015-costates", "Figure 16, recomputed at C3 = 1000. With C1 = C2 the cost counts only "
-                    "mosquitoes, so the human costates of Figure 17 are 0.", lambda: _costates(best)),
+                    "mosquitoes, so the human costates of Figure 17 are 0.", partial(_costates, best)),
         ],
     )  # fmt: skip

@@ -12,10 +12,12 @@ from scipy.integrate import odeint
 from ocp_malaria import equilibria, r0, simulate
 from ocp_malaria.reporting.claims import Cause, Part, Review, matches, number, statement
 from ocp_malaria.reporting.document import Picture, Table
-from ocp_malaria.reporting.style import GREY, new_figure
+from ocp_malaria.reporting.style import GREY, add_key, new_figure
+from ocp_malaria.reporting.widths import Width
 
 from .. import fatmawati2015 as m
 from . import _tools as tools
+from ._derivations.fatmawati2015 import quartic
 
 problem = m.problem
 N_H = sp.Symbol("N_H")  # The paper treats the number of people as a constant.
@@ -99,6 +101,7 @@ def _thresholds() -> Part:
         statement("Theorem 1", "E0 when both R0 exceed 1", free.stability, "unstable"),
         statement("Theorem 1", "E0 when both R0 are below 1", below.disease_free[0].stability, "stable", note=case),
         statement("Section 3", "Endemic equilibria when both R0 are below 1", len(below.endemic), 0, note=case),
+        *quartic(RATES, N_H),
     ]
     runs = {
         f"{name} strain ahead": simulate(ahead[strain].variant(horizon=3000))
@@ -161,13 +164,13 @@ def _printed_sweep(weight: float, passes: int) -> np.ndarray:
     return np.array(days)
 
 
-def _sweep_figure(days: np.ndarray, best: list[float]) -> Figure:
-    figure, (panel,) = new_figure(height=3.4)
+def _sweep_figure(days: np.ndarray, best: list[float], *, width: Width = None) -> Figure:
+    figure, (panel,) = new_figure(width=width)
     panel.plot(*days.T, "o-", color=GREY, markersize=3, linewidth=0.6, label="passes of the textbook sweep")
     panel.plot(*best, "*", markersize=13, label="verified optimum")
     panel.plot(83, 58, "s", label="published")
     panel.set(xlabel="Days of full treatment", ylabel="Days of full insecticide")
-    panel.legend(frameon=False)
+    add_key(figure)
     return figure
 
 
@@ -232,7 +235,7 @@ def _runs() -> Part:
             Picture(
                 "fatmawati2015-sweep",
                 "Days at full effort under both controls. The textbook sweep starts from no effort, at the top right.",
-                lambda: _sweep_figure(textbook, best),
+                partial(_sweep_figure, textbook, best),
             ),
         ],
     )

@@ -12,6 +12,7 @@ from ocp_malaria.reporting.claims import Cause, Part, Review, matches, number, s
 
 from ..montoya2020 import URBAN, patch_model, problem
 from . import _tools as tools
+from ._derivations.montoya2020 import adjoints, overall_r0
 
 ONE_PATCH = patch_model([[1]])
 HELD = {"theta11": 0.6, "theta21": 0.3}  # Tables 1 and 2.
@@ -134,13 +135,13 @@ def _theorems() -> Part:
             statement("Theorem 2.3", "Endemic equilibria when R0 > 1, total resistance",
                       len(equilibria(ONE_PATCH.variant(**TOTAL), HELD).endemic), 1),
         ],
-        [tools.branches("montoya2020-bifurcation", caption, ONE_PATCH, "I_h1", diagrams)],
+        [tools.branches("montoya2020-bifurcation", caption, "I_h1", diagrams)],
     )  # fmt: skip
 
 
 def _two_patches() -> Part:
     local = [r0(ONE_PATCH, HELD), r0(patch_model([[1]], [URBAN]), HELD)]
-    claims, runs = [], {}
+    claims, runs = [overall_r0(BOTH_HELD)], {}
     for scenario, (figure, *patches, overall) in COUPLINGS.items():
         variant = problem.variant(scenario, horizon=200)
         runs[scenario] = simulate(variant, BOTH_HELD)
@@ -232,6 +233,7 @@ def _control() -> Part:
     )
     claims = [
         tools.formula("Equations 22, 29", "I_h gains the infections that S_h loses", [gained], [lost], cause=dropped),
+        *adjoints(),
         tools.formula("Equation 36", "The four characterisations", printed,
                       [tools.stationary(H, u) for u in problem.controls]),
         assumed("Figure 7", "Uncoupled, patch 2 needs no control", effort(uncoupled, 2) < 0.01,

@@ -10,6 +10,7 @@ from ocp_malaria.reporting.document import Table
 
 from .. import okosun2011 as m
 from . import _tools as tools
+from ._derivations.okosun2011 import derivations
 
 problem = m.problem
 assumed = partial(statement, rests_on="assumed")
@@ -20,7 +21,7 @@ def review() -> Review:
     introduction = (
         "The paper prints no computed number, and omits b, sigma, eta, m, the horizon and two initial values; tau is "
         "given as a range. Its statements are tested at the values that the model marks as "
-        "assumed. Its formula for R and the coefficients of Equation 8 are illegible in the scan and are not checked."
+        "assumed."
     )
     return Review(problem.name, problem.title, problem.citation, introduction, [_thresholds(), _control()])
 
@@ -39,6 +40,7 @@ def _thresholds() -> Part:
     deaths = f"Deaths from malaria drive it: with psi = 0 the bifurcation is {harmless}."
     at_half_the_fold = equilibria(problem.variant(Lambda_v=untreated.critical_value / 2), PANELS["b"])
     claims = [
+        *derivations(held, (fold * diagram.threshold) ** 0.5),
         assumed("Stability of the DFE", "Disease-free state when R < 1", between.disease_free[0].stability, "stable"),
         assumed("Stability of the DFE", "Disease-free state when R > 1", above.disease_free[0].stability, "unstable"),
         assumed("Theorem 2 (1)", "Endemic equilibria when R > 1", len(above.endemic), 1),
@@ -66,7 +68,7 @@ def _thresholds() -> Part:
         claims,
         [
             Table("okosun2011-folds", "The three panels of Figure 2.", pd.DataFrame(rows)),
-            tools.branches("okosun2011-bifurcation", "Figure 2, recomputed.", problem, "I_h", titles),
+            tools.branches("okosun2011-bifurcation", "Figure 2, recomputed.", "I_h", titles),
         ],
     )
 

@@ -90,7 +90,7 @@ def _thresholds() -> Part:
         "τ_h* follows Section 4; Equation 3.11 has a further factor 1/mu_h, which Table 2 does not use. The size of ã "
         "depends on how the eigenvectors are scaled, so only its sign is compared.",
         claims,
-        [tools.branches("romero2019-bifurcation", caption, problem, "I_h", diagrams)],
+        [tools.branches("romero2019-bifurcation", caption, "I_h", diagrams)],
     )
 
 

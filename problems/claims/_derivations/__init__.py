@@ -1,0 +1,1 @@
+"""Long derivations as the papers print them, beside ours."""
