@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 @click.option("--of", default="r0", show_default=True, metavar="NAME", help="Its subject: r0, objective or an outcome.")
 @click.option("--draws", default=1024, show_default=True, metavar="N", help="Its draws; a power of 2.")
 @click.option("--seed", default=0, show_default=True, metavar="N", help="The same seed gives the same draws.")
+@click.option("--latex", is_flag=True, help="Print a LaTeX document, with the formula for R0.")
 @output_options
 def command(
     source: str,
@@ -37,6 +38,7 @@ def command(
     holding: Holding,
     vary: str | None,
     uncertainty: str | None,
+    latex: bool,
     output: Output,
     **drawing: Any,
 ) -> None:
@@ -55,6 +57,7 @@ def command(
 
     from ..epidemiology.model import UndefinedError
     from ..exploration.variance import global_sensitivity
+    from ..reporting.latex import latex_document
     from ..reporting.tables import to_csv
     from ..reporting.threshold_summary import Analysis
     from ..reporting.thresholds import analysis_data, analysis_document
@@ -82,7 +85,8 @@ def command(
         "samples": found["global_sensitivity"].samples if "global_sensitivity" in found else (),
     }
     files = {f"{name}.csv": to_csv(frame) for name, frame in frames.items() if len(frame) and output.folder}
-    output.deliver(document, analysis_data(analysis), files)
+    text = latex_document(document) if latex else None
+    output.deliver(document, analysis_data(analysis) | ({"latex": text} if latex else {}), files, text)
 
 
 def _parts(problem: "Problem", holding: Holding, varied: list[str] | None) -> dict[str, Callable[[], Any]]:

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.language import t
+from ..model.notation import Equation, Notation
 from .algebra import Formula, Task
 from .disease_free import DiseaseFree
 from .generations import Cycle
@@ -48,6 +49,16 @@ class Formulas:
             except (subprocess.SubprocessError, OSError):
                 pass
         return [None] * self._count
+
+
+def equations(formulas: list[Formula | None]) -> list[Equation]:
+    """Each strain's number, then the disease-free values in them: starred in LaTeX, and as S_free in text."""
+    named = {f"R_{k if len(formulas) > 1 else 0}": each for k, each in enumerate(formulas, 1) if each is not None}
+    where = {x: value for each in named.values() for x, value in each.where.items()}
+    notation = Notation(set().union(*(each.whole.free_symbols for each in named.values())))
+    stars = {x: notation.symbol(f"{x.name}_free", f"{{{notation.latex(x)}}}^{{*}}") for x in where}
+    numbers = [notation.equation(sp.Symbol(name), each.short.xreplace(stars)) for name, each in named.items()]
+    return [*numbers, *(notation.equation(stars[x], value) for x, value in where.items())]
 
 
 def _one_root(formula: sp.Expr) -> sp.Expr:

@@ -9,10 +9,11 @@ import sympy as sp
 from ..errors import InputError
 from ..model import checks
 from ..model.frozen import Frozen
+from ..model.notation import to_latex
 from ..model.problem import Problem
 from .algebra import Formula
 from .disease_free import disease_free, named_states
-from .formula import Formulas
+from .formula import Formulas, equations
 from .generations import TIED, cycles
 from .imports import local
 from .model import Levels, held
@@ -77,6 +78,11 @@ class ReproductionNumber(float):
             return None
         distinct = list(dict.fromkeys(each))
         return distinct[0] if len(distinct) == 1 else sp.Max(*distinct, evaluate=False)
+
+    @property
+    def latex(self) -> str | None:
+        """The formula as numbered equations, which need amsmath."""
+        return to_latex(equations([strain.parts for strain in self.strains])) or None
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         lines = [f"R0 = {self:.6g}"]

@@ -5,16 +5,14 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-import sympy as sp
 
-from ..epidemiology.algebra import Formula
 from ..epidemiology.branching import Bifurcation
+from ..epidemiology.formula import equations
 from ..epidemiology.indices import Sensitivity
 from ..epidemiology.instantaneous import Instantaneous
 from ..epidemiology.reproduction import ReproductionNumber
 from ..epidemiology.steady import Equilibria
 from ..errors import SolveError
-from ..model.notation import Notation
 from ..model.problem import Problem
 from .document import Block, Document, Picture, Section, Table
 from .exploration import global_data, global_section
@@ -55,7 +53,7 @@ def analysis_data(analysis: Analysis) -> dict[str, Any]:
 def analysis_document(analysis: Analysis) -> Document:
     problem = analysis.problem
     parts: dict[str, tuple[str, Callable[[Any], list[Block]]]] = {
-        "r0": ("Basic reproduction number", partial(_reproduction, problem)),
+        "r0": ("Basic reproduction number", _reproduction),
         "instantaneous": ("Instantaneous reproduction number", instantaneous_blocks),
         "equilibria": ("Equilibria", _equilibria),
         "bifurcation": ("Bifurcation at R0 = 1", _bifurcation),
@@ -80,7 +78,7 @@ def analysis_document(analysis: Analysis) -> Document:
     )
 
 
-def _reproduction(problem: Problem, r0: ReproductionNumber) -> list[Block]:
+def _reproduction(r0: ReproductionNumber) -> list[Block]:
     method = "matrix" if r0.period is None else "operator over one period (Bacaër and Guernaoui 2006)"
     blocks: list[Block] = [f"R0 = {shown(float(r0), 7)}, the spectral radius of the next-generation {method}."]
     several = len(r0.strains) > 1
@@ -89,8 +87,7 @@ def _reproduction(problem: Problem, r0: ReproductionNumber) -> list[Block]:
         caption = "Strains, or patches, that do not infect each other both ways. R0 is the largest."
         blocks.append(Table("strains", caption, pd.DataFrame(rows, columns=["Strain", "Infected states", "R0"]), 7))
     if r0.period is None:
-        formulas = {f"R_{number if several else 0}": each.parts for number, each in enumerate(r0.strains, 1)}
-        blocks += _formulas(problem, {name: each for name, each in formulas.items() if each is not None})
+        blocks += equations([strain.parts for strain in r0.strains]) or ["No compact formula was found."]
     else:
         blocks.append(
             f"With each varying term at its mean, the model has R0 = {shown(r0.averaged, 7)}. That is not the "
@@ -103,24 +100,6 @@ def _reproduction(problem: Problem, r0: ReproductionNumber) -> list[Block]:
     notes = list(r0.notes)
     notes.insert(bool(r0.imports), f"{state} has{mean} {where}.")
     return [*blocks, " ".join(notes)]
-
-
-def _formulas(problem: Problem, formulas: dict[str, Formula]) -> list[Block]:
-    """A state's disease-free value is S_free in text, where a star would read as a product."""
-    if not formulas:
-        return ["No compact formula was found."]
-    notation = Notation([*problem.parameters, *problem.decisions], problem.controls)
-    where = {x: value for each in formulas.values() for x, value in each.where.items()}
-    stars = {x: notation.symbol(f"{x.name}_free", f"{{{notation.latex(x)}}}^{{*}}") for x in where}
-    blocks: list[Block] = [
-        notation.equation(sp.Symbol(name), each.short.xreplace(stars)) for name, each in formulas.items()
-    ]
-    if where:
-        blocks += [
-            "The disease-free values in it are:",
-            *(notation.equation(stars[x], where[x]) for x in where),
-        ]
-    return blocks
 
 
 def instantaneous_blocks(curve: Instantaneous) -> list[Block]:

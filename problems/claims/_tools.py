@@ -93,8 +93,8 @@ def overlay(name: str, caption: str, runs: Mapping[str, Any], names: Sequence[st
         problem = next(iter(runs.values())).problem
         for panel, each in zip(axes, names):
             description, unit = problem.labels[each]
-            set_title(panel, f"{plain(description)}, {symbol(each)}")
-            panel.set_ylabel(plain(unit))
+            set_title(panel, plain(description))
+            panel.set_ylabel(f"{symbol(each)} ({plain(unit)})" if unit else symbol(each))
             time_axis(panel, problem, labelled=panel in axes[-_COLUMNS:])
             if each in problem.controls:
                 panel.set_ylim(-0.04, 1.04)

@@ -40,8 +40,9 @@ def quartic(rates: list[sp.Expr], N_H: sp.Symbol) -> list[Claim]:
     pairs = alpha * gamma_r + 2 * (alpha + gamma_r) * delta_H + 3 * delta_H**2
     printed = [
         alpha + 3 * delta_H + delta_V + gamma_r + first + second,
-        3 * delta_H * (delta_H + delta_V) + gamma_r * (2 * delta_H + delta_V) + alpha * (gamma_r + 2 * delta_H + delta_V)
-        - third + (cycle + 2 * delta_H) * first + (cycle + delta_H + delta_V) * second + first * second,
+        3 * delta_H * (delta_H + delta_V) + gamma_r * (2 * delta_H + delta_V)
+        + alpha * (gamma_r + 2 * delta_H + delta_V) - third
+        + (cycle + 2 * delta_H) * first + (cycle + delta_H + delta_V) * second + first * second,
         delta_H * waning * (gamma_r + delta_H) + pairs * delta_V - (alpha + 2 * delta_H) * third + pairs * first
         + (delta_H * cycle + (cycle + delta_H) * delta_V) * second + (cycle + delta_H) * first * second,
         delta_H * delta_V * (delta_H + gamma_r) * waning * (T - 1),

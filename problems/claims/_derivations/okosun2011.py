@@ -81,7 +81,7 @@ def derivations(held: dict[str, float], births: float) -> list[Claim]:
                rests_on="assumed", cause=no_share,
                note=f"{_READING} The factor in question shows four plain terms, and no bracket inside."),
         statement("Equation 8", "The endemic forces of infection solve a quadratic", solved, rests_on="assumed",
-                  test="1e-06 relative", note="This is the quadratic derived here. The printed one is compared with it."),
+                  test="1e-06 relative", note="As derived here. The printed coefficients are compared with it."),
         read("The coefficient A", [printed_A], [A], cause=no_rho),
         Claim("Equation 8", "The coefficient B", ILLEGIBLE, value(B), "none", False, rests_on="assumed",
               note="In the scan, the brackets of its six lines cannot be matched. The parts that can be read have the "
