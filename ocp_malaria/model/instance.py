@@ -7,11 +7,14 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
+from . import checks
 from .compiled import Array
 from .language import t
 from .problem import Problem, default_decisions, initial_values
 from .ranges import Bounds, Values, closed, resting
 from .standard import StandardForm, standard_form
+
+_RAMP = 1e-4  # Of the horizon. In place of a switch, it changes the objective by about the square of this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,9 @@ def instance(problem: Problem) -> Instance:
     values = {**problem.parameters, **default_decisions(problem)}
     for each in form.carried:
         name = form.states[each.state].name
-        controls[each.control] = _read(each.slope_bounds, values, f"slope({name})")
+        limits = _read(each.slope_bounds, values, f"slope({name})")
+        free = not form.running_cost.has(form.controls[each.control])
+        controls[each.control] = _steepest(limits, controls[each.control], problem) if free else limits
         decisions[each.start] = _read(each.start_bounds, values, f"at(0, {name})")
         values[each.start] = start[each.state] = resting(decisions[each.start])
     rest = np.array([resting(pair) for pair in controls], float)
@@ -57,6 +62,13 @@ def instance(problem: Problem) -> Instance:
         np.array(problem.periods, float),
         tuple(np.unique(np.array(problem.levels.get(u, ()), float)) for u in problem.controls),
     )
+
+
+def _steepest(limits: Bounds, bounds: Bounds, problem: Problem) -> Bounds:
+    """A control whose fall is neither limited nor priced would jump, which a state cannot. It gets a steep ramp."""
+    (low, high), (least, most) = closed(limits), closed(bounds)
+    steep = (most - least) / (_RAMP * checks.sequence(problem.horizon)[-1])
+    return low if low > -np.inf else min(-steep, high), high if high < np.inf else max(steep, low)
 
 
 def _read(bounds: tuple[sp.Expr, sp.Expr], values: dict[sp.Symbol, float], what: str) -> Bounds:
