@@ -28,10 +28,8 @@ class _Writer:
     def __init__(self, document: Document) -> None:
         self.document, problem = document, document.problem
         self.words = Words({} if problem is None else notation_of(problem).spellings())
-        chosen = (
-            () if problem is None else (problem.name, problem.scenario, problem.strategy != "all" and problem.strategy)
-        )
-        self.subject = " ".join(filter(None, chosen))
+        chosen = [] if problem is None else [problem.name, problem.scenario, problem.strategy]
+        self.subject = " ".join(each for each in chosen if each and each != "all")
 
     def table(self, table: Table) -> str:
         return latex_table(table, latex_label("tab", self.subject, table.name), self.words)

@@ -19,7 +19,7 @@ _GAPS = (1.5, 5, 10, 17, 26)  # Between a marker and its name. From the third on
 _JOINED = 8
 _CLEARER = 4  # Any other point is at least this much further from a name than its own.
 _HEIGHT = 1.1 * SMALL_TYPE
-_PAD = 1.0
+_PAD, _APART = 1.0, 2.5  # From a line, and from another name.
 _DIRECTIONS = np.radians([135, 315, 180, 0, 90, 270, 45, 225, 157, 337, 113, 293, 23, 203, 67, 247])
 
 
@@ -64,7 +64,7 @@ def placed(panel: Axes, labels: Sequence[Label], lines: Sequence[Array], strict:
     for k in sorted(options, key=lambda k: len(options[k])):  # The one with least room chooses first.
         for box in options[k]:
             leader = Path([spots[k], np.clip(spots[k], box.min, box.max)])
-            taken = [each.padded(_PAD) for each in boxes.values()]
+            taken = [each.padded(_APART) for each in boxes.values()]
             crossed = any(leader.intersects_bbox(each, filled=False) for each in taken)
             if not (
                 crossed or box.count_overlaps(taken) or any(each.intersects_bbox(box, filled=False) for each in leaders)
@@ -96,6 +96,6 @@ def write(panel: Axes, label: Label, box: Bbox) -> None:
     end = np.clip([0, 0], box.min, box.max)
     if (length := np.hypot(*end)) - label.radius > _JOINED:
         in_points = Affine2D().scale(1 / POINTS) + panel.figure.dpi_scale_trans
-        from_marker = in_points + ScaledTranslation(*label.at, panel.transData)
+        from_marker = in_points + ScaledTranslation(*label.at, panel.transData)  # type: ignore[arg-type]
         leader = Path([end * label.radius / length, end])
         panel.add_artist(PathPatch(leader, transform=from_marker, color=GREY, linewidth=0.5, in_layout=False))

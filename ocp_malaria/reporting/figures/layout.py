@@ -47,7 +47,7 @@ class Fitting(ConstrainedLayoutEngine):
 
     def _labels(self, figure: Figure) -> Iterator[tuple[Text, float]]:
         for panel in figure.axes:
-            across, up = panel.bbox.size * POINTS / figure.dpi
+            across, up = (each * POINTS / figure.dpi for each in panel.bbox.size)
             yield from ((panel.xaxis.label, across), (panel.yaxis.label, up + _SPARE))
             if panel in self.titles:
                 yield self.titles[panel], across

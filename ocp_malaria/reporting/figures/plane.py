@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Only the frontier's markers are filled, and they fit inside the others, so that none hides another.
 _MARKERS: dict[str, dict[str, Any]] = {
-    "frontier": {"label": "On the frontier", "marker": "o", "ms": 4, "color": PALETTE[0], "ls": "-", "zorder": 3},
+    "frontier": {"label": "On the frontier", "marker": "o", "ms": 4, "color": PALETTE[0], "zorder": 3},
     "extended": {"label": "Dominated by extension", "marker": "^", "ms": 8, "color": PALETTE[1], "mfc": "none"},
     "dominated": {"label": "Dominated", "marker": "s", "ms": 6.5, "color": "#555555", "mfc": "none"},
     "tied": {"label": "Tied", "marker": "p", "ms": 8, "color": PALETTE[0], "mfc": "none"},
@@ -36,7 +36,7 @@ _RING = 11  # Points across.
 _MOST_NAMES = 30  # More would cover the points: then only the frontier is named.
 _MOST_POINTS = 300  # More are not searched for crowds.
 _MOST_CLOSE_UPS = 2
-_TOUCHING = 10  # Points. Markers this near overlap: they share a label, and get a closer look.
+_TOUCHING = 7  # Points. Markers this near overlap: they share a label, and get a closer look.
 _SAME = 1e-5  # Of the range: no closer look could tell such points apart, as solves are not that exact.
 _MOST_IN_LABEL = 3
 
@@ -59,7 +59,7 @@ def _drawn(
     """The figure, and whether every label found a place."""
     table, across = marked(study).dropna(subset=["cost", "effect"]), inches(width)
     budgets = np.empty((0, 2)) if curve is None else curve.table[["effect", "cost"]].dropna().to_numpy(float)
-    height = 1.8 + 0.33 * across
+    height = 2.4 + 0.24 * across
     crowds = _crowds(table[["effect", "cost"]].to_numpy(float), budgets, np.array([across - 1, height - 1]) * POINTS)
     title = "" if study.problem is None else heading(study.problem)
     figure, axes = new_figure(1 + len(crowds), 1, height * (1 + 0.6 * len(crowds)) / (1 + len(crowds)), width,
@@ -92,7 +92,7 @@ def _drawn(
 def _points(panel: Axes, study: "Study", table: pd.DataFrame, curve: "BudgetCurve | None") -> None:
     for status, style in _MARKERS.items():
         if len(rows := table[table["status"] == status]):
-            panel.plot(rows["effect"], rows["cost"], **{"ls": "", "linewidth": 1.2} | style)
+            panel.plot(rows["effect"], rows["cost"], linewidth=1.2, ls="-" if status == "frontier" else "", **style)
     if curve is not None and len(points := curve.table.dropna(subset=["effect"])):
         panel.plot(
             points["effect"], points["cost"], ".--", color=PALETTE[2], lw=1, ms=4, label="The most a budget can buy"
