@@ -121,7 +121,8 @@ def _headings(run: Simulation, books: list[Account]) -> dict[str, str]:
 def _against_limit(run: Simulation, account: Account, used: float) -> str:
     limit, unit = account.limit or 0.0, _unit(run, account)
     allowed = f"{shown(limit, _DIGITS)} {unit}".strip()
+    what = {"cost": "budget"}.get(account.name, f"limit on {account.name}" if account.outcome else account.name)
     if abs(used - limit) <= _SPENT * abs(limit):
-        return f"The plan uses all of its limit on {account.name}: {allowed}."
+        return f"The plan uses all of its {what}: {allowed}."
     rest = f"{shown(limit - used, _DIGITS)} is left" if used < limit else f"{shown(used - limit, _DIGITS)} too much"
-    return f"Of its limit on {account.name}, {allowed}, the plan uses {shown(used, _DIGITS)}: {rest}."
+    return f"Of its {what}, {allowed}, the plan uses {shown(used, _DIGITS)}: {rest}."

@@ -16,7 +16,9 @@ from ..model import encoding
 from ..model.compiled import Array
 from ..model.standard import standard_form
 from ..simulation.polynomials import Curve
+from . import search
 from .certificate import Certificate, Check
+from .robustness import Robustness
 from .solution import Solution
 from .trajectory import Trajectory
 
@@ -36,6 +38,8 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
         "outcomes": {name: _finite(total) for name, total in solution.outcomes.items()},
         "shadow_prices": dict(solution.shadow_prices),
         "checks": [asdict(check) | {"value": _finite(check.value)} for check in solution.certificate.checks],
+        "search": search.encode(solution.search),
+        "robustness": solution.robustness and solution.robustness.to_dict(),
         "problem": encoding.encode(solution.problem),
         "trajectory": {
             "objective": found.objective,
@@ -166,4 +170,6 @@ def _solution(data: dict[str, Any]) -> Solution:
         _decisions=found.decisions,
         engine=str(data["engine"]),
         fallback=str(data["fallback"]),
+        search=search.decode(data.get("search"), m, len(found.decisions)),
+        robustness=Robustness.from_dict(data["robustness"]) if data.get("robustness") else None,
     )
