@@ -126,6 +126,18 @@ SLIPS = {
     "Ih does not gain that": changed(MALARIA, "{Ih: human,", "{Ih: Ih,"),
     "new_infections has drug for Iv": changed(MALARIA, "Iv: vector}", "Iv: (1 - drug) * vector}"),
     "outcome 'infections' is Ih": changed(MALARIA, '"infections": human', '"infections": Ih'),
+    "factor 1 - u is negative": changed(
+        SIR, "0.8", "80", "(1 - u) * ", "", "I: infection", "I: infection - u * infection"
+    ),
+    "drug empties Ih at a rate of 60": changed(MALARIA, "(0, 0.1)", "(0, 60)"),
+    "1 // 4 is 0": changed(SIR, "0.25", "1 // 4"),
+    "line 7: human is defined again": changed(MALARIA, "vector", "human"),
+    "nets acts on nothing: it is multiplied by a parameter that is 0": changed(MALARIA, "0.8", "0"),
+    "E in the equations": with_field(SIR, "constraints=[E + I <= 1000]"),
+    "horizon 2030 is a length": changed(SIR, "=100", "=2030"),
+    r"repeats every 1 days; .* cos\(2\*pi\*t/365\)": changed(SIR, "* beta", "* beta * (1 + cos(2 * pi * t))"),
+    "repeats every 2293 days": changed(SIR, "* beta", "* beta * (1 + sin(t / 365))"),
+    "discounts by 3% a day": changed(SIR, "I + w * u**2", "exp(-0.03 * t) * (I + w * u**2)"),
     "rewards effort": changed(SIR, "I + w", "I - w"),
     "rewards infection": changed(SIR, "I + w", "-I + w"),
     r"for a budget write integral\(u\) <= 30": with_field(SIR, "constraints=[u <= 30]"),
@@ -212,6 +224,20 @@ def test_an_error_names_what_is_sympys_own(names, path):
     line = f"{', '.join(declared)} = symbols({' '.join(declared)!r})"
     path.write_text(changed(SIR, SIR.splitlines()[2], line), encoding="utf-8")
     with pytest.raises(InputError, match=f"SymPy's own {names};"):
+        load_problem(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        (changed(SIR, "R, u, beta", "R, u, lambda"), "write lambda_ ="),
+        (changed(SIR, "\ninfection", "\nfrom math import *\ninfection"), "still math's function"),
+    ],
+    ids=["lambda", "math"],
+)
+def test_an_error_names_other_borrowed_words(text, cure, path):
+    path.write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cure):
         load_problem(path)
 
 

@@ -32,6 +32,10 @@ _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not na
     r"ufunc|Cannot convert expression to float": "use SymPy's functions, such as sympy.exp, not NumPy's or math's",
     r"truth value of Relational": "use sympy.Max, Min or Piecewise in place of max, min or if",
     r"name '(t|final|integral|at|peak|total|slope|series|Pulse|Problem)' is not defined": "import it from ocp_malaria",
+    r"\blambda *[,:=*)]|[*(,] *lambda\b": "lambda is a word of Python's; write lambda_ = sympy.Symbol('lambda')",
+    r"'builtin_function_or_method' and|and 'builtin_function_or_method'": (
+        "a name such as gamma is still math's function here; declare it with sympy.symbols after the imports"
+    ),
     r"null bytes": "save each module as UTF-8",
 }
 
@@ -108,13 +112,14 @@ def _run(path: Path, text: str) -> dict[str, Any]:
 
 def _located(error: BaseException, path: Path) -> str:
     if isinstance(error, SyntaxError):
-        return f"{error.filename or path}, line {error.lineno or 1}: SyntaxError: {error.msg}{_hint(error)}"
+        words = f"SyntaxError: {error.msg}{_hint(f'{error} in {error.text}')}"
+        return f"{error.filename or path}, line {error.lineno or 1}: {words}"
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
     place = f"{path}, line {lines[-1]}" if lines else str(path)
     if isinstance(error, InputError):
         return f"{place}: {error}"
-    return f"{place}: {type(error).__name__}: {error}{_hint(error)}"
+    return f"{place}: {type(error).__name__}: {error}{_hint(str(error))}"
 
 
-def _hint(error: BaseException) -> str:
-    return next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, str(error))), "")
+def _hint(message: str) -> str:
+    return next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, message)), "")

@@ -10,6 +10,8 @@ from .reading import Reading, named
 
 _LARGE = 1e12  # Stands for a bound that is not there.
 _ROUNDING = 1e-9
+_PERCENTAGES = (10, 100)
+_FASTEST_EFFORT = 2  # A day: no programme reaches people within hours.
 
 
 def negative_shares(model: Reading) -> Iterator[str]:
@@ -19,7 +21,8 @@ def negative_shares(model: Reading) -> Iterator[str]:
     limited = model.symbols(sp.Tuple(*limits))
     highest = {u: min(closed(pair)[1], _LARGE) for u, pair in model.ranges.items()}
     rates = problem.dynamics.values() if model.infected or min(model.start.values()) >= 0 else ()
-    for factor in _shares(model, [*rates, *(value for pulse in problem.pulses for value in pulse.changes.values())]):
+    shares = _shares(model, [*rates, *(value for pulse in problem.pulses for value in pulse.changes.values())])
+    for factor in shares or _multiplied_out(model):
         symbols = model.symbols(factor)
         efforts = [u for u in model.ranges if u in symbols]
         values = named(f"{each} = {model.value(each):g}" for each in sp.ordered(symbols - set(efforts)))
@@ -48,6 +51,27 @@ def _shares(model: Reading, rates: list[sp.Expr]) -> list[sp.Expr]:
             waiting += inner
             seen |= inner
     return list(sp.ordered(found))
+
+
+def _multiplied_out(model: Reading) -> list[sp.Expr]:
+    """The same factors where they are written as two terms, as in `beta*S*I - u*beta*S*I`."""
+    found = []
+    for x in model.infected if model.flows else ():
+        terms = sp.Add.make_args(model.problem.dynamics[x])
+        gains = [term for term in terms if not term.could_extract_minus_sign() and model.symbols(term) & model.states]
+        ratios = (loss / gain for gain in gains for loss in terms if loss.could_extract_minus_sign())
+        found += [1 + ratio for ratio in ratios if ratio.free_symbols and ratio.free_symbols <= model.ranges.keys()]
+    return found
+
+
+def percentages(model: Reading) -> Iterator[str]:
+    """A bound such as 80 on a control that moves people at a rate."""
+    for u, (_, high) in model.problem.controls.items() if model.flows and model.problem.time_unit == "day" else ():
+        if high is not None and _PERCENTAGES[0] <= high <= _PERCENTAGES[1]:
+            for x in model.problem.states:
+                if (rate := model.exit_rate(x, {u: high})) > _FASTEST_EFFORT + model.exit_rate(x):
+                    yield f"at its bound of {high:g}, {u} empties {x} at a rate of {rate:.3g} a day; write 80% as 0.8"
+                    break
 
 
 def _is_share(model: Reading, factor: sp.Expr, states: int) -> bool:
@@ -174,4 +198,13 @@ def idle_budgets(model: Reading) -> Iterator[str]:
                 yield f"the constraint {each} is about each moment, and the bounds already meet it; {cure}"
 
 
-CHECKS = (negative_shares, no_infection, negative_values, endless_outflows, misplaced_infections, rewards, idle_budgets)
+CHECKS = (
+    negative_shares,
+    percentages,
+    no_infection,
+    negative_values,
+    endless_outflows,
+    misplaced_infections,
+    rewards,
+    idle_budgets,
+)

@@ -75,6 +75,13 @@ class Reading:
     def flows(self) -> Flows | None:
         return Flows(self.problem, self.infected) if self.infected and len(self.states) <= _MOST_STATES else None
 
+    def exit_rate(self, x: sp.Symbol, changes: Mapping[sp.Symbol, float] = {}) -> float:
+        """By the flows that are proportional to `x` and hold no other state."""
+        rate = self.flows.rates[x] if self.flows else {}
+        rest = ((flow - {(x, 1)}, number) for flow, number in rate.items() if (x, 1) in flow)
+        terms = (number * sp.Mul(*(factor**power for factor, power in flow)) for flow, number in rest)
+        return -sum(self.value(term, changes) for term in terms if not self.symbols(term) & self.states)
+
     @cached_property
     def jacobian(self) -> "np.ndarray[Any, Any]":
         """Among the infected states, at the start and with no effort. Empty if it is not to be had."""

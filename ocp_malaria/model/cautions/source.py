@@ -3,7 +3,6 @@
 import ast
 import contextlib
 import functools
-import re
 from collections.abc import Iterator
 
 import sympy as sp
@@ -26,7 +25,7 @@ def source_cautions(text: str, line: int | None = None) -> list[str]:
     for node in nodes:
         if line is None or not isinstance(node, _SCOPES) or node.lineno <= line <= (node.end_lineno or line):
             nodes.extend(ast.iter_child_nodes(node))
-    checks = (_carets, _repeated_keys, _lost_terms, _lost_brackets, _crossed_names)
+    checks = (_operators, _overwritten_terms, _repeated_keys, _lost_terms, _lost_brackets, _crossed_names)
     found: set[tuple[int, str]] = set()
     for check in checks:
         with contextlib.suppress(RecursionError):  # A generated sum of thousands of terms.
@@ -34,12 +33,29 @@ def source_cautions(text: str, line: int | None = None) -> list[str]:
     return [f"line {number}: {words}" for number, words in sorted(found)]
 
 
-def _carets(nodes: list[ast.AST]) -> _Found:
+def _operators(nodes: list[ast.AST]) -> _Found:
     for node in nodes:
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
-            left, right = ast.unparse(node.left), ast.unparse(node.right)
-            if re.search(r"\b\d+$", left) or re.match(r"-?\d", right) and right != "1":  # i ^ 1 pairs off indices.
+        match node:
+            case ast.BinOp(ast.Compare(), ast.BitXor()) | ast.BinOp(ast.Name(), ast.BitXor(), ast.Constant(1)):
+                pass  # Conditions, and indices paired off.
+            case ast.BinOp(_, ast.BitXor()):
                 yield node.lineno, f"^ in {ast.unparse(node)} is Python's exclusive or, not a power; write **"
+            case ast.BinOp(ast.Constant(int(top)), ast.FloorDiv(), ast.Constant(int(bottom))) if top < bottom:
+                yield node.lineno, f"{top} // {bottom} is 0, as // drops the fraction; write /"
+
+
+def _overwritten_terms(nodes: list[ast.AST]) -> _Found:
+    unread: dict[str, int] = {}
+    for statement in ast.iter_child_nodes(nodes[0]):
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                unread.pop(node.id, None)
+        match statement:
+            case ast.Assign([ast.Name(name)], ast.BinOp()):
+                if name in unread:
+                    cause = f"{name} is defined again before its definition in line {unread[name]} is used"
+                    yield statement.lineno, f"{cause}; give each term a name of its own"
+                unread[name] = statement.lineno
 
 
 def _repeated_keys(nodes: list[ast.AST]) -> _Found:

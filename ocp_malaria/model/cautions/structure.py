@@ -11,7 +11,12 @@ from .reading import Reading, named
 
 def idle_controls(model: Reading) -> Iterator[str]:
     problem, aims = model.problem, _aims(model)
-    drivers = {x: model.symbols(problem.dynamics[x]) | model.symbols(problem.states[x]) for x in problem.states}
+    varied = {each for scenario in problem.scenarios.values() for each in scenario}
+    zeros = {each: sp.S.Zero for each, value in problem.parameters.items() if value == 0 and each not in varied}
+    rates = {
+        x: rate.xreplace(zeros) if model.symbols(rate) & zeros.keys() else rate for x, rate in problem.dynamics.items()
+    }
+    drivers = {x: model.symbols(rates[x]) | model.symbols(problem.states[x]) for x in problem.states}
     for pulse in problem.pulses:
         for x, value in pulse.changes.items():
             drivers[x] |= model.symbols(value) | model.symbols(pulse.time)
@@ -24,7 +29,10 @@ def idle_controls(model: Reading) -> Iterator[str]:
     for u in model.ranges:
         kind = "control" if u in problem.controls else "decision"
         if u not in acting and not (_is_tied(model, u) or kind == "decision" and u in limited):
-            yield f"the {kind} {u} acts on nothing: it is in no state's rate; put it in dynamics, or remove it"
+            written = u in model.symbols(sp.Tuple(*problem.dynamics.values()))
+            cause = "it is multiplied by a parameter that is 0; give that a value"
+            cause = cause if written else "it is in no state's rate; put it in dynamics"
+            yield f"the {kind} {u} acts on nothing: {cause}, or remove it"
         elif waiting and u not in upstream and u not in limited:
             reached = named(x for x in problem.states if u in drivers[x])
             yield f"the {kind} {u} changes only {reached}, on which the cost does not depend; check where it stands"
@@ -63,9 +71,10 @@ def stateless_cost(model: Reading) -> Iterator[str]:
 def sympy_constants(model: Reading) -> Iterator[str]:
     """SymPy writes E**x as exp(x), and a season has its pi inside a function. As a factor, either is suspect."""
     waiting = [*model.problem.dynamics.values(), *model.costs, *model.problem.outcomes.values()]
+    waiting += model.problem.constraints if model.infected else ()
     seen = set(waiting)
     for node in waiting:
-        if node.is_Add or node.is_Mul or node.is_Pow and node.exp.is_Integer:
+        if isinstance(node, (sp.Add, sp.Mul, sp.Rel, *SUMMARIES)) or node.is_Pow and node.exp.is_Integer:
             waiting += [each for each in node.args if each not in seen]
             seen.update(node.args)
     seasonal = any(each.has(sp.pi) for each in model.problem._functions)

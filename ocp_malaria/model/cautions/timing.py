@@ -1,5 +1,6 @@
 """Slips in the horizon and in the units of time."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -8,16 +9,19 @@ import sympy as sp
 
 from ...errors import InputError
 from ..dates import days_in
-from ..language import SUMMARIES
-from .flows import Flows
+from ..language import SUMMARIES, t
 from .reading import Reading, named
 
 _YEARS = (1900, 2200)  # Numbers in this range read as calendar years.
+_PLANNED = (2015, 2060)  # Even one alone does in this range.
 _AGES = 180  # Years. No programme is planned for so long, but many are for so many days.
 _FASTEST_EXIT = 3  # A day. No class of people or mosquitoes is left in under 8 hours,
 _FASTEST_GROWTH = 10  # and no epidemic doubles in under 2 hours.
 _MANY_STAYS = 100  # A horizon of fewer stays may be in a unit of its own, as in a model without dimensions.
 _FEW = 5  # Units of time: a horizon that may be a count of years.
+_DISCOUNTS = (0.02, 0.1)  # The usual yearly rates.
+# The period in days of a yearly season in which t is taken for years, months or days and is not, or 2 pi is left out.
+_MISTAKEN_SEASONS = (1, 12, 365**2, 2 * math.pi * 365)
 _LIFE_SPANS = set(range(51, 91))  # Years. 1/50 is also a plain 0.02.
 
 
@@ -37,6 +41,8 @@ def calendar_horizon(model: Reading) -> Iterator[str]:
             f"the horizon is {last:g} years long; if that counts days, divide it by 365, "
             "and if it is a calendar year, give the number of years and a start_date"
         )
+    elif not free and _PLANNED[0] <= last <= _PLANNED[1] and last % 1 == 0:
+        yield f"the horizon {last:g} is a length of time; if it is a calendar year, give the length and a start_date"
     elif free and model.infected and not _has_target(model) and model.value(problem.running_cost) >= 0:
         yield (
             f"the horizon ({first:g}, {last:g}) lets the solver choose when to stop, and with no target it "
@@ -53,7 +59,7 @@ def mixed_units(model: Reading) -> Iterator[str]:
     unit, days = model.problem.time_unit, _days(model)
     if not days or not model.flows or not model.jacobian.size:
         return
-    flows, exits = model.flows, {x: _exit_rate(model, model.flows, x) for x in model.infected}
+    flows, exits = model.flows, {x: model.exit_rate(x) for x in model.infected}
     passing = [x for x in exits if any(n > 0 and flows.sharers[flow][1:] for flow, n in flows.rates[x].items())]
     fastest = max(passing or exits, key=exits.__getitem__)  # Parasites that cells shed do live for minutes.
     growth = np.linalg.eigvals(model.jacobian).real.max()
@@ -70,13 +76,6 @@ def mixed_units(model: Reading) -> Iterator[str]:
             f"little can change in a horizon of {model.longest:g} {unit.removesuffix('s')}s at these rates; "
             "the horizon and every rate must be in one unit of time, such as days"
         )
-
-
-def _exit_rate(model: Reading, flows: Flows, x: sp.Symbol) -> float:
-    """By the flows that are proportional to `x` and hold no other state."""
-    rest = ((flow - {(x, 1)}, number) for flow, number in flows.rates[x].items() if (x, 1) in flow)
-    terms = (number * sp.Mul(*(factor**power for factor, power in flow)) for flow, number in rest)
-    return -sum(model.value(term) for term in terms if not flows.states_in(term))
 
 
 def yearly_values(model: Reading) -> Iterator[str]:
@@ -103,6 +102,27 @@ def yearly_values(model: Reading) -> Iterator[str]:
             yield f"{each} = 1/{span:g} looks like a death rate per year, {cure}"
 
 
+def yearly_formulas(model: Reading) -> Iterator[str]:
+    """A season or a discount whose formula is for another unit of time."""
+    unit, days = model.problem.time_unit, _days(model)
+    for call in model.problem._functions if model.infected and days else ():
+        if not isinstance(call, sp.sin | sp.cos | sp.exp) or t not in model.symbols(call):
+            continue
+        pace = call.args[0].diff(t)
+        if not model.symbols(pace) <= set(model.problem.parameters) or not (rate := model.value(pace) / days):
+            continue
+        if isinstance(call, sp.exp):
+            discount = _DISCOUNTS[0] <= -rate <= _DISCOUNTS[1] and model.problem.running_cost.has(call)
+            if discount and days == 1 and not any(each.has(call) for each in model.problem.dynamics.values()):
+                yield f"{call} discounts by {-rate:.0%} a day; divide a yearly rate by 365"
+        elif any(math.isclose(2 * math.pi / abs(rate), each, rel_tol=0.01) for each in _MISTAKEN_SEASONS):
+            year = days_in("year") / days
+            yield (
+                f"{call} repeats every {2 * math.pi / abs(rate * days):.4g} {unit.removesuffix('s')}s; "
+                f"a yearly season is cos(2*pi*t{f'/{year:.4g}' * (year != 1)})"
+            )
+
+
 def _days(model: Reading) -> float | None:
     try:
         return days_in(model.problem.time_unit)
@@ -110,4 +130,4 @@ def _days(model: Reading) -> float | None:
         return None
 
 
-CHECKS = (calendar_horizon, mixed_units, yearly_values)
+CHECKS = (calendar_horizon, mixed_units, yearly_values, yearly_formulas)
