@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .economics.study import frontier as frontier
     from .epidemiology.branching import bifurcation as bifurcation
     from .epidemiology.indices import sensitivity as sensitivity
+    from .epidemiology.instantaneous import instantaneous_reproduction_number as instantaneous_reproduction_number
     from .epidemiology.reproduction import r0 as r0
     from .epidemiology.steady import equilibria as equilibria
     from .errors import InfeasibleError as InfeasibleError
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
     from .errors import NotApplicableError as NotApplicableError
     from .errors import SolveError as SolveError
     from .errors import UnverifiedWarning as UnverifiedWarning
+    from .exploration.scanning import Scan as Scan
+    from .exploration.scanning import scan as scan
+    from .exploration.variance import GlobalSensitivity as GlobalSensitivity
+    from .exploration.variance import global_sensitivity as global_sensitivity
     from .model.language import Pulse as Pulse
     from .model.language import at as at
     from .model.language import final as final
@@ -63,6 +68,7 @@ _HOMES = {
     "frontier": "economics.study",
     "bifurcation": "epidemiology.branching",
     "sensitivity": "epidemiology.indices",
+    "instantaneous_reproduction_number": "epidemiology.instantaneous",
     "r0": "epidemiology.reproduction",
     "equilibria": "epidemiology.steady",
     "InfeasibleError": "errors",
@@ -71,6 +77,10 @@ _HOMES = {
     "NotApplicableError": "errors",
     "SolveError": "errors",
     "UnverifiedWarning": "errors",
+    "Scan": "exploration.scanning",
+    "scan": "exploration.scanning",
+    "GlobalSensitivity": "exploration.variance",
+    "global_sensitivity": "exploration.variance",
     "Pulse": "model.language",
     "at": "model.language",
     "final": "model.language",
