@@ -65,7 +65,7 @@ class FixedPlans:
 def values_under(problem: Problem, given: Instance, draws: pd.DataFrame) -> tuple[Array, Array]:
     """The form's parameters and its initial values, a row a draw. NaN in `draws` means as stated."""
     parameters, starts = np.tile(given.parameters, (len(draws), 1)), np.tile(given.start, (len(draws), 1))
-    for k, symbol in enumerate(problem.parameters):
+    for k, symbol in enumerate(given.form.parameters):
         if symbol.name in draws:
             parameters[:, k] = draws[symbol.name].fillna(given.parameters[k])
     for k, (symbol, value) in enumerate(problem.states.items()):

@@ -61,9 +61,12 @@ def design(problem: Problem, ranges: Any, draws: int | None, sampler: str, seed:
     return Design(plan.samples.rename_axis("draw"), plan.ends, (*outside, *plan.notes))
 
 
-def distributions(problem: Problem, ranges: Any) -> dict[str, Any]:
-    """Name -> distribution, in the problem's order, from a dictionary or a table of ranges or quantiles."""
-    given = _read(ranges, _stated(problem))
+def distributions(problem: Problem, ranges: Any, more: Any = ()) -> dict[str, Any]:
+    """Name -> distribution, in the problem's order, from a dictionary or a table of ranges or quantiles.
+
+    `more` maps any further names that may be drawn to their values.
+    """
+    given = _read(ranges, _stated(problem) | dict(more))
     if isinstance(given, JointDraws):
         raise InputError("this needs a range or a distribution for each parameter, not joint draws")
     return given
