@@ -1,6 +1,7 @@
 """The exported LaTeX compiles and fits in a plain article of one column or two."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from ocp_malaria.reporting.folder import write_folder
 from ocp_malaria.reporting.latex import latex_document, latex_files
 from ocp_malaria.reporting.model import problem_document
 
+MANUAL = Path(__file__).resolve().parent.parent / "docs" / "paper.md"
 BUILT_IN = ["romero2019", "okosun2011", "fatmawati2015", "athithan2015", "montoya2020", "tumaco"]
 
 
@@ -69,6 +71,18 @@ def test_tables_of_any_shape_fit_and_lose_nothing(tmp_path):
 
 def test_the_judge_sees_an_overfull_box(tmp_path):
     assert "Overfull" in faults(tmp_path, article(r"\noindent\mbox{" + "wide " * 40 + "}"))[0]
+
+
+@pytest.mark.slow
+def test_the_manuals_article_fits_in_one_column_and_in_two(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL))
+    for line in blocks["sh"].splitlines():
+        assert CliRunner().invoke(main, line.split()[1:], catch_exceptions=False).exit_code == 0
+    for source in (blocks["latex"], blocks["latex"].replace("twocolumn", "")):
+        assert faults(tmp_path, source) == []
+        labels = re.findall(r"\\newlabel\{(.*?)\}", (tmp_path / "paper.aux").read_text())
+        assert set(re.findall(r"ref\{(.*?)\}", source)) <= set(labels)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from .. import __version__
 from ..model.names import spelt_out
 from .document import Document, Picture, Table
-from .latex import latex_files
+from .latex import NARROW, latex_files
 from .style import every_format
 from .tables import cells, to_csv
 from .text import printable
@@ -36,7 +36,9 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
             files[f"{block.name}.csv"] = to_csv(block.frame)
             files |= {f"{block.name}.xlsx": block.workbook()} if block.workbook else {}
         elif isinstance(block, Picture):
-            forms = every_format(block.draw())
+            forms = every_format(block.draw(width=width))
+            if width is None:
+                files[f"{block.name}{NARROW}.pdf"] = every_format(block.draw(width="one-column"), ["pdf"])["pdf"]
             files |= {f"{block.name}.{format}": content for format, content in forms.items()}
             kind, content = min(("svg+xml", forms["svg"]), ("png", forms["png"]), key=lambda pair: len(pair[1]))
             images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,1 +1,0 @@
-from .figures.economics import *  # noqa: F403

@@ -1,1 +1,0 @@
-from .figures.thresholds import *  # noqa: F403
