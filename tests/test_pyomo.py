@@ -5,14 +5,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 import sympy as sp
-from small_models import even_stage, regulator, u, x
+from small_models import I, S, epidemic, even_stage, regulator, u, x
 
-from ocp_malaria import t
+from ocp_malaria import Pulse, at, pyomo_model, series, solve, t
 from ocp_malaria.model.translation import ELEMENTARY
+from ocp_malaria.simulation.clock import TimeLimitError
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.methods.collocation import Collocation
+from ocp_malaria.solvers.methods.pyomo import form
+from ocp_malaria.solvers.methods.pyomo.expressions import to_pyomo
 from ocp_malaria.solvers.methods.pyomo.method import PyomoDae
 
 
@@ -55,3 +60,39 @@ def test_every_elementary_function_means_what_it_does_to_casadi():
     terms = [getattr(sp, name)(share + int(name == "acosh")) for name in (*ELEMENTARY, "cot", "sec", "csc")]
     problem = regulator(running_cost=x**2 + u**2 + sum(terms) + sp.atan2(x, 1 + share))
     assert on_one_mesh(problem).objective == pytest.approx(on_one_mesh(problem, Collocation).objective, rel=1e-8)
+
+
+day, share = sp.symbols("day share")
+ROUNDS = [
+    Pulse(time=0, changes={I: I * (1 - share / 2)}),
+    Pulse(time=day, changes={I: I * (1 - share), S: S + share * I}, cost=300 * share**2),
+    Pulse(time=60, changes={I: I / 2}),
+]
+
+
+def test_jumps_and_decisions_are_those_of_the_casadi_method():
+    problem = epidemic(decisions={day: (5, 50), share: (0, 0.9)}, pulses=ROUNDS, final_cost=at(3, I) + 10 * I)
+    ours, theirs = (solve(problem, method) for method in ("pyomo", "casadi"))
+    assert ours.engine == "pyomo"
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-6)
+    assert dict(ours.decisions) == pytest.approx(dict(theirs.decisions), rel=1e-2)
+    assert pyomo_model(problem, 5).decisions["day"].ub <= 50
+
+
+@pytest.mark.parametrize("options", [{}, {"kind": "steps"}, {"kind": "smooth"}, {"repeat": 2}])
+def test_a_series_at_a_time_that_moves(options):
+    rows = series([0, 0.4, 1, 1.7], [1, 3, 0.5, 2], **options)
+    model = pyo.ConcreteModel()
+    model.time = pyo.Var(bounds=(-1, 5))
+    (translated,) = to_pyomo([rows], {t: model.time})
+    for model.time.value in np.linspace(-0.95, 4.95, 40):
+        assert pyo.value(translated) == pytest.approx(rows.rows(model.time.value))
+
+
+def test_a_model_that_cannot_be_built_in_time_is_not_begun(monkeypatch):
+    monkeypatch.setattr(form, "build", None)
+    method = PyomoDae(System(regulator()))
+    stage = even_stage(method, 2000, 5)
+    method.system.clock.allowed = method.system.clock.elapsed + 3
+    with pytest.raises(TimeLimitError):
+        method.solve(stage)

@@ -3,12 +3,16 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 import sympy as sp
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from ....errors import NotApplicableError
+from ....model.tabulated import Rows, Series
 from ....model.translation import CASADI, ELEMENTARY, Rules, translate
 
 # For each function that can be undefined or overflow, a first argument at which it and its derivatives are finite.
@@ -57,6 +61,22 @@ def _extreme(sign: int) -> Callable[..., Any]:
     return lambda *terms: functools.reduce(lambda a, b: (a + b + sign * abs(a - b)) / 2, terms)
 
 
+def _series(rows: Rows, time: Any) -> Any:
+    """The pieces that a moving time can reach. They are few, as each row is an edge of the mesh."""
+    low, high = compute_bounds_on_expr(time)
+    if low is None or high is None:
+        raise NotApplicableError(f"Pyomo can read {rows.name} only at a time that is bounded")
+    cuts, first = rows.corners(low, high).tolist(), rows.pieces[0, 0]
+    passed, total = [1, *(_at_least(time, cut) for cut in cuts), 0], 0
+    for k, middle in enumerate((a + b) / 2 for a, b in pairwise([low, *cuts, high])):
+        turns = rows.period and rows.period * ((middle - first) // rows.period)
+        piece = np.searchsorted(rows.pieces[:, 0], middle - turns, "right") - 1
+        start, *powers = rows.pieces[piece].tolist() if piece >= 0 else (0.0, float(rows(middle)))
+        since = time - start - float(turns)
+        total += (passed[k] - passed[k + 1]) * sum(each * since**order for order, each in enumerate(powers))
+    return total
+
+
 _SYMBOLIC: Rules = {
     **{getattr(sp, name): getattr(pyo, name) for name in (*ELEMENTARY, "floor")},
     **{kind: CASADI[kind] for kind in (sp.Add, sp.Mul)},
@@ -85,15 +105,16 @@ _SYMBOLIC: Rules = {
     sp.Or: _extreme(1),
     sp.Not: lambda a: _choose(a, 0, 1),
     sp.ITE: _choose,
+    Series: _series,
 }
 
 
 def _rule(kind: type) -> Callable[..., Any]:
     def apply(*arguments: Any) -> Any:
-        if all(isinstance(each, int | float) for each in arguments):
-            return CASADI[kind](*map(float, arguments))
+        if all(isinstance(each, int | float | Rows) for each in arguments):
+            return float(CASADI[kind](*(each if isinstance(each, Rows) else float(each) for each in arguments)))
         if kind not in _SYMBOLIC:
-            raise NotApplicableError(f"Pyomo has no {kind.__name__} of a state, a control or a free time")
+            raise NotApplicableError(f"Pyomo has no {kind.__name__} of a state, a control, a decision or a free time")
         return _SYMBOLIC[kind](*arguments)
 
     return apply

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from ....errors import InfeasibleError, InputError, SolveError
 from ....model.compiled import Array
@@ -26,6 +26,10 @@ from ..interface import OBJECTIVE_SIZE, Stage
 from ..staging import Staging
 from . import form
 
+# Discretising, writing, reading and differentiating cannot be interrupted, so they start only if they can end in time.
+_PACE = 2e-4  # Seconds of building for each state and control at each node, until that has been measured.
+_HANDOVER = 3.0  # From a built model to IPOPT's first iteration takes this many times as long as the building.
+
 
 class PyomoDae(ipopt.Ipopt):
     degree = 5
@@ -34,6 +38,7 @@ class PyomoDae(ipopt.Ipopt):
 
     def __init__(self, system: System, verbose: bool = False, executable: str | None = None) -> None:
         super().__init__(system, verbose)
+        self._pace = _PACE
         self.executable = executable and shutil.which(executable)
         if executable is not None and not self.executable:
             raise InputError(
@@ -41,7 +46,13 @@ class PyomoDae(ipopt.Ipopt):
             )
 
     def solve(self, stage: Stage) -> Trajectory:
-        model = scaled_model(self.system, stage)
+        system, self.last, self.reached = self.system.deciding(stage.guess.decisions), None, None
+        clock, size = system.clock, stage.guess.x.size + stage.guess.u.size
+        clock.require(self._pace * size * (1 + _HANDOVER))
+        began = clock.elapsed
+        model = scaled_model(system, stage)
+        self._pace = (clock.elapsed - began) / size
+        clock.require(self._pace * size * _HANDOVER)
         try:
             with LoggingIntercept(module="pyomo", level=logging.WARNING):  # Pyomo logs to standard output.
                 self._by_executable(model, stage) if self.executable else self._by_casadi(model, stage)
@@ -49,7 +60,10 @@ class PyomoDae(ipopt.Ipopt):
             raise InfeasibleError("a constraint cannot be met by the controls that are in use") from None
         except (ArithmeticError, ValueError) as error:
             raise SolveError(f"Pyomo could not evaluate the model: {error}") from None
-        return _trajectory(self.system, stage, model)
+        except SolveError:
+            self.reached = _trajectory(system, stage, model) if self.last else None
+            raise
+        return _trajectory(system, stage, model)
 
     def _by_casadi(self, model: pyo.ConcreteModel, stage: Stage) -> None:
         with tempfile.TemporaryDirectory() as folder:
@@ -67,11 +81,11 @@ class PyomoDae(ipopt.Ipopt):
         start = {"x0": read.x_init, "lbx": read.x_lb, "ubx": read.x_ub, "lbg": read.g_lb, "ubg": read.g_ub}
         whole = ca.Function("nlp", [program["x"], ca.MX(0, 1)], [program["f"], program["g"]], ["x", "p"], ["f", "g"])
         expanded = whole.expand()
-        values, multipliers, _ = self.run(expanded, {}, start, stage)
-        for variable, value in zip(written.variables, (values / written.scaling.variables).tolist()):
-            variable.set_value(value, skip_validation=True)
-        duals = -multipliers * written.scaling.constraints / written.scaling.objectives[0]  # In Pyomo's sign.
-        model.dual.update(zip(written.constraints, duals.tolist()))
+        try:
+            self.run(expanded, {}, start, stage)
+        finally:
+            if self.last:
+                _load(model, written, *self.last[:2])
 
     def _by_executable(self, model: pyo.ConcreteModel, stage: Stage) -> None:
         options = ipopt.settings(stage, self.system.seconds_left(), duals=False) | {
@@ -100,6 +114,13 @@ class PyomoDae(ipopt.Ipopt):
         model.solutions.load_from(result)
 
 
+def _load(model: pyo.ConcreteModel, written: NLWriterInfo, values: Array, multipliers: Array) -> None:
+    for variable, value in zip(written.variables, (values / written.scaling.variables).tolist()):
+        variable.set_value(value, skip_validation=True)
+    duals = -multipliers * written.scaling.constraints / written.scaling.objectives[0]  # In Pyomo's sign.
+    model.dual.update(zip(written.constraints, duals.tolist()))
+
+
 def scaled_model(system: System, stage: Stage) -> pyo.ConcreteModel:
     """The model with its floors, and its scaling as Pyomo's `scaling_factor` suffix."""
     model, sizes = form.build(system, stage.mesh, stage.guess), stage.sizes
@@ -122,7 +143,7 @@ def scaled_model(system: System, stage: Stage) -> pyo.ConcreteModel:
         factors.update((each, 1 / control_sizes[name]) for (name, _), each in part.items())
     levels = stage.mesh.controls(system).means(np.broadcast_to(sizes.controls, stage.guess.u.shape))
     factors.update(zip(model.levels.values(), (1 / levels).tolist()))
-    factors.update((each, 1 / stage.guess.horizon) for each in model.moments.values())
+    factors.update(zip(model.moments.values(), (1 / phases.timing(system, stage.mesh).sizes).tolist()))
     factors.update((each, 1 / float(sizes.path[k])) for (k, _), each in model.path.items())
     factors.update((each, 1 / float(sizes.terminal[k])) for k, each in model.terminal.items())
     return model
@@ -138,7 +159,8 @@ def _trajectory(system: System, stage: Stage, model: pyo.ConcreteModel) -> Traje
     def dual(constraint: Any) -> float:
         return model.dual.get(constraint, 0.0)
 
-    edges = phases.timing(system, mesh)(np.array([each.value for each in model.moments.values()]))
+    timing, moments = phases.timing(system, mesh), np.array([each.value for each in model.moments.values()])
+    edges = timing(moments)
     return Trajectory(
         edges,
         system.start,
@@ -148,15 +170,16 @@ def _trajectory(system: System, stage: Stage, model: pyo.ConcreteModel) -> Traje
         / nodes.quadrature(np.array(model.t.get_finite_elements()))[..., None],
         -table(dual, model.path, range(len(system.form.path))) / nodes.quadrature(edges)[..., None],
         -np.array([dual(model.terminal[k]) if k in model.terminal else 0.0 for k in range(len(system.form.terminal))]),
-        pyo.value(model.objective),
-    )
+        pyo.value(model.objective, exception=False),
+        decisions=moments[timing.decided],
+    ).with_leaps(system)
 
 
 def pyomo_model(problem: Problem, intervals: int = 50) -> pyo.ConcreteModel:
     """The problem as a discretised Pyomo.DAE model, to extend and solve by any means. Nothing certifies the result.
 
-    It has at least `intervals` intervals of 5 Radau points. `x[name, t]`, `u[name, t]` and `time[t]` are in the
-    problem's units and start at a simulation; the suffix `scaling_factor` holds their scaling.
+    It has at least `intervals` intervals of 5 Radau points. `x[name, t]`, `u[name, t]`, `decisions[name]` and
+    `time[t]` are in the problem's units and start at a simulation; the suffix `scaling_factor` has their scaling.
     """
     if not isinstance(intervals, int) or not 1 <= intervals <= MOST_INTERVALS:
         raise InputError(f"intervals must be a whole number from 1 to {MOST_INTERVALS}, not {intervals!r}")
@@ -164,4 +187,5 @@ def pyomo_model(problem: Problem, intervals: int = 50) -> pyo.ConcreteModel:
     method = PyomoDae(system)
     method.intervals = intervals
     with np.errstate(all="ignore"):
-        return scaled_model(system, Staging(system, method, 1e-6).first(next(guesses.starts(system))))
+        stage = Staging(system, method, 1e-6).first(next(guesses.starts(system)))
+        return scaled_model(system.deciding(stage.guess.decisions), stage)
