@@ -34,6 +34,10 @@ class RelaxedBound:
         """Ready for JSON."""
         return vars(self) | {"distance": self.distance, "relative": self.relative if self.objective else None}
 
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "RelaxedBound":
+        return cls(float(data["bound"]), float(data["objective"]), int(data["steps"]), bool(data["verified"]))
+
     def __str__(self) -> str:
         share = f" ({100 * self.relative:.2g}%)" if self.objective else ""
         return (

@@ -1,0 +1,27 @@
+"""What a report says of a plan that was rounded from a mix of control values."""
+
+import pandas as pd
+
+from ..solutions.solution import Solution
+from .document import Table
+
+_USABLE = (
+    "No plan of finitely many steps is optimal here: the Hamiltonian is not convex in the controls, so ever faster "
+    "switching keeps gaining a little. The plan below is therefore not verified as an optimum. It does meet the "
+    "constraints, and its replay confirms its objective."
+)
+
+
+def caveat(solution: Solution) -> str:
+    """In place of a warning, for a plan whose only fault is that it cannot switch infinitely fast."""
+    failed = {each.name for each in solution.certificate.checks if not each.passed}
+    usable = solution.relaxed and solution.relaxed.verified and "gap" in failed and not solution.problem.levels
+    return _USABLE if usable and not failed & {"objective", "states", "constraints"} else ""
+
+
+def bound_tables(solution: Solution) -> list[Table]:
+    if not (relaxed := solution.relaxed):
+        return []
+    rows = [("this plan", relaxed.objective), ("relaxed bound", relaxed.bound), ("distance", relaxed.distance)]
+    caption = "The plan against the relaxed problem, in which a control may mix its values. The bound is a local one."
+    return [Table("relaxed-bound", caption, pd.DataFrame(rows, columns=["objective of", "value"]), digits=7)]

@@ -1,0 +1,1 @@
+"""Controls that cannot take every value between two others: relax, round, improve."""
