@@ -76,7 +76,7 @@ class Trajectory:
 
     def costate_curve(self, system: System) -> Curve:
         """Pinned at the edges, where the costates are of order 2 degree - 1, unless they can jump there."""
-        if self.density.size or system.form.jumps:
+        if self.density.any() or system.form.jumps:
             return self.through(self.costates)
         inner = radau(self.degree)
         left = -(inner.weights * radau_with_start(self.degree).derivative[1:, 0]) @ self.costates

@@ -18,6 +18,7 @@ from ..mesh.refinement import Errors
 from ..methods import finishing
 from ..methods.descent import Descending
 from ..methods.interface import Stage
+from ..methods.repricing import repriced
 from ..methods.staging import FAR, PATIENCE, RESCUE_SWEEPS, Staging, presolving
 from . import unbounded
 from .status import Outcome, Status
@@ -99,7 +100,13 @@ class Refinement:
             system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
             sizes = measure(system, found.times, found.weights, found.x, found.u)
             self.latest = found = finishing.finished(system, stage, mesh, found, sizes)
+            if mesh.unread and found.density.any():
+                found = repriced(system, stage, found, self.staging.linear)
             unbounded.check(system, found, first)
+            if not progress.passes and self.staging.straighten(found):
+                self._adaptation = Adaptation(self.system, self.staging.linear)
+                stage = self.staging.resumed(found, steps=True)
+                continue
             errors = refinement.estimate(system, found, sizes, self.tolerance, progress.strictness)
             exact = stage.accuracy <= self.staging.accuracy and not stage.presolving
             ready = exact and errors.worst * progress.strictness <= 1
@@ -110,7 +117,11 @@ class Refinement:
             ready |= exact and mesh.stepped and errors.worst <= 1  # What the estimates missed may have been the arcs.
             if ready or progress.passes >= _MOST_PASSES or (stuck and not stage.presolving):
                 progress.rejections += not self._judged(found, stage)
-                if spent or progress.rejections >= _MOST_REJECTIONS or (self._verified and not mesh.stepped):
+                if (
+                    spent
+                    or progress.rejections >= _MOST_REJECTIONS
+                    or (self._verified and not mesh.stepped and (found.density.any() or not mesh.unread))
+                ):
                     return
                 if ready and not self._verified:  # The estimates missed something: ask ten times more of them.
                     progress.strictness = 10 / max(errors.worst, 1e-12)
@@ -143,7 +154,7 @@ class Refinement:
         touched = self.staging.touched_floors(stage, found)
         errors = replace(errors, states=np.where(touched, errors.states.clip(2), errors.states))
         strictness = 1 / (1 + errors.worst) if self._verified else self._progress.strictness
-        following = adaptation.next_mesh(mesh, found, sizes, errors, strictness, not stage.presolving)
+        following = adaptation.next_mesh(mesh, found, sizes, errors, strictness, not stage.presolving, self._verified)
         if len(following.shapes) > self._most_intervals:
             following = mesh.with_edges(subdivided(mesh.edges, np.full(len(mesh.shapes), 2)))
         guess = guesses.warm(system, following, found)
@@ -174,7 +185,7 @@ class Refinement:
                 unbounded.check(self.system.deciding(stage.guess.decisions), self.method.reached, stage.sizes)
             if self._verified or self._progress.not_convex:
                 raise
-            if not stage.mesh.stepped and (steps := self._adaptation.retreat()):
+            if steps := self._adaptation.retreat(stage.mesh):
                 return self._solve(self.staging.carried(*steps))
             if self.staging.rescues and not isinstance(error, InfeasibleError):
                 if stage.warm or not self._may_rescue():

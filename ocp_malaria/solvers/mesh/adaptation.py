@@ -8,33 +8,40 @@ from ...model.compiled import Array
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from . import hamiltonian, refinement, switching
+from . import hamiltonian, phases, refinement, switching
 from .grid import Mesh, Shape, fitted
 from .refinement import Errors
 
-_MOST_READINGS = 5  # Of the arcs from a staircase. After that it stays a staircase, or doubtful arcs become splines.
 _LEGIBLE = 5e-3  # A staircase is read only once the states' errors are below this share of their sizes.
 _GROSS = 100.0  # A gap this many times what is allowed is taken for a missing arc.
 _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
 
 
 class Adaptation:
-    """For one start. Controls that enter linearly go from a staircase to arcs, and back if the arcs prove wrong."""
+    """For one attempt. Controls that enter linearly go from a staircase to arcs whose switches the method moves.
+
+    If the arcs prove wrong, splines are refined until they are verified, and only then read again.
+    """
 
     def __init__(self, system: System, linear: Array) -> None:
         self.system, self.linear = system, linear
         self._steps: tuple[Mesh, Trajectory] | None = None  # A finer mesh for the last staircase, and that staircase.
-        self._readings, self._gap = 0, np.inf  # The gap is the last pass's, if that had arcs.
-        # Fine enough steps are verified whatever the arcs are, unless they must follow a constraint on the states.
-        self._steps_suffice = bool(system.model.stateless.all())
+        self._gap = np.inf  # The last pass's, if that had arcs.
+        self._to_beat = np.inf  # Arcs that do worse than the steps that they were read from are wrong.
 
-    def retreat(self) -> tuple[Mesh, Trajectory] | None:
-        """Where to go on from when arcs could not be solved. Then they are not read again before steps are verified."""
-        self._readings += _MOST_READINGS * self._steps_suffice
-        return self._steps
+    def retreat(self, mesh: Mesh) -> tuple[Mesh, Trajectory] | None:
+        """Where to go on from when the arcs of `mesh` could not be solved."""
+        return None if mesh.stepped or mesh.unread else self._steps
 
     def next_mesh(
-        self, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors, strictness: float, exact: bool
+        self,
+        mesh: Mesh,
+        found: Trajectory,
+        sizes: Sizes,
+        errors: Errors,
+        strictness: float,
+        exact: bool,
+        verified: bool,
     ) -> Mesh:
         """`exact` says that `found` is this mesh's optimum, and not only a step towards it."""
         system, linear = self.system.deciding(found.decisions), self.linear
@@ -44,18 +51,18 @@ class Adaptation:
             return refinement.refined(system, mesh, found, sizes, errors, strictness, exact)
 
         mesh = replace(mesh, shapes=np.where((mesh.shapes == Shape.SMOOTH) & ~linear, Shape.FREE, mesh.shapes))
-        if mesh.stepped:
-            errors = replace(errors, gap=errors.gap * ~linear, path=0 * errors.path)
-            finer = refined(mesh, replace(errors, costates=0 * errors.costates))
-            if errors.state_error > _LEGIBLE or not exact:
+        if mesh.stepped or mesh.unread:
+            errors = replace(errors, gap=errors.gap * ~linear, path=errors.path * mesh.unread)
+            rough = refined(mesh, replace(errors, costates=errors.costates * mesh.unread))
+            if (errors.state_error > _LEGIBLE or not exact) and not mesh.unread:
+                return rough
+            finer = mesh.with_edges(switching.finer_steps(mesh, rough, gap))
+            if mesh.unread and not verified:
                 return finer
-            edges = switching.finer_steps(mesh, refined(mesh, errors) if self._steps_suffice else finer, gap)
-            self._steps = mesh.with_edges(edges), found
-            self._readings, self._gap = self._readings + 1, np.inf
-            if self._readings > _MOST_READINGS and self._steps_suffice and errors.worst * strictness > 1:
-                return self._steps[0]
+            self._steps, self._gap = (switching.with_splines(system, finer, linear), found), np.inf
+            self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
-            return arcs.with_edges(fitted(arcs.knots(system), finer.edges))
+            return arcs.with_edges(fitted(arcs.knots(system), rough.edges))
 
         mesh = switching.let_go(system, mesh, found, sizes)
         # A gap that the mesh's other errors do not explain means that the arcs are wrong.
@@ -65,13 +72,12 @@ class Adaptation:
         # Beside a singular arc, a spline can replace a wrong bound; but not one that an equality ties to others.
         pliable = (mesh.shapes[:, linear] == Shape.SMOOTH).any() and not system.path_equalities.any()
         before, self._gap = self._gap, gap.sum(axis=1).mean()
-        wrong = self._gap > max(_GROSS, others) or (misplaced and not pliable)
-        if self._steps and self._steps_suffice and (wrong or self._gap > max(1, before / 2)):
-            edges = self._steps[0].edges
-            stretched = replace(self._steps[0], edges=edges * (found.horizon / edges[-1]))
-            return stretched.with_edges(fitted(mesh.knots(system), stretched.edges))
-        if wrong and 0 < self._readings < _MOST_READINGS:
-            return switching.with_steps(refined(mesh, errors), linear)
+        wrong = against.sum(axis=1).mean() > max(_GROSS, others) or (misplaced and not pliable)
+        wrong |= self._gap > max(1, before / 2) or found.objective - errors.objective_error * sizes.cost > self._to_beat
+        if self._steps and wrong:
+            steps = self._steps[0]
+            stretched = replace(steps, edges=steps.edges * (found.horizon / steps.edges[-1]))
+            return phases.refitted(system, stretched, found.horizon)
         return refined(switching.released(system, mesh, against > _WRONG) if misplaced else mesh, errors)
 
     def reseeded(self, mesh: Mesh, guess: Trajectory, sizes: Sizes) -> tuple[Mesh, Trajectory]:

@@ -1,5 +1,6 @@
 """Where a method puts its intervals, and what shape it gives each control on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -10,11 +11,12 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 
 from ...model.compiled import Array
-from ...simulation.polynomials import nearest, radau
+from ...simulation.polynomials import Nodes, basis, nearest, radau
 from ...simulation.system import System
 
 # A spline of this degree is too stiff to chatter, and quadrature sees all that it does to the states.
 _SPLINE_DEGREE = 3
+_KNOTS = 2  # At each edge: the spline keeps its slope there, but not its curvature.
 MOST_INTERVALS = 2000
 
 
@@ -67,6 +69,7 @@ class Mesh:
     shapes: Array  # (interval, control)
     switches: Array  # Those of the edges that the method may move.
     held: Array  # (interval, path constraint): where a control rides on the constraint, as on an equality.
+    unread: bool = False  # Whether controls that enter linearly are splines throughout, with no arcs assumed.
 
     @property
     def stepped(self) -> bool:
@@ -119,21 +122,25 @@ class Mesh:
             else np.arange(count)
         )
         labels = np.where(shapes == Shape.FREE, place, place[first, :1])
-        plain = np.isin(shapes, (Shape.FREE, Shape.STEP, Shape.PERIOD))
+        tied = self._tied(system)
+        plain = np.isin(shapes, (Shape.FREE, Shape.STEP, Shape.PERIOD)) & ~tied
         unique, index = np.unique(labels[plain], return_inverse=True)
         rows, columns, values, owners = [place[plain]], [index], [np.ones(len(index))], list(unique % max(m, 1))
-        if (self.shapes == Shape.SMOOTH).any():
-            cuts = np.searchsorted(self.edges, self.knots(system))
-            for a, b in zip(cuts, cuts[1:]):
-                degree = min(_SPLINE_DEGREE, self.degree - 2)
-                knots = np.pad(self.edges[a : b + 1], degree, mode="edge")
-                times = self.edges[a:b, None] + np.diff(self.edges[a : b + 1])[:, None] * radau(self.degree).points
-                spline = BSpline.design_matrix(times.ravel().clip(knots[0], knots[-1]), knots, degree).tocoo()
-                for j in np.flatnonzero(self.shapes[a] == Shape.SMOOTH):
-                    rows.append(place[a:b, :, j].ravel()[spline.row])
-                    columns.append(len(owners) + spline.col)
-                    values.append(spline.data)
-                    owners += [j] * spline.shape[1]
+        for k, j in np.argwhere(tied.any(axis=1)):
+            points, own = radau(self.degree).points, tied[k, :, j]
+            weights = basis(points[own], int((~own).sum()) - 1) @ Nodes(points[~own]).to_coefficients
+            rows.append(place[k, own, j].repeat(weights.shape[1]))
+            columns.append(np.tile(np.searchsorted(unique, place[k, ~own, j]), len(weights)))
+            values.append(weights.ravel())
+        for j, a, b in self._splines(system):
+            degree = min(_SPLINE_DEGREE, self.degree - 2)
+            knots = np.pad(self.edges[a + 1 : b].repeat(_KNOTS), degree + 1, constant_values=self.edges[[a, b]])
+            times = self.edges[a:b, None] + np.diff(self.edges[a : b + 1])[:, None] * radau(self.degree).points
+            spline = BSpline.design_matrix(times.ravel().clip(knots[0], knots[-1]), knots, degree).tocoo()
+            rows.append(place[a:b, :, j].ravel()[spline.row])
+            columns.append(len(owners) + spline.col)
+            values.append(spline.data)
+            owners += [j] * spline.shape[1]
         entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
         matrix = sparse.csr_array(entries, shape=(place.size, len(owners)))
         # An angle's first spline must not wind: each turn would be a local optimum of its own.
@@ -146,6 +153,29 @@ class Mesh:
             last = np.flatnonzero(np.isin(unique, place[-1, -1, (self.shapes[-1] == Shape.FREE) & system.model.affine]))
             low[last], high[last] = -np.inf, np.inf
         return Unknowns(matrix, offset.ravel().astype(float), low, high)
+
+    def _splines(self, system: System) -> Iterator[tuple[int, int, int]]:
+        """The control of each spline, its first interval and the one after its last."""
+        for j in np.flatnonzero((self.shapes == Shape.SMOOTH).any(axis=0)):
+            cuts = np.union1d(
+                np.searchsorted(self.edges, self.knots(system)), np.flatnonzero(np.diff(self.shapes[:, j])) + 1
+            )
+            yield from ((j, a, b) for a, b in zip(cuts, cuts[1:]) if self.shapes[a, j] == Shape.SMOOTH)
+
+    def _tied(self, system: System) -> Array:
+        """By interval, node and control: the values that follow from the others of their interval.
+
+        A control that reaches a constraint only through other states cannot stop a state that arrives at speed. With
+        a lower degree on the arc's first interval it cannot seem to, so the state must arrive tangentially.
+        """
+        tied = np.zeros((*self.times.shape, self.shapes.shape[1]), bool)
+        for k, constraint in np.argwhere(self.held[1:] & ~self.held[:-1]):
+            orders = np.where(
+                (self.shapes[k + 1] == Shape.FREE) & system.model.affine, system.model.orders[constraint], np.inf
+            )
+            if 1 < orders.min(initial=np.inf) < np.inf:
+                tied[k + 1, [2] if orders.min() == 2 else [1, 3], orders.argmin()] = True
+        return tied
 
 
 def fitted(kept: Array, edges: Array) -> Array:

@@ -139,13 +139,13 @@ def warm(system: System, mesh: Mesh, known: Trajectory) -> Trajectory:
     ).with_leaps(system)
 
 
-def linear_controls(system: System) -> Array:
+def linear_controls(system: System, binding: Array | bool = True) -> Array:
     """The controls in use in which H is a line or concave, so that they jump between arcs. A plan has no arcs."""
     generator = np.random.default_rng(0)
     times = generator.uniform(0, system.longest, _TRIALS)
     x = np.where(system.start == 0, 1, system.start) * generator.uniform(0.5, 1.5, (_TRIALS, len(system.start)))
     u = level(system, generator.uniform(size=(_TRIALS, len(system.low))))
-    density = generator.uniform(size=(_TRIALS, len(system.form.path)))
+    density = generator.uniform(size=(_TRIALS, len(system.form.path))) * binding
     curvature = system(system.model.control_terms, times, x, u, generator.normal(size=x.shape), density)[2]
     tied = system.model.bearing[system.path_equalities & ~system.model.steady].any(axis=0)  # Steps could not follow.
     return (curvature <= 0).all(axis=0) & (system.low < system.high) & ~tied & (not system.periods.size)

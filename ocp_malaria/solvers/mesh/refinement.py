@@ -58,11 +58,14 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
 
     claimed = (found.weights * system(model.values, found.times, found.x, found.u)[1][..., 0]).sum(axis=1)
     objective = abs((weights * (cost[..., 0] + (costates * defects).sum(axis=-1))).sum(axis=1) - claimed) / sizes.cost
-    pinned = not (found.density.size or system.form.jumps)
+    pinned = not (found.density.any() or system.form.jumps)
     rough = abs(nodal.coefficients[:, -1]) if not pinned else abs(costates - nodal.on(NODES)).mean(axis=1)
     costate_errors = (rough / costate_sizes(found.costates, sizes)).max(axis=1) * widths / found.horizon
     best, falls = hamiltonian.minimise_by_period(system, times, weights, x, u, costates, density, sizes.controls)
     gap = (weights[..., None] * falls).sum(axis=1) / sizes.cost
+    if found.density.any():  # A multiplier where its constraint is slack stands for a gain that the control misses.
+        slack = abs(found.weights[..., None] * found.density * system(model.values, found.times, found.x, found.u)[2])
+        gap += slack.sum(axis=(1, 2))[:, None] / sizes.cost / max(gap.shape[1], 1)
     hidden = (weights * hamiltonian.hidden(system, times, x, u, costates, density, best, falls)).sum() / sizes.cost
     objective_error = float(np.nan_to_num(objective.sum(), nan=1))
     distance = objective_error + float(np.nan_to_num(gap.sum(), nan=1))

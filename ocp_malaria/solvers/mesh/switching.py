@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.compiled import Array
 from ...simulation import calendar
-from ...simulation.polynomials import subdivided
+from ...simulation.polynomials import radau, subdivided
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
@@ -29,7 +29,7 @@ def with_arcs(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linea
     binding = _binding(system, found, sizes)
     read = _shapes(system, found, sizes, linear, binding.sum(axis=1) > 0)
     arcs = {
-        j: _arcs(mesh.edges, found.u[:, 0, j], read[:, j], system.low[j], system.high[j])
+        j: _arcs(mesh.edges, _means(found)[:, j], read[:, j], system.low[j], system.high[j])
         for j in np.flatnonzero(linear)
     }
     fixed = system.fixed_times(found.horizon)
@@ -52,7 +52,7 @@ def with_arcs(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linea
         result.shapes[a:b, riders[np.argsort(-standing[riders], kind="stable")[max(binds.sum(), 1) :]]] = Shape.SMOOTH
         if (binds & system.model.mixed & ~system.path_equalities).any() and not riding[a]:
             result.shapes[a:b, linear] = Shape.SMOOTH  # With every control fixed, the multiplier would be anything.
-    return replace(result, switches=np.setdiff1d(knots, fixed), held=held)
+    return replace(result, switches=np.setdiff1d(knots, fixed), held=held, unread=False)
 
 
 def unpinned(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linear: Array) -> Mesh | None:
@@ -80,9 +80,11 @@ def let_go(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Mesh:
     return replace(mesh, held=mesh.held & ~((pull < -_IDLE * sizes.cost) & system.model.mixed))
 
 
-def with_steps(mesh: Mesh, linear: Array) -> Mesh:
-    shapes = np.where(linear, Shape.STEP, mesh.shapes)
-    return replace(mesh, shapes=shapes, switches=np.empty(0), held=np.zeros_like(mesh.held))
+def with_splines(system: System, mesh: Mesh, linear: Array) -> Mesh:
+    """A spline follows any arcs once the mesh is fine where they meet. It cannot follow an equality with others."""
+    tied = system.model.bearing[system.path_equalities].any(axis=0)
+    shapes = np.where(linear, np.where(tied, Shape.STEP, Shape.SMOOTH), mesh.shapes)
+    return replace(mesh, shapes=shapes, switches=np.empty(0), held=np.zeros_like(mesh.held), unread=True)
 
 
 def finer_steps(mesh: Mesh, refined: Mesh, gap: Array) -> Array:
@@ -100,6 +102,10 @@ def released(system: System, mesh: Mesh, wrong: Array) -> Mesh:
     return replace(mesh, shapes=shapes)
 
 
+def _means(found: Trajectory) -> Array:
+    return radau(found.degree).weights @ found.u
+
+
 def _runs(values: Array) -> list[tuple[int, int]]:
     cuts = [0, *(np.flatnonzero(np.diff(values)) + 1), len(values)]
     return list(zip(cuts, cuts[1:]))
@@ -107,7 +113,7 @@ def _runs(values: Array) -> list[tuple[int, int]]:
 
 def _shapes(system: System, found: Trajectory, sizes: Sizes, linear: Array, binding: Array) -> Array:
     """What each step of each control looks like."""
-    steps, low, high = found.u[:, 0], system.low, system.high
+    steps, low, high = _means(found), system.low, system.high
     near = _AT_BOUND * np.clip(10 * np.ptp(steps, axis=0), _AT_BOUND * sizes.controls, sizes.controls)
     shapes = np.select([steps - low < near, high - steps < near, binding[:, None]], [*_BANGS, Shape.FREE], Shape.SMOOTH)
     effect = hamiltonian.effect(system, found.times, found.x, found.u, found.costates, sizes.controls)

@@ -15,6 +15,7 @@ from ..mesh.grid import Mesh, Shape
 from .interface import Stage
 
 _ON_BOUND = 0.1  # A control within this share of the solve's accuracy from a bound is on it.
+_NEAR = 1e-2  # Of a constraint's size.
 _TIE = 1e-8  # Gaps this near, against a multiplier's term in H, are the same.
 _NODES = lobatto(25)
 _MENDINGS, _EXCESS = 4, 1.2  # Shifts of an interval's controls, each this many times what the worst breach asks for.
@@ -22,10 +23,15 @@ _AFFORDED = 5.0  # A shift may cost this many times the solve's accuracy.
 
 
 def finished(system: System, stage: Stage, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory:
+    if system.form.path:  # A constraint that is never near has no multiplier, whatever the barrier left.
+        excess = system(system.model.values, found.times, found.x, found.u)[2].max(axis=(0, 1))
+        found = replace(found, density=found.density * ((excess > -_NEAR * sizes.path) | system.path_equalities))
     if system.model.stateless.any():
         found = _priced(system, mesh, found, sizes)
     found = _cornered(system, stage, mesh, found, sizes)
-    if system.model.mixed.any() and not (mesh.stepped or system.periods.size or system.path_equalities.any()):
+    if system.model.mixed.any() and not (
+        (mesh.shapes == Shape.STEP).any(axis=1).all() or system.periods.size or system.path_equalities.any()
+    ):
         return _mended(system, stage, mesh, found, sizes)
     return found
 

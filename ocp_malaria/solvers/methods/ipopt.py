@@ -29,7 +29,13 @@ _CAUSES = {
 def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
     """IPOPT's options. `duals` says that multipliers come with the guess."""
     tolerance, guess = max(stage.accuracy, _FINEST), stage.guess
-    plain = not (guess.multipliers.size or guess.density.size or stage.mesh.switches.size or stage.mesh.stepped)
+    plain = not (
+        guess.multipliers.size
+        or guess.density.size
+        or stage.mesh.switches.size
+        or stage.mesh.stepped
+        or stage.mesh.unread
+    )
     chosen = {
         "tol": tolerance,
         "compl_inf_tol": tolerance * _CLEAN,

@@ -41,6 +41,16 @@ class Staging:
         """Whether descent can bring the method back when it has left the equations behind, as dwindling states do."""
         return self.method.presolved and self._floored is not None and self._floored.any() and not self.system.form.path
 
+    def straighten(self, found: Trajectory) -> bool:
+        """Whether more controls prove to enter linearly, since the constraints that bend H in them do not bind."""
+        if not self.system.model.mixed.any():
+            return False
+        before, self.linear = (
+            self.linear,
+            self.linear | guesses.linear_controls(self.system, found.density.any(axis=(0, 1))),
+        )
+        return bool((self.linear & ~before).any())
+
     def by(self, method: Method) -> "Staging":
         """For another method, with all that has been learnt."""
         other = copy.copy(self)
@@ -70,13 +80,15 @@ class Staging:
             return presolving(stage, FIRST_SWEEPS)
         return replace(stage, patience=start.patience, accuracy=max(stage.accuracy, _FIRST_ACCURACY * rough))
 
-    def resumed(self, known: Trajectory) -> Stage:
+    def resumed(self, known: Trajectory, steps: bool = False) -> Stage:
         """From the optimum of a nearby problem."""
         system = self.system
         horizon = float(np.clip(known.horizon, system.shortest, system.longest))
         decisions = np.clip(known.decisions, system.decision_low, system.decision_high)
         system = phases.apart(system.deciding(decisions), horizon)
         edges = fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
+        if steps:
+            edges = guesses.first_edges(system, known.states, self.method.intervals, self.method.degree, True)
         mesh = guesses.first_mesh(system, edges, self.method.degree, self.linear)
         stage = self.carried(mesh, replace(known, decisions=system.decisions))
         return presolving(stage, FIRST_SWEEPS) if self.descends and self.method.presolved else stage

@@ -165,7 +165,7 @@ def _add_controls(model: pyo.ConcreteModel, system: System, mesh: Mesh, guess: T
     for row, ((name, node), shape, value) in enumerate(zip(keys, shapes, controls(start).tolist())):
         u = model.u[name, node]
         u.set_value(value)
-        if shape == Shape.FREE:
+        if shape == Shape.FREE and controls.matrix.indptr[row + 1] == controls.matrix.indptr[row] + 1:
             u.bounds = model.levels[int(controls.matrix.indices[controls.matrix.indptr[row]])].bounds
         elif shape in (Shape.LOW, Shape.HIGH):
             u.fix()
