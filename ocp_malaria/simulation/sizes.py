@@ -12,6 +12,7 @@ from .system import TOGETHER, System
 _DORMANT = 1e-3
 _WIDEST = 100.0  # Bounds that allow more than this many times a control's natural size say nothing of its size.
 _NEGLIGIBLE = 1e-6  # Below this share of its natural size, a quantity's own magnitude is rounding, not a size.
+_ROUNDING = 1e-16  # A cost below this share of its natural size is 0, and is measured as a dormant state is.
 _SAMPLES = 64  # Sizes need only a look at the trajectory.
 
 
@@ -81,10 +82,12 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
     end_shift = system.at_end(horizon, last + states / 2)[0][:1]
     natural = horizon * np.median(np.nan_to_num(abs(shifted), posinf=0)) + largest(end_shift)[0]
     least = _NEGLIGIBLE**2 * natural
+    if cost_size <= (least if aiming else _ROUNDING * natural):
+        cost_size = natural if aiming else _DORMANT * natural
     return Sizes(
         states,
         controls,
-        float(natural if aiming and cost_size <= least else max(cost_size, least)) or 1.0,
+        float(max(cost_size, least)) or 1.0,
         _constraint_sizes(largest(path_levels), path_spread),
         _constraint_sizes(largest(end_levels)[1:], end_spread),
         decisions,

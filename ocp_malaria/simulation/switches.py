@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from ..model.compiled import Array, Compiled, per_model
+from ..model.kinks import JUMPING
 from . import calendar
 from .replay import Replay
 from .system import System
 
-_STEPPED = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)  # Abs, Max and Min are continuous.
 _HALVINGS = 50  # Locates a crossing to rounding.
 
 
@@ -24,7 +24,7 @@ class Crossing:
 @per_model
 def switches(model: Compiled) -> tuple[sp.Expr, ...]:
     """Each is the `sign` or the whole part of an expression in the states, and constant between jumps."""
-    found = calendar.branches(sp.ordered(each for each in model.kinks if isinstance(each, _STEPPED)))
+    found = calendar.branches(sp.ordered(each for each in model.kinks if isinstance(each, JUMPING)))
     return tuple(dict.fromkeys(each for each in found if each.has(*model.form.states)))
 
 
@@ -36,13 +36,14 @@ def sides(model: Compiled) -> ca.Function:
     return model.function([model.t, model.x, model.u], [model.column(switches(model)), slopes])
 
 
-def crossings(system: System, run: Replay) -> list[Crossing]:
-    """In order of time."""
-    if not switches(system.model):
+def crossings(system: System, run: Replay, function: ca.Function | None = None) -> list[Crossing]:
+    """In order of time. `function` is like `sides`, for other switches than the model's own."""
+    if function is None and not switches(system.model):
         return []
+    function = function or sides(system.model)
 
     def side(times: Array) -> Array:
-        return system(sides(system.model), times, run.states(times), system.clip(run.controls(times)))[0]
+        return system(function, times, run.states(times), system.clip(run.controls(times)))[0]
 
     times = run.times.ravel()
     values = side(times)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.compiled import Array
 from ..simulation.polynomials import Curve, Nodes, radau, radau_with_start
+from ..simulation.switches import switches
 from ..simulation.system import System
 
 
@@ -74,9 +75,12 @@ class Trajectory:
     def through(self, values: Array) -> Curve:
         return radau(self.degree).curve(self.edges, values)
 
+    def pinned(self, system: System) -> bool:
+        """Whether the costates are continuous, so that their edge values, of order 2 degree - 1, can be used."""
+        return not (self.density.any() or system.form.jumps or switches(system.model))
+
     def costate_curve(self, system: System) -> Curve:
-        """Pinned at the edges, where the costates are of order 2 degree - 1, unless they can jump there."""
-        if self.density.any() or system.form.jumps:
+        if not self.pinned(system):
             return self.through(self.costates)
         inner = radau(self.degree)
         left = -(inner.weights * radau_with_start(self.degree).derivative[1:, 0]) @ self.costates

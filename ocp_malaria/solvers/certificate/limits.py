@@ -17,6 +17,7 @@ LIMITS = {
     "costates": 1000,
     "horizon": 100,
     "decisions": 100,
+    "thresholds": 1,
     "perturbations": 1,
 }
 MEANINGS = {
@@ -28,6 +29,7 @@ MEANINGS = {
     "costates": "the method's costates against those integrated backward, on average",
     "horizon": "the objective's relative change with the free final time",
     "decisions": "the objective's relative change with a decision",
+    "thresholds": "what crossing a threshold on which the states rest would gain, against the objective",
     "perturbations": "what the best feasible plan nearby gains when it is replayed, against the objective",
 }
 FORWARD_ACCURACY, BACKWARD_ACCURACY = 1e-4, 1e-2  # The integrators' tolerances, as shares of the tolerance.

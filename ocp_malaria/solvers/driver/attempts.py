@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 from ...errors import InfeasibleError, NotApplicableError, SolveError
 from ...simulation.system import System
@@ -11,6 +12,7 @@ from ..mesh.guesses import Start
 from ..methods.descent import Descending
 from ..methods.interface import Method, Stage, UnboundedError
 from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
+from . import restating
 from .refining import Refinement
 from .status import Outcome, Status, status_of
 
@@ -59,7 +61,18 @@ class Driver:
 
         `system` is the driver's own, or one derived from it.
         """
-        tolerance = tolerance or self.tolerance
+        tolerance, starts = tolerance or self.tolerance, iter(starts)
+        first = next(starts)
+        return restating.optimum(
+            system,
+            first,
+            tolerance,
+            self._direct,
+            partial(self._direct, system, chain([first], starts), tolerance),
+            self.log,
+        )
+
+    def _direct(self, system: System, starts: Iterable[Start | Trajectory], tolerance: float) -> Outcome:
         attempts, endings = self._attempts(Staging(system, self.method(system), tolerance), starts), []
         try:
             attempt = next(attempts)

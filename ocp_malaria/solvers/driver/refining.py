@@ -27,6 +27,7 @@ _MOST_PASSES = 25
 _MOST_REJECTIONS = 6  # Certificates that may fail, without the best of them improving, before a start is given up.
 _MOST_IDLE = 5  # Likewise passes in a row that do not halve the estimated error.
 _MOST_RESEEDS = 2  # Moves to the lower minima of H that leave as many others: then the optimum alternates without end.
+_GLARING = 3e-4  # So too if other minima hold this share of the objective in two passes in a row.
 _MOST_RESCUES = 4  # By descent.
 _LOST = 2.5e-3  # With a larger relative error in the objective, a solution is no guess for the next mesh.
 _LOST_WITH_TARGETS = 11 * _LOST  # There the estimate holds the constraints' errors too, and descent is slow.
@@ -41,14 +42,16 @@ class _Progress:
     idle: int = 0
     rejections: int = 0
     reseeds: int = 0
+    glaring: int = 0
     rescues: int = 0
     least_error: float = np.inf
     least_hidden: float = np.inf
     not_convex: bool = False  # Whether H had lower minima far from the last solution.
     strictness: float = 1.0  # The estimates must be this many times smaller than they are otherwise allowed.
 
-    def note(self, stage: Stage, errors: Errors, ready: bool) -> None:
+    def note(self, stage: Stage, errors: Errors, ready: bool, tolerance: float) -> None:
         self.passes += 1
+        self.glaring = self.glaring + 1 if errors.hidden * tolerance > _GLARING else 0
         self.stalled = errors.worst >= self.least_error / 2 and not ready
         self.idle = self.idle + (not stage.mesh.stepped) if self.stalled else 0
         self.least_error = min(self.least_error, errors.worst)
@@ -59,7 +62,7 @@ class _Progress:
 
     @property
     def spent(self) -> bool:
-        alternating = self.not_convex and self.reseeds >= _MOST_RESEEDS
+        alternating = self.not_convex and max(self.reseeds, self.glaring) >= _MOST_RESEEDS
         return alternating or self.passes >= _MOST_PASSES or self.idle >= _MOST_IDLE
 
 
@@ -110,7 +113,7 @@ class Refinement:
             errors = refinement.estimate(system, found, sizes, self.tolerance, progress.strictness)
             exact = stage.accuracy <= self.staging.accuracy and not stage.presolving
             ready = exact and errors.worst * progress.strictness <= 1
-            progress.note(stage, errors, ready)
+            progress.note(stage, errors, ready, self.tolerance)
             # A staircase that has passed gives its arcs one chance.
             spent = progress.spent or len(found.x) > self._most_intervals / 2 or self._verified
             stuck = spent or errors.hidden > 1 or (progress.stalled and errors.distance < self.tolerance / 10)
@@ -120,15 +123,17 @@ class Refinement:
                 if (
                     spent
                     or progress.rejections >= _MOST_REJECTIONS
-                    or (self._verified and not mesh.stepped and (found.density.any() or not mesh.unread))
+                    or (self._verified and not (mesh.stepped or mesh.unread))
                 ):
                     return
                 if ready and not self._verified:  # The estimates missed something: ask ten times more of them.
                     progress.strictness = 10 / max(errors.worst, 1e-12)
             if stage.presolving and found.residual <= stage.accuracy and errors.worst <= 1 and not mesh.stepped:
                 stage = self.staging.stage(mesh, found, found.residual, sizes)
+            elif following := self._refined(system, stage, mesh, found, sizes, errors):
+                stage = following
             else:
-                stage = self._refined(system, stage, mesh, found, sizes, errors)
+                return
 
     def _settled(self, stage: Stage, found: Trajectory) -> tuple[Stage, Trajectory]:
         """Solved again for as long as a jump or the horizon gains by passing the boundary that stopped it."""
@@ -146,7 +151,7 @@ class Refinement:
 
     def _refined(
         self, system: System, stage: Stage, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors
-    ) -> Stage:
+    ) -> Stage | None:
         adaptation = self._adaptation
         if unpinned := switching.unpinned(system, mesh, found, sizes, adaptation.linear):
             # Only the multipliers are wrong. The barrier that their gap asks for would push the switches away.
@@ -155,6 +160,8 @@ class Refinement:
         errors = replace(errors, states=np.where(touched, errors.states.clip(2), errors.states))
         strictness = 1 / (1 + errors.worst) if self._verified else self._progress.strictness
         following = adaptation.next_mesh(mesh, found, sizes, errors, strictness, not stage.presolving, self._verified)
+        if following is None:
+            return None
         if len(following.shapes) > self._most_intervals:
             following = mesh.with_edges(subdivided(mesh.edges, np.full(len(mesh.shapes), 2)))
         guess = guesses.warm(system, following, found)

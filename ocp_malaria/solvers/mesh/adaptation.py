@@ -14,6 +14,7 @@ from .refinement import Errors
 
 _LEGIBLE = 5e-3  # A staircase is read only once the states' errors are below this share of their sizes.
 _GROSS = 100.0  # A gap this many times what is allowed is taken for a missing arc.
+_MANY_SWITCHES = 12  # With more, and arcs off the bounds, moving them costs more than splines do.
 _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
 
 
@@ -42,8 +43,11 @@ class Adaptation:
         strictness: float,
         exact: bool,
         verified: bool,
-    ) -> Mesh:
-        """`exact` says that `found` is this mesh's optimum, and not only a step towards it."""
+    ) -> Mesh | None:
+        """`exact` says that `found` is this mesh's optimum, and not only a step towards it.
+
+        Once it is `verified`, there is a next mesh only if sharper arcs are worth a try.
+        """
         system, linear = self.system.deciding(found.decisions), self.linear
         gap = errors.gap * linear * strictness
 
@@ -62,6 +66,9 @@ class Adaptation:
             self._steps, self._gap = (switching.with_splines(system, finer, linear), found), np.inf
             self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
+            inner = (arcs.shapes[:, linear] > Shape.HIGH).any()
+            if inner and (mesh.unread or len(arcs.switches) > _MANY_SWITCHES):
+                return None if verified else self._steps[0]
             return arcs.with_edges(fitted(arcs.knots(system), rough.edges))
 
         mesh = switching.let_go(system, mesh, found, sizes)

@@ -55,7 +55,7 @@ def timing(system: System, mesh: Mesh) -> Timing:
     # Pairs that must not meet: neighbours, and what lies outside the horizon with its end.
     outer = np.column_stack([np.zeros((len(times), decided.start)), slopes])
     later = system.still_times(system.longest)[:-1]
-    later = later[later > horizon * (1 + TOGETHER)][:1]
+    later = later[later > horizon * (1 - TOGETHER)][:1]
     before, beyond = times < -TOGETHER * horizon, times > horizon * (1 + TOGETHER)
     gaps = np.concatenate([np.diff(knots), -times[before], times[beyond] - horizon, later - horizon])
     rates = np.vstack([np.diff(moves, axis=0), -outer[before], outer[beyond] - moves[-1], -moves[-1:][: len(later)]])

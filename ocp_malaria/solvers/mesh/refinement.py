@@ -58,8 +58,7 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
 
     claimed = (found.weights * system(model.values, found.times, found.x, found.u)[1][..., 0]).sum(axis=1)
     objective = abs((weights * (cost[..., 0] + (costates * defects).sum(axis=-1))).sum(axis=1) - claimed) / sizes.cost
-    pinned = not (found.density.any() or system.form.jumps)
-    rough = abs(nodal.coefficients[:, -1]) if not pinned else abs(costates - nodal.on(NODES)).mean(axis=1)
+    rough = abs(costates - nodal.on(NODES)).mean(axis=1) if found.pinned(system) else abs(nodal.coefficients[:, -1])
     costate_errors = (rough / costate_sizes(found.costates, sizes)).max(axis=1) * widths / found.horizon
     best, falls = hamiltonian.minimise_by_period(system, times, weights, x, u, costates, density, sizes.controls)
     gap = (weights[..., None] * falls).sum(axis=1) / sizes.cost
