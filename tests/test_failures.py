@@ -75,7 +75,7 @@ def test_a_solve_is_silent_unless_asked(method, capfd):
     lines = []
     solve(epidemic(), method, progress=lines.append)
     assert capfd.readouterr() == ("", "")
-    assert lines[0].startswith("pass 1")
+    assert lines[0].startswith("search, start 1") and lines[-1].startswith("pass ")
     solve(epidemic(), method, verbose=True)
     assert "objective" in capfd.readouterr().out
 

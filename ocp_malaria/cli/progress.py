@@ -30,7 +30,10 @@ def progress(title: str, live: bool = True) -> Iterator[Callable[..., None]]:
         task = bar.add_task(printable(title), total=None)
 
         def update(message: str = "", done: int | None = None, total: int | None = None) -> None:
-            bar.update(task, description=_line(title, message, done, total), completed=done, total=total)
+            line = _line(title, message, done, total)
+            # A solve passes a line alone. The search's lines carry its progress.
+            done, total = getattr(message, "done", done), getattr(message, "total", total)
+            bar.update(task, description=line, completed=done, total=total)
 
         yield update
 

@@ -1,6 +1,7 @@
 """`ocp-malaria solve`."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,28 +22,39 @@ if TYPE_CHECKING:
 @problem_options
 @method_option
 @tolerance_option
-@click.option("--starts", type=int, metavar="N", help="Solve from N starts, and report the distinct local optima.")
+@click.option(
+    "--starts", type=int, metavar="N", help="Search from N starts, and verify each optimum; 1 is a local solve."
+)
+@click.option("--seed", type=int, metavar="N", help="Of the search's random starts.")
 @time_limit_option
 @click.option("--relaxation", type=float, metavar="W", help="sweep: use the textbook update, with this weight.")
 @click.option("--ipopt", metavar="PATH", help="pyomo: use this IPOPT executable.")
 @click.option("--verbose", is_flag=True, help="Print the solver's log.")
 @output_options
 def command(source: str, choice: Choice, starts: int | None, output: Output, **settings: Any) -> None:
-    """Find the optimal control, and verify it.
+    """Search for the best control, and verify it.
 
     A problem with a plan is also solved without it, to say what the plan costs.
     """
     from ..reporting.solution_report import Answer, answer_data, answer_document
+    from ..simulation.clock import TimeLimitError
     from ..solvers.alternatives import local_optima
     from ..solvers.driver.solve import solve
 
     problem = choice.load(source)
     options = {name: value for name, value in settings.items() if value is not None and value is not False}
     with progress(f"Solving {problem.name}", live="verbose" not in options) as options["progress"]:
-        optima = () if starts is None else local_optima(problem, starts, **options)
-        solution = optima[0] if optima else solve(problem, **options)
-        answer = Answer(solution, _plan_cost(solution, options), optima, starts or 1)
-        document, data = answer_document(answer), answer_data(answer)
+        optima, ending = (), []
+        try:
+            optima = () if starts is None else local_optima(problem, starts, **options)
+            solution = optima[0] if optima else solve(problem, **options)
+        except TimeLimitError as error:
+            if error.solution is None:
+                raise
+            solution, ending = error.solution, [f"Time ran out: {error}."]
+        answer = Answer(solution, _plan_cost(solution, options), optima)
+        document, data = answer_document(answer), answer_data(answer) | {"out_of_time": bool(ending)}
+        document = replace(document, lead=[*ending, *document.lead])
     named = {"solution": solution} | {f"optimum-{k}": each for k, each in enumerate(optima[1:], 2)}
     output.deliver(document, data, solution_files(named) if output.folder else None)
 
@@ -60,13 +72,16 @@ def solution_files(solutions: "dict[str, Solution]") -> dict[str, str | bytes]:
 
 
 def _plan_cost(planned: "Solution", options: dict[str, Any]) -> "PlanCost | str | None":
-    from ..solvers.alternatives import PlanCost
-    from ..solvers.driver.solve import solve
+    from ..solvers.alternatives import PlanCost, unplanned
+    from ..solvers.driver.solve import TIME_LIMIT, solve
 
     if planned.problem.plan is None or not planned.verified:
         return None
+    left = options.get("time_limit", TIME_LIMIT) - planned.seconds  # One limit covers both solves.
+    if left <= 0:
+        return "No time was left for it."
     try:
-        free = solve(planned.problem.variant(plan=None), start=planned, **options)
+        free = solve(unplanned(planned.problem), start=planned, **options | {"time_limit": left})
     except SolveError as error:
         return str(error)
     return PlanCost(planned, free) if free.verified else str(free.certificate)

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from ..solvers.comparison import Comparison, limits
+from ..solvers.comparison import DIFFERENT, Comparison, limits
 from .document import Document, Picture, Section, Table
-from .figures import plot_comparison
+from .figures.solution import plot_comparison
 from .model import heading, model_sections
 from .solution_report import Answer, in_words, objective_digits, summary
 from .text import listed, shown
@@ -20,6 +20,8 @@ def comparison_data(comparison: Comparison) -> dict[str, Any]:
         "methods": {label: summary(solution) for label, solution in comparison.solutions.items()}
         | {method: missing | {"error": why} for method, why in comparison.failures.items()}
         | {method: missing | {"skipped": why} for method, why in comparison.skipped.items()},
+        "stand_ins": comparison.stand_ins,
+        "search": next(iter(comparison.solutions.values())).search.to_dict(),
         "differences": comparison.differences.to_dict("records"),
     }
 
@@ -47,6 +49,7 @@ def comparison_document(comparison: Comparison) -> Document:
         verdict="Verified and in agreement" if comparison.agree else "NOT in agreement",
         ok=comparison.agree,
         appendix=lambda: model_sections(problem),
+        problem=problem,
     )
 
 
@@ -56,8 +59,7 @@ def _lead(comparison: Comparison) -> list[str]:
     if comparison.agree:
         lead.append(
             f"The solutions by {listed(found)} agree: their objectives differ by at most "
-            f"{shown(pairs['objective'].max(), 2)} (relative), and each passed its certificate. "
-            "This is evidence of a local optimum."
+            f"{shown(pairs['objective'].max(), 2)} (relative), and each passed its certificate."
         )
     elif len(found) == 1:
         lead.append(f"Only {listed(found)} gave a solution, so there is nothing to compare it with.")
@@ -66,13 +68,17 @@ def _lead(comparison: Comparison) -> list[str]:
     for pair in [] if comparison.agree else judged.to_dict("records"):
         allowed = limits(max(found[pair["first"]].tolerance, found[pair["second"]].tolerance))
         apart = listed(name for name, limit in allowed.items() if not pair[name] <= limit)
-        relation = "agree" if pair["agree"] else f"differ in their {apart}"
+        relation = f"differ in their {apart}. They follow the same course, so this is a numerical disagreement"
+        if pair["verdict"] == DIFFERENT:
+            relation = f"differ in their {apart}. They are different local optima, and neither is in error"
+        relation = "agree" if pair["agree"] else relation
         lead.append(f"The solutions by {pair['first']} and {pair['second']} are verified, and {relation}.")
-    if not judged["agree"].all():
+    if (judged["verdict"] == DIFFERENT).any():
         lead.append(
             f"The lowest verified objective is by {min(verified, key=lambda label: verified[label].objective)}. "
-            "The problem may have several local optima: `solve --starts 8` looks for them."
+            "The problem has several local optima: `solve` lists those that its search finds."
         )
+    lead += [f"{method} does not count, as {why}" for method, why in comparison.stand_ins.items()]
     lead += [f"{label}: {each.certificate}" for label, each in found.items() if not each.verified]
     lead += [f"{method} failed: {why}" for method, why in comparison.failures.items()]
     return lead + [f"{method} was left out: {why}" for method, why in comparison.skipped.items()]

@@ -19,6 +19,7 @@ REASONS = {
     "unsuited": "its coarse descents do not converge on this problem",
     "local": "a local solve was asked for",
 }
+_COUNTS = ("starts", "unfinished", "candidates", "distinct", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class Search:
         candidates: the simulations that ranked plans, to choose the starts.
         optima: the distinct local optima. The first is the solution's own; the others follow from the best.
         stopped: why the search ended: a key of `REASONS`.
+        distinct: how many optima it found. With levels those are of the relaxed problem, and are not in `optima`.
     """
 
     starts: int = 1
@@ -64,6 +66,7 @@ class Search:
     optima: tuple[Optimum, ...] = ()
     stopped: str = "local"
     seed: int = 0
+    distinct: int = 1
 
     def __str__(self) -> str:
         if self.stopped == "local":
@@ -71,7 +74,7 @@ class Search:
         stopped = f"It stopped because {REASONS[self.stopped]}."
         if not self.starts:
             return f"The search for other optima finished no start, so a better plan may exist. {stopped}"
-        found = "one optimum" if len(self.optima) == 1 else f"{len(self.optima)} distinct local optima"
+        found = "one optimum" if self.distinct == 1 else f"{self.distinct} distinct local optima"
         others = f" ({self.unfinished} more did not finish)" if self.unfinished else ""
         return (
             f"The search found {found} from {self.starts} start{'s' * (self.starts != 1)}{others}. {stopped} "
@@ -79,7 +82,7 @@ class Search:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        counts = {name: getattr(self, name) for name in ("starts", "unfinished", "candidates", "stopped", "seed")}
+        counts = {name: getattr(self, name) for name in (*_COUNTS, "stopped")}
         return counts | {"optima": [each.to_dict() for each in self.optima]}
 
 
@@ -102,7 +105,7 @@ def decode(data: Mapping[str, Any] | None, controls: int, decisions: int) -> Sea
         return Search()
     if data["stopped"] not in REASONS:
         raise ValueError(f"a search cannot stop for the reason {data['stopped']!r}")
-    counts = {name: int(data[name]) for name in ("starts", "unfinished", "candidates", "seed")}
+    counts = {name: int(data[name]) for name in _COUNTS}
     optima = tuple(_optimum(each, controls, decisions) for each in data["optima"])
     return Search(optima=optima, stopped=data["stopped"], **counts)
 

@@ -1,18 +1,17 @@
 """An optimum set against others: those from other starts, and the one that needs no plan."""
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
 
-import numpy as np
-
-from ..errors import InputError, NotApplicableError, SolveError, unknown
+from ..errors import InputError, SolveError, unknown
 from ..model.problem import Problem, checked
 from ..solutions.solution import Solution
 from .comparison import same_optimum
 from .driver.solve import attempt, solve, warned
-
-MOST_STARTS = 1000
+from .search import Effort
 
 
 @dataclass(frozen=True)
@@ -42,40 +41,38 @@ def plan_cost(problem: Problem, method: str = "casadi", tolerance: float = 1e-6)
         raise InputError("the problem has no plan; use problem.variant(plan='monthly')")
     planned = solve(problem, method, tolerance)
     # Starting from the plan keeps the free optimum in the same valley, so that it is not the worse of the two.
-    return PlanCost(planned, solve(problem.variant(plan=None), method, tolerance, start=planned))
+    return PlanCost(planned, solve(unplanned(problem), method, tolerance, start=planned))
+
+
+def unplanned(problem: Problem) -> Problem:
+    """Its controls may change at any time, and one with levels may take any value between them."""
+    if problem.levels:
+        problem = replace(problem, controls={u: tuple(bounds) for u, bounds in problem.controls.items()})
+    return problem.variant(plan=None)
 
 
 def local_optima(
     problem: Problem, starts: int = 8, seed: int = 0, method: str = "casadi", tolerance: float = 1e-6, **options: Any
 ) -> tuple[Solution, ...]:
-    """The distinct verified optima from the usual start and `starts - 1` random ones, best first.
+    """The distinct optima of a search from this many starts, each refined and verified, best first.
 
-    If none is verified, the usual start's solution is returned alone. `options` are `solve`'s, for each start.
+    If none is verified, the search's best is returned alone. `options` are `solve`'s, for the search and each optimum.
     """
-    if not isinstance(starts, int | np.integer) or not 1 <= starts <= MOST_STARTS:
-        raise InputError(f"starts must be a whole number from 1 to {MOST_STARTS}, not {starts!r}")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     for name in options.keys() - signature(solve).parameters:
         raise unknown("option", name, signature(solve).parameters)
-    generator, progress = np.random.default_rng(seed), options.pop("progress", None)
-    found, failures = [], []
-    for k in range(starts):
+    best = attempt(problem, method, tolerance, Effort(starts, seed), options.pop("start", None), **options)
+    return near_optima(best, math.inf, **options) or (warned(best),)
 
-        def report(line: str, k: int = k) -> None:
-            if progress:
-                progress(f"start {k + 1} of {starts}, {line}")
 
-        try:
-            found.append(attempt(problem, method, tolerance, generator if k else None, progress=report, **options))
-        except NotApplicableError:
-            raise
-        except SolveError as error:
-            failures.append(error)
+def near_optima(best: Solution, within: float, **options: Any) -> tuple[Solution, ...]:
+    """The verified ones of `best` and its runners-up whose objectives are within this share of its own, best first."""
+    found = [best]
+    for optimum in best.search.optima[1:]:
+        if within == math.inf or optimum.objective - best.objective <= within * abs(best.objective):
+            with suppress(SolveError):
+                found.append(attempt(best.problem, best.method, best.tolerance, start=optimum, **options))
     distinct: list[Solution] = []
-    for solution in sorted((each for each in found if each.verified), key=lambda each: each.objective):
+    for solution in (each for each in found if each.verified):
         if not any(same_optimum(solution, other) for other in distinct):
-            distinct.append(solution)
-    if not found:
-        raise failures[0]
-    return tuple(distinct) or (warned(found[0]),)
+            distinct.append(replace(solution, search=best.search) if solution.objective < best.objective else solution)
+    return tuple(sorted(distinct, key=lambda each: each.objective))

@@ -17,8 +17,9 @@ from ..simulation.sizes import measure
 from ..simulation.system import System
 from ..solutions.solution import Solution
 from .certificate.limits import costate_sizes
-from .driver.solve import METHODS, solve
+from .driver.solve import METHODS, attempt, warned
 from .mesh import hamiltonian
+from .search import Effort
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 _NODES = radau(6)
 _MEASURES = ("objective", "states", "controls", "costates")
+SAME, DIFFERENT, NUMERICAL = "same optimum", "different local optima", "numerical disagreement"
+_PLAINLY = 5.0  # Times its limit: a difference that the methods' errors cannot make.
 _DEFINING = ("states", "controls", "parameters", "dynamics", "running_cost", "final_cost", "horizon", "constraints")
 
 
@@ -36,7 +39,7 @@ def limits(tolerance: float) -> dict[str, float]:
 
 def differences(first: Solution, second: Solution) -> dict[str, float]:
     """Relative differences. A control's is weighted by its effect, so that it may differ where it has none."""
-    system = System(first.problem)
+    system = System(first.problem).deciding(first._decisions)
     edges = np.union1d(*(each._states.edges / each.horizon for each in (first, second)))
     shares, weights = _NODES.times(edges), _NODES.quadrature(edges)
     times = shares * first.horizon
@@ -52,10 +55,13 @@ def differences(first: Solution, second: Solution) -> dict[str, float]:
     def mean(values: np.ndarray) -> float:
         return float((weights[..., None] * values).sum(axis=(0, 1)).max(initial=0))
 
+    # Between two dates of one pulse the states differ by its whole jump, however near the dates.
+    gaps = abs(x[0] - x[1]) / sizes.states
+    states = mean(gaps) if system.jump_times[1].any() else gaps.max()
     apart = abs(costates[0] - costates[1]) / costate_sizes(costates[0], sizes)
     return {
         "objective": abs(first.objective - second.objective) / sizes.cost,
-        "states": max(float((abs(x[0] - x[1]) / sizes.states).max()), abs(second.horizon / first.horizon - 1)),
+        "states": max(float(states), abs(second.horizon / first.horizon - 1)),
         "controls": mean(effect * abs(u[0] - u[1]) / sizes.controls),
         "costates": mean(np.nan_to_num(apart[..., : len(first.problem.states)])),
     }
@@ -67,6 +73,17 @@ def _within(found: Mapping[str, float], tolerance: float) -> bool:
 
 def same_optimum(first: Solution, second: Solution) -> bool:
     return _within(differences(first, second) | {"costates": 0}, max(first.tolerance, second.tolerance))
+
+
+def _verdict(first: Solution, second: Solution, found: Mapping[str, float]) -> str:
+    """Two certificates for plainly different courses mean two local optima, and not an error in either."""
+    tolerance = max(first.tolerance, second.tolerance)
+    if _within(found, tolerance):
+        return SAME
+    allowed = limits(tolerance)
+    apart = max(found[name] / allowed[name] for name in ("states", "controls"))
+    plainly = apart > (1 if found["objective"] > _PLAINLY * allowed["objective"] else _PLAINLY)
+    return DIFFERENT if plainly and first.verified and second.verified else NUMERICAL
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,21 +112,31 @@ class Comparison:
 
     @cached_property
     def differences(self) -> "pd.DataFrame":
-        """One row a pair: relative differences in the objective, states, controls and costates."""
+        """One row a pair: relative differences in the objective, states, controls and costates, and a verdict."""
         import pandas as pd
 
         rows = []
         for (a, first), (b, second) in combinations(self.solutions.items(), 2):
             found = differences(first, second)
-            rows.append(
-                {"first": a, "second": b, **found, "agree": _within(found, max(first.tolerance, second.tolerance))}
-            )
-        return pd.DataFrame(rows, columns=["first", "second", *_MEASURES, "agree"])
+            verdict = _verdict(first, second, found)
+            rows.append({"first": a, "second": b, **found, "agree": verdict == SAME, "verdict": verdict})
+        return pd.DataFrame(rows, columns=["first", "second", *_MEASURES, "agree", "verdict"])
+
+    @property
+    def stand_ins(self) -> dict[str, str]:
+        """Method -> why it confirms nothing: another engine converged in its place."""
+        found = self.solutions.values()
+        own = {each.method for each in found if each.engine == each.method}
+        if len({each.method for each in found}) < 2:
+            return {}
+        return {
+            each.method: f"{each.engine} stood in for it: {each.fallback}" for each in found if each.method not in own
+        }
 
     @property
     def agree(self) -> bool:
-        """Whether every method that applies found a verified solution, and all are the same optimum."""
-        verified = all(each.verified for each in self.solutions.values())
+        """Whether every method that applies found a verified solution by itself, and all are the same optimum."""
+        verified = all(each.verified for each in self.solutions.values()) and not self.stand_ins
         return len(self.solutions) > 1 and not self.failures and verified and bool(self.differences["agree"].all())
 
     def to_frame(self) -> "pd.DataFrame":
@@ -120,15 +147,21 @@ class Comparison:
         rows = [[label, *(getattr(each, name) for name in columns)] for label, each in self.solutions.items()]
         return pd.DataFrame(rows, columns=["method", *columns])
 
-    def plot(self) -> "Figure":
+    def plot(self, *, width: str | float | None = None) -> "Figure":
         """The methods overlaid, as a matplotlib figure."""
-        from ..reporting.figures import plot_comparison
+        from ..reporting.figures.solution import plot_comparison
 
-        return plot_comparison(self)
+        return plot_comparison(self, width=width)
 
     def _notes(self) -> list[str]:
         return [
             f"The solutions {'agree' if self.agree else 'do NOT agree'}.",
+            *(
+                f"{pair.first} and {pair.second}: {pair.verdict}."
+                for pair in self.differences.itertuples()
+                if not pair.agree
+            ),
+            *(f"{method} does not count, as {why}" for method, why in self.stand_ins.items()),
             *(f"{method} failed: {why}" for method, why in self.failures.items()),
             *(f"{method} was skipped: {why}" for method, why in self.skipped.items()),
         ]
@@ -150,6 +183,7 @@ def compare(
     if isinstance(problem, Iterable) and not isinstance(problem, str):
         return _of_solutions(list(problem))
     solutions, failures, skipped, errors = {}, {}, {}, []
+    effort = Effort()  # Each method starts from the one search's coarse winner.
     for method in METHODS:
 
         def report(line: str, method: str = method) -> None:
@@ -157,7 +191,8 @@ def compare(
                 progress(f"{method}, {line}")
 
         try:
-            solutions[method] = solve(checked(problem), method, tolerance, progress=report)
+            found = attempt(checked(problem), method, tolerance, effort, progress=report, shortcuts=False)
+            solutions[method] = warned(found)
         except NotApplicableError as error:
             skipped[method] = str(error)
         except SolveError as error:
@@ -173,7 +208,7 @@ def _of_solutions(found: list[Solution]) -> Comparison:
         raise InputError("compare takes a Problem, or two or more Solutions")
     labelled: dict[str, Solution] = {}
     for each in found:
-        for name in (*_DEFINING, "plan"):
+        for name in (*_DEFINING, "plan", "decisions", "pulses", "levels"):
             ours, theirs = (getattr(one.problem, name) for one in (found[0], each))
             if ours != theirs or (isinstance(ours, Mapping) and list(ours) != list(theirs)):
                 raise InputError(f"these are solutions of different problems: they differ in {name}")

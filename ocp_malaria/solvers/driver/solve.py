@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
-from ...errors import InputError, NotApplicableError, SolveError, UnverifiedWarning, unknown
+from ...errors import InputError, UnverifiedWarning, unknown
 from ...model import checks
 from ...model.instance import Instance
 from ...model.problem import Problem, checked
@@ -16,13 +16,14 @@ from ...model.refusals import check_conditions
 from ...simulation.clock import Clock, TimeLimitError
 from ...simulation.interrupts import interruptible
 from ...simulation.system import System
+from ...solutions.search import Optimum
 from ...solutions.solution import Solution
-from ...solutions.trajectory import Trajectory
-from ..mesh import guesses
 from ..methods.collocation import Collocation
-from ..methods.interface import Method, UnboundedError
-from . import feasibility, salvage
+from ..methods.interface import Method
+from ..search import Effort, Known, start_from
+from . import salvage
 from .attempts import Driver
+from .choosing import Choice
 from .result import solution_of
 from .status import Outcome
 
@@ -37,19 +38,24 @@ def solve(
     method: str = "casadi",
     tolerance: float = 1e-6,
     *,
-    start: Solution | None = None,
+    start: Solution | Optimum | Sequence[Solution | Optimum] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
     time_limit: float = TIME_LIMIT,
     verbose: bool = False,
     progress: Callable[[str], None] | None = None,
     relaxation: float | None = None,
     ipopt: str | None = None,
 ) -> Solution:
-    """Find the optimal control, and check it.
+    """Search for the best control, refine it, and check it.
 
     Args:
         method: "casadi", "pyomo" or "sweep".
         tolerance: the relative error allowed in the objective.
-        start: the solution of a nearby variant of the problem, to start from.
+        start: a solution of a nearby variant of the problem, or one of its `search.optima`. Alone, it makes this a
+            local solve from there. A list of them are starts for the search, before its own.
+        starts: how many starts the search tries; 1 is a local solve. By default a rule decides.
+        seed: of the search's random starts.
         time_limit: in seconds.
         verbose: print the solver's log.
         progress: is given a short line at each pass.
@@ -59,7 +65,8 @@ def solve(
     Raises:
         SolveError: with the cause. A solution that fails its certificate is returned, with an `UnverifiedWarning`.
     """
-    return warned(attempt(problem, method, tolerance, None, start, time_limit, verbose, progress, relaxation, ipopt))
+    effort = Effort(starts, seed)
+    return warned(attempt(problem, method, tolerance, effort, start, time_limit, verbose, progress, relaxation, ipopt))
 
 
 def warned(solution: Solution) -> Solution:
@@ -71,10 +78,10 @@ def warned(solution: Solution) -> Solution:
 
 def attempt(
     problem: Problem,
-    method: str,
-    tolerance: float,
-    generator: np.random.Generator | None,
-    start: Solution | guesses.Start | None = None,
+    method: str = "casadi",
+    tolerance: float = 1e-6,
+    effort: Effort | None = None,
+    start: Known | Sequence[Known] | None = None,
     time_limit: float = TIME_LIMIT,
     verbose: bool = False,
     progress: Callable[[str], None] | None = None,
@@ -83,7 +90,7 @@ def attempt(
     shortcuts: bool = True,
     given: Instance | None = None,
 ) -> Solution:
-    """`solve` without its warning. With a `generator`, from one random start alone.
+    """`solve` without its warning.
 
     Without `shortcuts`, the method itself converges even where descent alone would be quicker. `given` is the
     problem as another part of the package has restated it.
@@ -93,6 +100,9 @@ def attempt(
         raise InputError(f"the tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g}, not {tolerance:g}")
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a line, such as print, not {progress!r}")
+    effort = effort or Effort()
+    known = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
+    local = effort.starts == 1 or (effort.starts is None and known == [start])
     with interruptible(), np.errstate(all="ignore"):
         clock = Clock(time_limit)
         clock.allowed = (1 - _RESERVE) * time_limit
@@ -108,41 +118,20 @@ def attempt(
             print if verbose else _silent,
             shortcuts and method == "casadi",
         )
-        starts: Iterable[guesses.Start | Trajectory] = guesses.starts(system)
-        if generator is not None:
-            starts = [guesses.random_start(system, generator)]
-        elif start is not None:
-            starts = chain([start if isinstance(start, guesses.Start) else _trajectory_of(start, system)], starts)
+        choice = Choice(driver, [start_from(each, system, local) for each in known], None if local else effort)
+
+        def solution(outcome: Outcome) -> Solution:
+            found = solution_of(system, outcome, method, tolerance, driver.iterations)
+            return replace(found, search=choice.record(outcome))
+
         try:
-            return solution_of(system, _optimum(driver, starts), method, tolerance, driver.iterations)
+            return solution(choice.optimum(system))
         except TimeLimitError as error:
             clock.allowed = max(time_limit, clock.elapsed) + _GRACE
             if plan := salvage.best_feasible(system, driver.plans, tolerance, method):
-                error.solution = solution_of(system, plan, method, tolerance, driver.iterations)
+                error.solution = solution(plan)
                 error.args = (f"{error}; the best feasible plan so far has the objective {plan.verdict.objective:.9g}",)
             raise
-
-
-def _optimum(driver: Driver, starts: Iterable[guesses.Start | Trajectory]) -> Outcome:
-    system = driver.system
-    feasibility.check_start(system, driver.tolerance)
-    try:
-        return driver.refine(system, starts)
-    except (NotApplicableError, TimeLimitError, UnboundedError):
-        raise
-    except SolveError as error:
-        if not feasibility.relations(system):
-            raise SolveError(str(error)) from None
-        plan = feasibility.feasible_plan(system)
-        if isinstance(plan, SolveError):
-            raise feasibility.explained(system, error, plan) from None
-    driver.plans.append(plan)
-    try:
-        return driver.refine(system, [plan])
-    except (NotApplicableError, TimeLimitError, UnboundedError):
-        raise
-    except SolveError as error:
-        raise SolveError(f"{error}, though the constraints can be met; try another method") from None
 
 
 def _silent(_: str) -> None:
@@ -170,13 +159,3 @@ def _positive(value: float, what: str) -> float:
     if value != math.inf and checks.number(value, what) <= 0:
         raise InputError(f"{what} must be positive, not {value:g}")
     return float(value)
-
-
-def _trajectory_of(start: Solution, system: System) -> Trajectory:
-    if not isinstance(start, Solution):
-        raise InputError(f"start must be a Solution, not {type(start).__name__}")
-    known, form = start._trajectory, system.form
-    theirs = [each.shape[-1] for each in (known.x, known.u, known.density, known.multipliers, known.decisions)]
-    if theirs != [len(each) for each in (form.states, form.controls, form.path, form.terminal, form.decisions)]:
-        raise InputError("start must solve a variant of this problem: its states, controls or constraints differ")
-    return known

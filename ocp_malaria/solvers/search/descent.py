@@ -12,7 +12,7 @@ from .shooting import Run, Shooting
 
 FEASIBLE = 1e-3  # The relative excess that a coarse plan may keep. It is charged for at the constraint's price.
 _PENALTY, _GROWTH, _MOST_PENALTY = 10.0, 4.0, 1e5
-_MOST_STEPS, _ROUND = 200, 25  # In all, and between two updates of the prices.
+_MOST_STEPS, _ROUND = 150, 20  # In all, and between two updates of the prices.
 _STILL, _WINDOW = 2e-5, 3  # A descent has settled when this many steps gain less than this share of the objective.
 _ROUGHEST = 30
 _STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
@@ -31,8 +31,7 @@ class Bottom:
 
     @property
     def miss(self) -> float:
-        excesses = self.merit.excesses(self.run)
-        return float(np.where(self.merit.equal, abs(excesses), excesses).max(initial=0))
+        return self.merit.miss(self.run)
 
     @property
     def objective(self) -> float:
@@ -65,16 +64,23 @@ class Descent:
             still = not gains[-1] or (within and len(gains) >= _WINDOW and sum(gains[-_WINDOW:]) < rough * _STILL)
             if not still and (len(gains) < _ROUND or not merit.weights.any()):
                 continue
-            prices = merit.pressures(merit.excesses(self.run))
-            before, missed = missed, float(abs(prices - merit.prices).max(initial=0) / merit.penalty)
+            excesses = merit.excesses(self.run)
+            prices = merit.pressures(excesses)
+            # Slack where a price is paid is a miss too, but one that costs little if it is brief.
+            moved = (prices - merit.prices) / merit.penalty
+            slack = min(abs(moved).max(initial=0), 10 * abs(merit.weights * prices @ moved))
+            before, missed = missed, max(slack, merit.miss(self.run, budget=False))
             self.merit, gains = replace(merit, prices=prices), []
             if still and missed <= FEASIBLE and rough <= 3:
                 self.settled = self.priced or merit.overspent(self.run) <= 10 * FEASIBLE
                 return
-            if missed > max(before / 3, FEASIBLE):
-                if merit.penalty > _MOST_PENALTY:
-                    return
-                self.merit = replace(self.merit, penalty=_GROWTH * merit.penalty)
+            penalty = merit.penalty * (_GROWTH if missed > max(before / 3, FEASIBLE) else 1)
+            if penalty > _MOST_PENALTY:
+                return
+            if not self.priced:
+                self.merit = self.merit.resized(self.run)
+                self.curvature.rescale(merit.size / self.merit.size)
+            self.merit = replace(self.merit, penalty=penalty)
             self._gradients = self.merit.gradients(self.shooting, self.run)
 
     def bottom(self) -> Bottom:

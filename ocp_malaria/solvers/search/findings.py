@@ -12,6 +12,7 @@ from ...simulation.polynomials import Curve, radau
 from ...simulation.system import System
 from ...solutions.search import Optimum, Search
 from ..mesh.guesses import Start
+from .effort import Effort
 from .landscape import Landscape
 from .plans import step_edges
 from .pool import Valley
@@ -38,6 +39,15 @@ class Findings:
 
 
 def search(
+    system: System, known: Sequence[Start], effort: Effort, progress: Callable[[str], None], reached: list[Start]
+) -> Findings:
+    """The `known` plans are the first starts. The best plan so far is kept last in `reached`, in case time runs out."""
+    if not effort.done:
+        effort.done.append(_searched(system, known, effort.starts, effort.seed, progress, reached))
+    return effort.done[0]
+
+
+def _searched(
     system: System,
     known: Sequence[Start],
     starts: int | None,
@@ -45,10 +55,6 @@ def search(
     progress: Callable[[str], None],
     reached: list[Start],
 ) -> Findings:
-    """Descend from `starts` plans, or as many as a rule asks for; the first are the `known` ones.
-
-    The best plan so far is kept at the end of `reached`, in case time runs out.
-    """
     try:
         schedule = Schedule(Landscape(system, np.inf if starts else _MOST_WORK), seed)
     except SolveError:
@@ -74,7 +80,7 @@ def search(
     stopped = schedule.run(plans, starts, report)
     keep()
     optima = sorted(_optima(landscape, pool.valleys), key=lambda each: each.objective)
-    record = Search(pool.finished, pool.unfinished, landscape.surveyed, tuple(optima), stopped, seed)
+    record = Search(pool.finished, pool.unfinished, landscape.surveyed, tuple(optima), stopped, seed, pool.distinct)
     return Findings(record, pool.merit.size, 2 * BAND * pool.merit.size * landscape.smoothed)
 
 

@@ -81,16 +81,16 @@ class Landscape:
             runs = [self.start(plan) for plan in candidates]
             path = [np.where(system.path_equalities, abs(run.path), run.path).max(axis=0) for run in runs]
             return np.array([run.objective for run in runs]), np.array([run.terminal for run in runs]), np.array(path)
-        found = self.simulated(candidates, _ACCURACY)
+        found = self.simulated(candidates, _ACCURACY, outcomes=False)
         return found.objective, found.terminal, found.path
 
-    def simulated(self, plans: Array, accuracy: float) -> Runs:
+    def simulated(self, plans: Array, accuracy: float, outcomes: bool = True) -> Runs:
         """By the problem's own equations, all at once."""
         system, (controls, decisions, horizons) = self.system, self.plans.values(plans)
         parameters = np.tile(system.parameters, (len(plans), 1))
         parameters[:, parameters.shape[1] - decisions.shape[1] :] = decisions
         levels = Levels(self.plans.edges * horizons[:, None], controls)
-        return run_many(system, levels, parameters, accuracy=accuracy, check=system.seconds_left)
+        return run_many(system, levels, parameters, accuracy=accuracy, outcomes=outcomes, check=system.seconds_left)
 
     def out_of_time(self) -> bool:
         return self.system.seconds_left() < self._kept_seconds

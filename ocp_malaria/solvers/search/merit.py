@@ -40,6 +40,11 @@ class Merit:
         """Relative, and on a logarithmic scale when large: a target may be missed a thousandfold."""
         return np.arcsinh(np.append(run.terminal, run.path) / self.sizes)
 
+    def miss(self, run: Run, budget: bool = True) -> float:
+        """The largest breach of a constraint."""
+        excesses = self.excesses(run) * (budget | (self.weights > 0))
+        return float(np.where(self.equal, abs(excesses), excesses).max(initial=0))
+
     def overspent(self, run: Run) -> float:
         """As a share of the budget."""
         return 0.0 if self.budget is None else run.terminal[self.budget] / self.sizes[self.budget]

@@ -15,6 +15,7 @@ _NEAR = 1e-2  # A descent this share above a known optimum, on a slope that curv
 _TIE, _RIPPLE = 2e-3, 1e-5  # The least hill between optima that cost the same to `_TIE` is that; between others, this.
 _SAMPLES = (0.1, 0.5, 0.02, 0.25, 0.75)  # Where to look for a hill, from the higher of two plans to the lower.
 _NEIGHBOURS = 3  # Known optima that a new one is compared with.
+_RUNAWAY = 1e4  # Times a control's natural size: the objective may have no lower bound, which is the driver's to tell.
 _USABLE = 30 * FEASIBLE  # A descent that stops short is still worth refining if it breaks no constraint by more.
 
 
@@ -29,13 +30,18 @@ class Pool:
         self.landscape = landscape
         self.valleys: list[Valley] = []  # Best first.
         self.tried: list[Array] = []  # Starts and ends.
-        self.finished = self.unfinished = 0
+        self.finished = self.unfinished = self.steps = 0
         self._unpriced = landscape.merit()
 
     @property
     def merit(self) -> Merit:
         """With the prices of the best plan so far."""
         return self.valleys[0].bottom.merit if self.valleys else self._unpriced
+
+    @property
+    def distinct(self) -> int:
+        """The optima in which a descent has settled."""
+        return sum(bool(each.starts) for each in self.valleys)
 
     def descend(self, plan: Array) -> bool:
         """Whether it leads to a better optimum than any before."""
@@ -47,6 +53,10 @@ class Pool:
             return False
         descent = Descent(landscape.shooting, run, self.merit)
         for run in descent:
+            self.steps += 1
+            if abs(run.plan).max() > _RUNAWAY:
+                self.unfinished += 1
+                return False
             if (reached := self.leads_to(run)) or landscape.exhausted():
                 break
         bottom = descent.bottom()

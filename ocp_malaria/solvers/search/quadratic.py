@@ -68,6 +68,9 @@ class Curvature:
         self.level = (change / length) ** 0.5
         self._steps, self._turns = [*self._steps, step][-_MEMORY:], [*self._turns, turn][-_MEMORY:]
 
+    def rescale(self, factor: float) -> None:
+        self.level, self._turns = factor * self.level, [factor * each for each in self._turns]
+
     def forget(self) -> bool:
         """Whether there was anything to forget."""
         knew, self._steps, self._turns = bool(self._steps), [], []

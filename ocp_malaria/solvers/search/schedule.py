@@ -1,5 +1,6 @@
 """Which starts the search tries, in which order, and when it stops."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
@@ -17,13 +18,15 @@ _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has sh
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
 _MOST_MOVES = 12  # Likewise moves.
-_MOST_FAILURES = 3  # With no descent finished after this many, the coarse model does not suit the problem.
+_FIRST_STEPS, _MOST_STEPS = 300, 2000  # Of all descents, before and after the need for a search has been shown.
+_MOST_FAILURES = 2  # With no descent finished after this many, the coarse model does not suit the problem.
 
 
 class Schedule:
     def __init__(self, landscape: Landscape, seed: int) -> None:
         self.landscape, self.pool, self.generator = landscape, Pool(landscape), np.random.default_rng(seed)
         self.blocks = blocks_of(landscape)
+        self._allowed: float = _FIRST_STEPS
         self._fruitless = 0  # Starts since the last that brought a better plan.
         self._ahead = _PATIENCE  # How many such would end the search, as far as can be told.
 
@@ -35,6 +38,8 @@ class Schedule:
             self._fruitless = 0 if pool.descend(plan) else self._fruitless + 1
             if landscape.exhausted():
                 return "time" if landscape.out_of_time() else "work"
+            if not most and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
+                return "work"
             if not pool.finished and pool.unfinished >= (most or len(known) + _MOST_FAILURES):
                 return "unsuited"
         return "starts" if most else "recurred" if self.recurred else "no better"
@@ -42,23 +47,25 @@ class Schedule:
     @property
     def recurred(self) -> bool:
         """Whether the optima recur so often that few starts would find another (Boender and Rinnooy Kan 1987)."""
-        n, w = self.pool.finished, sum(bool(each.starts) for each in self.pool.valleys)
+        n, w = self.pool.finished, self.pool.distinct
         return n > 1 and w * (w + 1) <= _UNSEEN * n * (n - 1)
 
     def _starts(self, known: Sequence[Array], most: int | None) -> Iterator[Array]:
         landscape, pool, plans = self.landscape, self.pool, self.landscape.plans
+        # Dates, thresholds and a budget among districts nearly always make several optima. Otherwise, look first.
+        shared = pool.merit.budget is not None and any(len(block) > 1 for block in self.blocks)
+        rugged = shared or landscape.smoothed or landscape.system.jump_times[1].any()
+        self._allowed = math.inf if shared else (_MOST_STEPS if rugged else _FIRST_STEPS) * (1 + len(known))
         yield from known
         yield from candidates.affordable(landscape, pool.merit, np.array([landscape.usual]))
         if len(self.blocks):
             yield from (plans.full, plans.even(_LITTLE))
-        # Dates, thresholds and a budget among districts nearly always make several optima. Otherwise, look first.
-        shared = pool.merit.budget is not None and any(len(block) > 1 for block in self.blocks)
-        if not (shared or len(landscape.statics) or landscape.smoothed):
-            for plan in self._ranked(_FEW) if len(pool.valleys) <= 1 else ():
-                if self.recurred or self._fruitless >= _PATIENCE or len(pool.valleys) > 1:
+        if not rugged:
+            for plan in self._ranked(_FEW * (1 + 3 * len(landscape.statics))) if pool.distinct <= 1 else ():
+                if self.recurred or self._fruitless >= _PATIENCE or pool.distinct > 1:
                     break
                 yield plan
-            if len(pool.valleys) <= 1 and not most:
+            if pool.distinct <= 1 and not most:
                 return
         ranked, self._fruitless, self._ahead = self._ranked(_MANY), 0, _PATIENCE + _MOST_MOVES
         for plan in ranked:

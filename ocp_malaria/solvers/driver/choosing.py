@@ -1,0 +1,139 @@
+"""From the search's coarse optima to the answer: refine the best, and any rival that could still win."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ...errors import NotApplicableError, SolveError
+from ...simulation.clock import TimeLimitError
+from ...simulation.system import System
+from ...solutions.search import Optimum, Search
+from ...solutions.trajectory import Trajectory
+from ..mesh import guesses
+from ..mesh.guesses import Start
+from ..methods.interface import UnboundedError
+from ..search import Effort, Findings, described, search
+from . import feasibility
+from .attempts import Driver
+from .status import Outcome, Status
+
+_MOST_RIVALS = 3  # Refined after the best.
+_CLEARLY = 1e-3  # Objectives differ clearly by this share of their size.
+_WORTH = 1e-4  # A rival is refined if it could gain this share.
+_ASTRAY = 0.03  # A refinement that ends this share above its coarse plan has left that valley.
+
+
+class Choice:
+    """For one solve. With no `effort` it is local: from the first of `known`, or else from the usual starts."""
+
+    def __init__(self, driver: Driver, known: Sequence[Start | Trajectory], effort: Effort | None) -> None:
+        self.driver, self.known, self.effort = driver, known, effort
+        self._record = Search(0, stopped="time", seed=effort.seed) if effort else Search()
+        self._others: Sequence[Optimum] = ()
+        self._starts = 1  # That led to the answer.
+
+    def optimum(self, system: System) -> Outcome:
+        """`system` is the driver's own, or a relaxation of it, whose plans do not fit the problem."""
+        driver, own = self.driver, system is self.driver.system
+        feasibility.check_start(system, driver.tolerance)
+        known = self.known if own else ()
+        if self.effort is None:
+            return self._first(system, chain(known[:1], guesses.starts(system)))
+        steps = [each for each in known if isinstance(each, Start)]
+        found = search(system, steps, self.effort, driver.progress, driver.plans if own else [])
+        driver.log(str(found.record))
+        self._record, self._others = found.record, found.record.optima[1:] * own
+        if not found.record.starts:  # A plan that no descent finished may be a worse start than the usual ones.
+            self._others, self._starts = (), 0
+            return self._first(system, chain(steps, guesses.starts(system), map(_start, found.record.optima[:1])))
+        best, others = self._best(system, found)
+        self._record, self._others = replace(found.record, distinct=1 + len(others)), others if own else ()
+        return best
+
+    def record(self, answer: Outcome) -> Search:
+        """With the answer as its first optimum."""
+        own = _described(self.driver.system, answer, self._starts)
+        others = sorted((each for each in self._others if each.starts), key=lambda each: each.objective)
+        return replace(self._record, optima=(own, *others))
+
+    def _best(self, system: System, found: Findings) -> tuple[Outcome, list[Optimum]]:
+        """The answer, and the other optima."""
+        optima, size = found.record.optima, found.size
+        source = optima[0]
+        best = self._first(system, chain(_starts(source), guesses.starts(system)))
+        # Refining gains about as much from each coarse plan, so only a rival within twice that gain can overtake.
+        reach = 2 * max(source.objective - best.verdict.objective, 0) + found.doubt - _WORTH * size
+        judged = {source: best}
+        for rival in optima[1 : 1 + _MOST_RIVALS]:
+            hopeless = best.verdict.feasible and rival.objective - reach > best.verdict.objective
+            if hopeless or best.status is Status.NOT_CONVEX:
+                break
+            try:
+                judged[rival] = self.driver.refine(system, _starts(rival))
+            except (NotApplicableError, TimeLimitError):
+                break
+            except SolveError:
+                continue
+            if _better(judged[rival], best, size):
+                source, best = rival, judged[rival]
+        refined = {
+            each: _described(system, outcome, each.starts)
+            for each, outcome in judged.items()
+            if outcome.verdict.objective <= each.objective + _ASTRAY * size
+        }
+        answer = _described(system, best, 0)
+        same = [each for each in refined if each is source or _alike(refined[each], answer, size)]
+        self._starts = sum(each.starts for each in same)
+        return best, [refined.get(each, each) for each in optima if each.starts and each not in same]
+
+    def _first(self, system: System, starts: Iterable[Start | Trajectory]) -> Outcome:
+        """If no start leads anywhere, one that is at least feasible is sought, or else the cause."""
+        driver = self.driver
+        try:
+            return driver.refine(system, starts)
+        except (NotApplicableError, TimeLimitError, UnboundedError):
+            raise
+        except SolveError as error:
+            if not feasibility.relations(system):
+                raise SolveError(str(error)) from None
+            plan = feasibility.feasible_plan(system)
+            if isinstance(plan, SolveError):
+                raise feasibility.explained(system, error, plan) from None
+        driver.plans += [plan] * (system is driver.system)
+        try:
+            return driver.refine(system, [plan])
+        except (NotApplicableError, TimeLimitError, UnboundedError):
+            raise
+        except SolveError as error:
+            raise SolveError(f"{error}, though the constraints can be met; try another method") from None
+
+
+def _start(optimum: Optimum) -> Start:
+    return Start(optimum._controls, presolved=True, decisions=optimum._decisions)
+
+
+def _starts(optimum: Optimum) -> list[Start]:
+    """A first mesh that is too coarse can lose a narrow valley, so there is a second try."""
+    return [_start(optimum), replace(_start(optimum), presolved=False, fineness=3, patience=300)]
+
+
+def _better(new: Outcome, old: Outcome, size: float) -> bool:
+    """A plan that is feasible and clearly better wins though it is not verified: the other would be a wrong answer."""
+    if new.verdict.feasible != old.verdict.feasible:
+        return new.verdict.feasible
+    return new.verdict.objective < old.verdict.objective + _CLEARLY * size * (new.verified - old.verified)
+
+
+def _alike(first: Optimum, second: Optimum, size: float) -> bool:
+    """Whether refining has shown that two coarse optima were one."""
+    ours, theirs = (np.append(each._controls.coefficients, each._decisions) for each in (first, second))
+    near = abs(ours - theirs).sum() <= _ASTRAY * abs(theirs).sum()
+    return bool(near and abs(first.objective - second.objective) <= _WORTH * size)
+
+
+def _described(system: System, outcome: Outcome, starts: int) -> Optimum:
+    start, verdict = Start(outcome.trajectory.controls, decisions=outcome.trajectory.decisions), outcome.verdict
+    found = described(system, start, verdict.objective, dict(verdict.outcomes), starts)
+    return replace(found, verified=outcome.verified)
