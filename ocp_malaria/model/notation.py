@@ -16,7 +16,8 @@ from .printers import CONTROL, PARAMETER, STATE, MathPrinter, TextPrinter
 # Ems that fit beside an equation's number in LaTeX's article class, in one column and in two; and across a phone.
 _PAGE, _COLUMN, _PHONE = 31.5, 20.0, 15.0
 _MARGINS = (1, 2.5, 4, 6, 8, 10)  # Ems that an indent, a left side, a sign and brackets may add to a piece.
-_NESTING = re.compile(r"(?<=\\Bigl\() | (?=\\Bigr)")  # Where a pile of brackets may be broken.
+_NESTING = re.compile(r"(?<=\\Bigl\() | (?=\\Bigr)")  # Where a pile of brackets may be broken, if all else fails.
+_KEPT_ROWS = 6  # An equation with no more is not broken across pages.
 _CHOICE = r"""% \widenarrow{a}{b} sets a across a page, and b in a narrow column.
 \ifdim\linewidth>32em \def\widenarrow#1#2{#1}\else\def\widenarrow#1#2{#2}\fi"""
 
@@ -113,8 +114,7 @@ class Equation:
         """LaTeX that may be broken between any two items."""
         sign = {"==": "=", "<=": r"\leq", ">=": r"\geq"}.get(self.relation, self.relation)
         *left, last = self.notation.pieces(self.left, widest)
-        pieces = [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest)]
-        return [part for piece in pieces for part in (_NESTING.split(piece) if width(piece) > widest else [piece])]
+        return [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest)]
 
     def rows(self, widest: float = _PAGE) -> list[str]:
         """Lines of LaTeX, none wider than `widest` ems, with the formula cut no finer than that needs."""
@@ -124,8 +124,8 @@ class Equation:
             if not best or max(map(width, best)) > widest or len(rows) <= len(best) and not _bare(rows):
                 best = rows
             if max(map(width, best)) <= widest and not (_bare(best) and margin < widest / 4):
-                break
-        return best
+                return best
+        return _filled([part for piece in self.pieces(widest - _MARGINS[-1]) for part in _NESTING.split(piece)], widest)
 
 
 def _filled(pieces: list[str], widest: float) -> list[str]:
@@ -182,7 +182,7 @@ def to_latex(
         name = latex_label("eq", subject, title.partition(" ")[0].lower(), item.notation.text(item.left))
         uses[name] += 1
         name += f":{uses[name]}" if uses[name] > 1 else ""
-        wide, narrow = (" \\notag \\\\\n& ".join(item.rows(most)) for most in (_PAGE, _COLUMN))
+        wide, narrow = (_stacked(item.rows(most)) for most in (_PAGE, _COLUMN))
         rows = wide if wide == narrow else f"\\widenarrow{{{wide}}}\n{{{narrow}}}"
         return f"& {rows} \\label{{{name}}}"
 
@@ -190,6 +190,11 @@ def to_latex(
     opening = [r"\begingroup\allowdisplaybreaks\sloppy", *[_CHOICE] * (r"\widenarrow" in body)]
     heading = [rf"\paragraph{{{words(title)}.}}"] if headed else []
     return "\n".join([*heading, *opening, body, r"\par\endgroup"])
+
+
+def _stacked(rows: list[str]) -> str:
+    """One equation's rows in an alignment, numbered on the last."""
+    return (r" \notag \\" + "*" * (len(rows) <= _KEPT_ROWS) + "\n& ").join(rows)
 
 
 def to_markdown(passage: Passage) -> str:

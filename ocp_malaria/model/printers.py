@@ -211,9 +211,13 @@ class MathPrinter(_Order, LatexPrinter):
         [(minus, size)] = self.terms(product)
         above, below = self.factors(size)
         outside = [factor for factor in above if factor.is_Add and self.leads(factor) and _is_short(factor)]
-        inside = [factor for factor in above if factor not in outside]
-        if below and outside and inside:
-            return "- " * minus + f"{self._row(outside)} {self._fraction(inside, below)}"
+        tall = [factor for factor in above if any(power.exp.is_negative for power in factor.atoms(sp.Pow))]
+        inside = [factor for factor in above if factor not in outside + tall]
+        if below and (tall or outside and inside):  # A fraction within a fraction would be set small.
+            before, after = (
+                self._row(each) if each else "" for each in (outside, [f for f in tall if f not in outside])
+            )
+            return "- " * minus + f"{before} {self._fraction(inside, below)} {after}".strip()
         return "- " * minus + self._fraction(above, below)
 
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:

@@ -12,8 +12,8 @@ from .tables import cells
 # The least room, in ems of a table's type, that the article class has at 10, 11 or 12 points.
 _COLUMN_EMS = 22.9
 _PAGE_EMS = {r"\footnotesize": 38.8, r"\scriptsize": 42.3}
-_GAP = 0.9  # Ems between two columns.
-_PROSE = 9.0  # Ems. Text wrapped to less is hard to read.
+_GAP = 0.8  # Ems between two columns.
+_PROSE = 9.0  # Ems. Long text wrapped to less is hard to read.
 _PAGE_LINES = 40  # Of a table, beside a caption of a few lines.
 _RAGGED = 1.2  # Wrapped text takes this many more lines than its length says.
 _MOST_WAITING = 10  # Floats. LaTeX stops when some dozens wait for a page.
@@ -34,7 +34,7 @@ class _Column:
     def least(self) -> float:
         """Headings and text may be wrapped, and numbers may not."""
         widest = max(map(ems, set(self.cells)), default=0)
-        body = widest if self.numeric or widest <= _PROSE else max(_PROSE, *map(longest_word, self.cells))
+        body = widest if self.numeric else max([min(_PROSE, widest / 2), *map(longest_word, set(self.cells))])
         return max(body, longest_word(self.heading), 1)
 
 

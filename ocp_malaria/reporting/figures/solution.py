@@ -45,7 +45,7 @@ _IDLE = 1e-3  # unless the control stays within this share of the bound: then fl
 _MAP_TIMES = 400  # Columns of a heat map.
 _ROW, _LEAST_ROW, _TALLEST, _FRAME = 1.55, 1.15, 7.2, 0.5  # Inches: a row of panels, all rows, and what is around them.
 _MAP_ROW, _MAP_FRAME = 0.135, 1.3  # Inches: a heat map's row with its label, and what is around the rows.
-_PANEL, _SMALL_PANEL = 2.2, 1.6  # Inches across, for a few panels and for many.
+_PANEL, _SMALL_PANEL = 2.2, 1.6  # Inches across, for up to three panels and for more.
 # An axis spans at least this share of a curve's own size, and of the largest state's: less is the solver's error.
 _LEAST_CHANGE, _LEAST_SHARE = 1e-3, 1e-6
 _COUNTED = 100  # States this large count individuals, so the axis of one in the same unit spans at least 1.
@@ -144,7 +144,7 @@ def _grid(problem: Problem, map_rows: list[int], across: float) -> tuple[int, li
     wanted = count if count <= 3 else 2 if count in (4, 8, 10) and not any(map_rows) else 3
     if districts in (2, 3, 4) and count % districts == 0:  # A district to a column.
         wanted = districts
-    crowded = count > _TALLEST / _LEAST_ROW and not any(map_rows)
+    crowded = count > 3 and not any(map_rows)
     columns = max(min(wanted, int(across / (_SMALL_PANEL if crowded else _PANEL))), 1)
     row = _ROW + 0.7 * (count <= columns)
     heights = [max(row, _MAP_FRAME + _MAP_ROW * max(map_rows[k : k + columns])) for k in range(0, count, columns)]
