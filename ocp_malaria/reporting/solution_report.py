@@ -17,6 +17,7 @@ from .events import decision_tables
 from .model import heading, model_sections, plan_words
 from .plan import plan_sections
 from .schedule import advice, has_choices, schedule, uncontrolled
+from .search_report import search_sections, search_words
 from .text import duration, listed, shown
 from .widths import Width
 
@@ -31,13 +32,12 @@ _NEGATIVE = 1e-3  # Of a state's largest size: well beyond the error that the ce
 class Answer:
     """A solution with what it is set against.
 
-    `plan` is the plan's cost, or why that is not known. `optima` are those found from `starts` starts.
+    `plan` is the plan's cost, or why that is not known. `optima` are the search's, each refined and verified.
     """
 
     solution: Solution
     plan: PlanCost | str | None = None
     optima: Sequence[Solution] = ()
-    starts: int = 1
 
     @cached_property
     def baseline(self) -> Simulation | None:
@@ -66,6 +66,7 @@ def answer_data(answer: Answer) -> dict[str, Any]:
         data["plan"] = {"periods": problem.plan, **cost, "relative": answer.plan.relative}
     elif answer.plan:
         data["plan"] = {"periods": problem.plan, "error": answer.plan}
+    data["search"] = solution.search.to_dict()
     if answer.optima:
         data["local_optima"] = [summary(each) for each in answer.optima]
     return data
@@ -89,7 +90,8 @@ def answer_document(answer: Answer) -> Document:
             Section("Decisions", decision_tables(solution)),
             *plan_sections(solution),
             Section("Schedule", [timetable] if len(timetable.frame) else [], len(timetable.frame) <= _MOST_ROWS),
-            Section("Results", [_outcomes(answer), *_prices(solution), *_optima(answer)]),
+            Section("Results", [_outcomes(answer), *_prices(solution)]),
+            *search_sections(solution, answer.optima, objective_digits(solution.tolerance)),
             Section("Certificate", [work, _checks(solution)]),
         ],
         verdict="Verified" if solution.verified else "NOT verified",
@@ -115,7 +117,7 @@ def in_words(answer: Answer) -> list[str]:
         f"The best final time is {length}." if isinstance(problem.horizon, tuple) else f"What to do over {length}:"
     )
     todo = "\n".join([opening, *advice(solution)])
-    return list(filter(None, [_below_zero(solution), todo, _gain(answer), _plan(answer), _starts(answer)]))
+    return list(filter(None, [_below_zero(solution), todo, _gain(answer), _plan(answer), search_words(solution)]))
 
 
 def _below_zero(solution: Solution) -> str:
@@ -166,16 +168,6 @@ def _plan(answer: Answer) -> str:
     return f"{rule} That adds {shown(answer.plan.extra)}{share} to the free optimum, {free}."
 
 
-def _starts(answer: Answer) -> str:
-    if not answer.optima:
-        return ""
-    if not answer.solution.verified:
-        return f"None of {answer.starts} starts led to a verified optimum."
-    if len(answer.optima) == 1:
-        return f"From {answer.starts} starts, no other verified optimum was found."
-    return f"From {answer.starts} starts, {len(answer.optima)} distinct local optima were found; this is the best."
-
-
 def _outcomes(answer: Answer) -> Table:
     solution, baseline = answer.solution, answer.baseline
     frame = pd.DataFrame({"total": ["objective", *solution.outcomes]})
@@ -195,13 +187,6 @@ def _prices(solution: Solution) -> list[Table]:
     frame = pd.DataFrame(rows, columns=["constraint", "shadow price"])
     caption = "The change in the objective for each unit that a constraint's right side rises."
     return [Table("shadow-prices", caption, frame)] if len(frame) else []
-
-
-def _optima(answer: Answer) -> list[Table]:
-    rows = [(k, each.objective, each.horizon) for k, each in enumerate(answer.optima, 1)]
-    frame = pd.DataFrame(rows, columns=["optimum", "objective", "horizon"])
-    digits = objective_digits(answer.solution.tolerance)
-    return [Table("local-optima", "The distinct local optima, best first.", frame, digits)] if rows[1:] else []
 
 
 def _checks(solution: Solution) -> Table:
