@@ -13,6 +13,8 @@ from .document import Section, Table
 from .text import plural, shown
 
 _DIGITS = 6  # Of an account's total, which is about as many as a solve vouches for. Whole units are always kept.
+_LEVEL_DIGITS = 4  # Of the highest level. A control is less accurate than a total.
+_SMALLEST = 1e-3  # Levels that all lie below this are rounded as if one reached it.
 _MOST_COLUMNS = 8  # With more districts or interventions, a period's row gives its total alone.
 _MOST_ROWS = 40  # A longer table is left to the report.
 _SPENT = 1e-5  # A budget is used up to within this share of it.
@@ -32,20 +34,21 @@ def plan_sections(run: Simulation) -> list[Section]:
         return []
     for account in books:
         rows[account.name] = _rounded(rows[account.name].to_numpy())
-    rows["level"] = rows["level"].round(_DIGITS - _magnitude(rows["level"].abs().max())) + 0.0
+    rows["level"] = rows.groupby("intervention")["level"].transform(_level)
     names = [each.name for each in books]
     groups = [each for each in ("district", "intervention") if each in rows]
     sums = {f"By {group}": _summed(rows, [group], names) for group in groups} if books else {}
     if len(sums) > 1:
-        sums["By both"] = _summed(rows, groups, names)
+        sums["By district and intervention"] = _summed(rows, groups, names)
     headings = _headings(run, books)
-    sheets = {"Plan": rows, **sums, **({"By period": _by_period(rows, groups, names[-1])} if books else {})}
+    idle = (rows[names] == 0).all(axis=1) & (rows["level"].fillna(0) == 0) & (rows["from"] != rows["to"])
+    sheets = {"Plan": rows[~idle], **sums, **({"By period": _by_period(rows, groups, names[-1])} if books else {})}
     sheets = {name: frame.rename(columns=headings) for name, frame in sheets.items()}
     money = headings[names[-1]] if books else ""
     captions = {
         "By district": "Totals by district.",
         "By intervention": "Totals by intervention.",
-        "By both": "Totals by district and intervention.",
+        "By district and intervention": "Totals by district and intervention.",
         "By period": f"By period: {money}.",
     }
     tables = [
@@ -53,7 +56,10 @@ def plan_sections(run: Simulation) -> list[Section]:
         for name, caption in captions.items()
         if name in sheets
     ]
-    words = "A level is a control's mean over its period, or the size of a pulse. The file plan.xlsx has these tables."
+    words = (
+        "All that is done. A level is a control's mean over its period, or the size of a pulse. "
+        "The file plan.xlsx has these tables."
+    )
     whole = Table("plan", words, sheets["Plan"], _DIGITS, workbook=partial(_workbook, sheets))
     brief = [table for table in tables[:2] if len(table.frame) <= _MOST_ROWS and "period" not in table.name]
     limits = [_against_limit(run, each, rows[each.name].sum()) for each in books if each.limit is not None]
@@ -73,6 +79,11 @@ def _workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
 
 def _magnitude(size: float) -> int:
     return math.ceil(math.log10(size)) if size > 0 else 0
+
+
+def _level(levels: pd.Series) -> pd.Series:
+    """An intervention that is off throughout has only the solver's noise."""
+    return levels.round(_LEVEL_DIGITS - _magnitude(max(levels.abs().max(), _SMALLEST))) + 0.0
 
 
 def _rounded(amounts: np.ndarray) -> np.ndarray:

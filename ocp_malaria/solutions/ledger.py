@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,9 +59,10 @@ def ledger(run: "Simulation") -> pd.DataFrame:
     return frame.drop(columns=[] if problem.districts else "district").reset_index(drop=True)
 
 
-def _rank(problem: Problem, item: Item) -> tuple[bool, list[int]]:
-    """Interventions come in the order in which they were stated, and what belongs to none comes last."""
-    return not item.levers, [k for k, each in enumerate((*problem.controls, *problem.decisions)) if each in item.levers]
+def _rank(problem: Problem, item: Item) -> tuple[int, bool, list[int]]:
+    """Districts and interventions come in the order in which they were stated, and what belongs to none comes last."""
+    levers = [k for k, each in enumerate((*problem.controls, *problem.decisions)) if each in item.levers]
+    return [*problem.districts, item.district].index(item.district), not levers, levers
 
 
 @dataclass
@@ -100,12 +102,11 @@ class _Books:
             [each.xreplace(dict(self.system.form.slopes)) for each in cells.values()], times, run._states(times)
         )
         totals = np.add.reduceat((_NODES.quadrature(pieces)[..., None] * values).sum(axis=1), owners)
-        order = {name: k for k, name in enumerate(problem.districts)}
         for k, (start, end) in enumerate(zip(self.edges, self.edges[1:])):
             found: dict[Item, dict[str, float]] = defaultdict(dict)
             for (item, name), total in zip(cells, totals[k]):
                 found[item][name] = total / (end - start) if name == "level" else total
-            for item in sorted(found, key=lambda item: (order.get(item.district, len(order)), _rank(problem, item))):
+            for item in sorted(found, key=partial(_rank, problem)):
                 yield self._row(k, start, end, item) | found[item]
 
     def _pulses(self) -> Iterator[dict[str, Any]]:
@@ -129,9 +130,9 @@ class _Books:
             for (item, name), value in zip(cells, values):
                 found[item][name] = value
             k = min(np.searchsorted(self.edges, time + just, "right"), len(self.edges) - 1) - 1
-            for item, amounts in found.items():
+            for item in sorted(found, key=partial(_rank, problem)):
                 level = level_of(problem, item, pulse)
-                yield self._row(k, time, time, item) | amounts | {"level": run.decisions.get(str(level), math.nan)}
+                yield self._row(k, time, time, item) | found[item] | {"level": run.decisions.get(str(level), math.nan)}
 
     def _start(self) -> Array:
         """The states at time 0, before any pulse then."""

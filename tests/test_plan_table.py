@@ -1,0 +1,95 @@
+"""The plan by period, district and intervention, in a report and as a spreadsheet."""
+
+import io
+from datetime import date, datetime
+
+import openpyxl
+import pytest
+import sympy as sp
+from small_models import a, regulator, u, w, x, y
+
+from ocp_malaria import Pulse, integral, load_problem, simulate, solve, total
+from ocp_malaria.reporting.document import Table
+from ocp_malaria.reporting.plan import plan_sections
+
+NORTH = "=1+1"  # A name that a spreadsheet would run.
+
+
+def programme(**fields):
+    """There are 10 people in the north and 20 in the south. Nets are national, and spraying is northern."""
+    stated = {
+        "states": {x: 10, y: 20},
+        "controls": {u: (0, 1), w: (0, 1)},
+        "decisions": {a: (0, 1)},
+        "dynamics": {x: 0, y: 0},
+        "outcomes": {"cost": u * (x + y) + 7 * w + y / 3, "houses": 2 * w, "illness": (1 - u) * x},
+        "pulses": [Pulse("2024-02-01", {x: 2 * x}, outcomes={"cost": a * x}, name="Round")],
+        "districts": {NORTH: [x, w], "South": [y]},
+        "labels": {u: "Nets", w: "Spraying", "cost": ("Spending", "USD")},
+        "constraints": [total("cost") <= 2000],
+        "start_date": "2024-01-01",
+        "horizon": 60,
+        "plan": "monthly",
+    }
+    return simulate(regulator(**stated | fields), {u: ([0, 31], [0.5, 0.25]), w: 1, a: 0.3})
+
+
+def tables(run):
+    return {block.name: block for section in plan_sections(run) for block in section.blocks if isinstance(block, Table)}
+
+
+def test_each_term_goes_to_its_period_district_and_intervention():
+    plan = programme().plan_table()
+    assert list(plan) == ["period", "from", "to", "district", "intervention", "level", "houses", "cost"]
+    assert {tuple(row[:3]): row[3] for row in plan[["period", "district", "intervention", "cost"]].to_numpy()} == (
+        pytest.approx({
+            (1, NORTH, "Nets"): 31 * 5, (1, NORTH, "Spraying"): 31 * 7, (1, "South", "Nets"): 31 * 10,
+            (1, "South", "other"): 31 * 20 / 3, (2, NORTH, "Round"): 3, (2, NORTH, "Nets"): 29 * 5,
+            (2, NORTH, "Spraying"): 29 * 7, (2, "South", "Nets"): 29 * 5, (2, "South", "other"): 29 * 20 / 3,
+        })
+    )  # fmt: skip
+    february = plan[plan["period"] == 2].set_index(["district", "intervention"])
+    assert list(february.loc[NORTH, "Spraying"][1:5]) == pytest.approx([date(2024, 2, 1), date(2024, 2, 29), 1, 58])
+    assert list(february.loc[NORTH, "Round"][1:4]) == pytest.approx([date(2024, 2, 1), date(2024, 2, 1), 0.3])
+
+
+def test_every_table_adds_up_to_the_same_rounded_total():
+    run = programme()
+    found = {name: table.frame for name, table in tables(run).items()}
+    assert found.pop("plan")["cost (USD)"].sum() == pytest.approx(1578, abs=1e-9)
+    for frame in found.values():
+        *parts, whole = frame.iloc[:, -1]
+        assert (sum(parts), whole, frame.iloc[-1, 0]) == (pytest.approx(1578, abs=1e-9), 1578, "Total")
+    assert "the plan uses 1,578: 422 is left" in plan_sections(run)[0].blocks[0]
+
+
+def test_the_spreadsheet_has_dates_numbers_and_text():
+    book = openpyxl.load_workbook(io.BytesIO(tables(programme())["plan"].workbook()))
+    first = book["Plan"][2]
+    assert [cell.value for cell in first] == [
+        1,
+        datetime(2024, 1, 1),
+        datetime(2024, 1, 31),
+        NORTH,
+        "Nets",
+        0.5,
+        0,
+        155,
+    ]
+    assert {cell.data_type for sheet in book for row in sheet for cell in row if cell.value == NORTH} == {"s"}
+
+
+def test_a_limit_on_an_integral_is_accounted_for():
+    problem = regulator(running_cost=sp.S.Zero, final_cost=-x, constraints=[integral(u**2) <= 8], plan=0.5)
+    solution = solve(problem)
+    assert list(solution.plan_table()["budget"]) == pytest.approx([2] * 4, rel=1e-5)
+    assert plan_sections(solution)[0].blocks[0] == "The plan uses all of its budget: 8."
+
+
+@pytest.mark.slow
+def test_the_three_districts_spend_their_budget():
+    solution = solve(load_problem("districts"))
+    plan = solution.plan_table()
+    assert plan["cost"].sum() == pytest.approx(400_000, rel=1e-6)
+    assert plan["courses"].sum() == pytest.approx(solution.outcomes["courses"], rel=1e-6)
+    assert plan.query("intervention == 'Mass treatment'")["cost"].sum() > 0
