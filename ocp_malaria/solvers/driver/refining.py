@@ -39,6 +39,7 @@ class _Progress:
 
     passes: int = 0
     stalled: bool = False
+    unread: bool = False
     idle: int = 0
     rejections: int = 0
     reseeds: int = 0
@@ -51,6 +52,8 @@ class _Progress:
 
     def note(self, stage: Stage, errors: Errors, ready: bool, tolerance: float) -> None:
         self.passes += 1
+        if stage.mesh.unread and not self.unread:  # What the arcs reached says nothing of the splines' progress.
+            self.unread, self.least_error, self.idle, self.strictness = True, np.inf, 0, 1.0
         self.glaring = self.glaring + 1 if errors.hidden * tolerance > _GLARING else 0
         self.stalled = errors.worst >= self.least_error / 2 and not ready
         self.idle = self.idle + (not stage.mesh.stepped) if self.stalled else 0

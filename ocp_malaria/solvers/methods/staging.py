@@ -35,6 +35,7 @@ class Staging:
         held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
         self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
+        self._fed = guesses.fed(system)
 
     @property
     def rescues(self) -> bool:
@@ -114,7 +115,8 @@ class Staging:
             potent = sizes.cost / np.maximum(abs(guess.costates).max(axis=1), sizes.cost / scales)
             scales = np.maximum(np.minimum(abs(guess.x).max(axis=1), scales), np.maximum(potent, _DEEPEST * scales))
         floors = np.where(self._floored, _FLOOR, -np.inf)
-        return Stage(mesh, guess, distance, sizes, scales, floors, self.accuracy, PATIENCE)
+        dips = guesses.dips(guess.x, sizes.states, self._floored & self._fed)
+        return Stage(mesh, guess, distance, sizes, scales, floors, dips, self.accuracy, PATIENCE)
 
     def touched_floors(self, stage: Stage, found: Trajectory) -> Array:
         """The intervals on which a state rests on its floor. A floor that the equations do cross is removed."""
