@@ -155,6 +155,13 @@ def test_a_population_that_returns_to_its_size_each_year_keeps_its_start():
     assert number == approx(0.1 * i0(0.02 * 365 / 2 / math.pi) / 0.12, rel=1e-7)
 
 
+def test_births_that_happen_to_equal_deaths_have_indices_at_a_fixed_population():
+    new = "beta*(1 + cos(t))*S*I/100"
+    dynamics = {"S": f"b*(S + I) - d*S + 0.1*I - {new}", "I": f"{new} - (0.1 + d)*I"}
+    problem = models.model({"S": 99, "I": 1}, {"beta": 0.5, "b": 0.02, "d": 0.02}, dynamics, {"I": new})
+    assert dict(sensitivity(problem)) == approx({"beta": 1, "b": 0, "d": -1 / 6}, abs=2e-6)
+
+
 def test_each_strain_has_its_own_number_and_imports_may_have_a_trend():
     new = {"A": "(0.3*(1 + cos(t))*A + d*exp(-t/9))*(1 - A - B)", "B": "0.1*(1 - sin(t))*B*(1 - A - B)"}
     number = r0(models.model({"A": 0.1, "B": 0.1}, {"d": 0.01}, {x: f"{new[x]} - 0.2*{x}" for x in new}, new))

@@ -96,6 +96,12 @@ class Compiled:
         self.reads = [rate.free_symbols | new.free_symbols for rate, new in zip(dynamics, infections)]
 
     @cached_property
+    def closed(self) -> bool:
+        """Whether it is plain from the equations that infection needs somebody to be infected."""
+        nobody = {x: sp.S.Zero for x, infected in zip(self.states, self._infected) if infected}
+        return all(rate.xreplace(nobody) == 0 for x, rate in zip(self.states, self.dynamics) if x in nobody)
+
+    @cached_property
     def rates(self) -> Function:
         """(x, p) -> the rates, the new infections."""
         return Function([self._x, self._p], [self._f, self._new], 2)

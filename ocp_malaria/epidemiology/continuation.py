@@ -93,17 +93,22 @@ class Branch:
             return points, "the model stops making sense beyond this value of the parameter"
         return points, "it did not end within the limit on steps"
 
-    def _balance(self, shift: float) -> Balance:
-        system = self.system.moved(self.index, self.value * np.exp(shift))
-        totals = self.laws @ healthy_start(system).x if self.moves_totals else self.totals
-        return Balance(system, self.face, self.laws, totals)
+    def _balances(self, here: Array) -> tuple[Array, Array]:
+        """The imbalances and their Jacobians at a point, then with the parameter a little above and a little below."""
+        values = np.tile(self.system.values, (3, 1))
+        values[:, self.index] = self.value * np.exp(here[-1] + np.array([0, _DIFFERENCE, -_DIFFERENCE]))
+        totals = self.totals
+        if self.moves_totals:
+            totals = np.array(
+                [self.laws @ healthy_start(self.system.moved(self.index, each[self.index])).x for each in values]
+            )
+        return Balance(self.system, self.face, self.laws, totals, values)(np.tile(here[:-1], (3, 1)))
 
     def _correct(self, guess: Array, tangent: Array, most: int = _CORRECTIONS) -> tuple[Array, Array] | None:
         """The point of the branch in the plane through `guess` normal to `tangent`, and the tangent there."""
         here = guess
         for _ in range(most):
-            imbalance, slopes = self._balance(here[-1])(here[:-1])
-            above, below = (self._balance(here[-1] + each)(here[:-1])[0] for each in (_DIFFERENCE, -_DIFFERENCE))
+            (imbalance, above, below), (slopes, *_) = self._balances(here)
             matrix = np.vstack([np.column_stack([slopes, (above - below) / (2 * _DIFFERENCE)]), tangent])
             if not (np.isfinite(matrix).all() and np.isfinite(imbalance).all()):
                 return None

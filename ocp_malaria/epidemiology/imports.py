@@ -13,9 +13,18 @@ from .model import Model
 from .system import ROUNDING, System, evaluated
 
 
+def note(imports: str) -> str:
+    return (
+        "Infection is imported, so there is no disease-free state. "
+        f"R0 is that of local transmission: the model with {imports}."
+    )
+
+
 def local(model: Model) -> tuple[System, str | None]:
     """The system without its imports, and how they were taken out; None if there are none."""
     system = System(model)
+    if system.code.closed:
+        return system, None
     forcing = Forcing(system, model.period or model.horizon) if system.varying else None
     steady = forcing.averaged if forcing else system
     if not _imports(steady):
@@ -31,9 +40,7 @@ def local(model: Model) -> tuple[System, str | None]:
 
 
 def _imports(system: System) -> bool:
-    return bool(
-        system.fed(system.healthy).any() and (system.closure(healthy_start(system).x > 0) & system.infected).any()
-    )
+    return bool((system.closure(healthy_start(system).x > 0) & system.infected).any())
 
 
 @np.errstate(invalid="ignore")

@@ -61,7 +61,7 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
     if system.varying:
         periodic = Periodic(system)
         free, values = periodic.free, np.array(periodic.values or [0.0])
-        each = periodic.indices(names).round(_DIGITS) + 0.0 if periodic.values else np.full((1, len(names)), np.nan)
+        each = periodic.indices(names, _upsetting(free, names)).round(_DIGITS) + 0.0
         doubtful, apart = periodic.doubtful, 2 * 10.0**-_DIGITS
     else:
         free = disease_free(system)
@@ -83,8 +83,10 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
     elif np.isnan(tied[0]).any():
         notes.append("R0 has no derivative in the parameters whose index is missing.")
     if upsetting := _upsetting(free, names):
-        held_fixed = "" if system.varying else " Their indices hold its size fixed."
-        notes.append(f"A population is constant only because of the values of {', '.join(upsetting)}.{held_fixed}")
+        notes.append(
+            f"A population is constant only because of the values of {', '.join(upsetting)}. "
+            "Their indices hold its size fixed."
+        )
     if doubtful:
         notes.append("The disease-free state is degenerate, so indices that act through it are not to be trusted.")
 

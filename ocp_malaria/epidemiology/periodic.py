@@ -15,7 +15,7 @@ from ..errors import InputError, SolveError
 from ..simulation.polynomials import subdivided
 from .compiled import Array
 from .disease_free import disease_free
-from .forcing import NODES, one_period
+from .forcing import NODES, Forcing, one_period
 from .generations import check, cycles, split
 from .model import UndefinedError
 from .orbit import NEUTRAL, Orbits, steps
@@ -67,6 +67,22 @@ class Course:
         return math.exp(brentq(growth, near, far, xtol=_ROOT_ERROR))
 
 
+def _courses(forcing: Forcing, edges: Array, orbit: Array) -> list[Course]:
+    system = forcing.averaged
+    whole, new = system.code.slopes(orbit, forcing.values(NODES.times(edges)), within=system.infected)
+    transitions = split(whole, new)
+    check(system, new, transitions)
+    _, labels = connected_components(((new != 0) | (transitions != 0)).any(axis=(0, 1)), connection="strong")
+    courses = []
+    for inside in (labels == label for label in dict.fromkeys(labels)):
+        states = np.zeros_like(system.infected)
+        states[system.infected] = inside
+        block, moves = (each[..., inside, :][..., inside] for each in (new, transitions))
+        if block.any():
+            courses.append(Course(states, block, moves, np.diff(edges)))
+    return courses
+
+
 class Periodic:
     """The disease-free orbit and each strain's reproduction number, on meshes that are halved until two agree."""
 
@@ -83,23 +99,13 @@ class Periodic:
             raise UndefinedError("no periodic disease-free state was found")
 
     def _mesh(self, parts: int) -> bool:
-        system, first = self.forcing.averaged, self.forcing.edges
+        first = self.forcing.edges
         self.parts, self.edges = parts, subdivided(first, np.full(len(first) - 1, parts))
         orbit = self._orbits.on(self.edges)
         if orbit is None:
             return False
         self.mean = np.tensordot(NODES.quadrature(self.edges), orbit, 2) / self.forcing.span
-        whole, new = system.code.slopes(orbit, self.forcing.values(NODES.times(self.edges)), within=system.infected)
-        transitions = split(whole, new)
-        check(system, new, transitions)
-        _, labels = connected_components(((new != 0) | (transitions != 0)).any(axis=(0, 1)), connection="strong")
-        self.courses = []
-        for inside in (labels == label for label in dict.fromkeys(labels)):
-            states = np.zeros_like(system.infected)
-            states[system.infected] = inside
-            block, moves = (each[..., inside, :][..., inside] for each in (new, transitions))
-            if block.any():
-                self.courses.append(Course(states, block, moves, np.diff(self.edges)))
+        self._orbit, self.courses = orbit, _courses(self.forcing, self.edges, orbit)
         return True
 
     def _refine(self) -> None:
@@ -135,27 +141,34 @@ class Periodic:
         """Whether the orbit fails to be stable without infection, as the method assumes it is."""
         return self._orbits.growth > 1 - NEUTRAL
 
-    def indices(self, names: list[str]) -> Array:
-        """Normalised sensitivity indices, a row a strain. Growth stays 0, so dR/dp = -(dgrowth/dp) / (dgrowth/dR)."""
-        system, logs = self.forcing.system, [math.log(value or math.nan) for value in self.values]
-        by_r = np.array(
-            [c.growth(x + _STEP) - c.growth(x - _STEP) if x == x else x for c, x in zip(self.courses, logs)]
-        )
-        result = np.zeros((len(logs), len(names)))
+    def indices(self, names: list[str], upsetting: list[str]) -> Array:
+        """Normalised sensitivity indices, a row a strain. Those of `upsetting` leave the orbit as it is.
+
+        Growth stays 0, so dR/dp = -(dgrowth/dp) / (dgrowth/dR).
+        """
+        if not self.value:
+            return np.full((max(len(self.values), 1), len(names)), np.nan)
+        system = self.forcing.system
+        by_r = self._growth(self.courses, _STEP) - self._growth(self.courses, -_STEP)
+        result = np.zeros((len(self.values), len(names)))
         for column, name in enumerate(names):
             index = system.constants.index(name)
-            if system.values[index] and system.uses(system.code.constants[index]):
-                above, below = (
-                    self._growth(name, system.values[index] * math.exp(step), logs) for step in (_STEP, -_STEP)
-                )
-                result[:, column] = (below - above) / by_r
+            if (value := system.values[index]) and system.uses(system.code.constants[index]):
+                above, below = (self._moved(name, value * math.exp(x), name in upsetting) for x in (_STEP, -_STEP))
+                result[:, column] = (self._growth(below) - self._growth(above)) / by_r
         return result
 
-    def _growth(self, name: str, value: float, logs: list[float]) -> Array:
+    def _moved(self, name: str, value: float, same_orbit: bool) -> list[Course]:
         try:
-            courses = Periodic(System(self.forcing.system.model.with_values({name: value})), self.parts).courses
+            system = System(self.forcing.system.model.with_values({name: value}))
+            if same_orbit:
+                return _courses(Forcing(system, self.forcing.span), self.edges, self._orbit)
+            return Periodic(system, self.parts).courses
         except InputError:
-            courses = []
-        if len(courses) != len(logs):
-            return np.full(len(logs), np.nan)
-        return np.array([course.growth(x) if x == x else x for course, x in zip(courses, logs)])
+            return []
+
+    def _growth(self, courses: list[Course], shift: float = 0.0) -> Array:
+        """Of each strain, with its new infections divided by its own number, whose logarithm is moved by `shift`."""
+        if len(courses) != len(self.values):
+            return np.full(len(self.values), np.nan)
+        return np.array([c.growth(math.log(r) + shift) if r else np.nan for c, r in zip(courses, self.values)])

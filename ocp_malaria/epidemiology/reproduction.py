@@ -15,7 +15,7 @@ from .algebra import Formula
 from .disease_free import disease_free, named_states
 from .formula import Formulas, equations
 from .generations import TIED, cycles
-from .imports import local
+from .imports import local, note
 from .model import Levels, held
 from .periodic import Periodic
 from .system import System
@@ -111,11 +111,7 @@ def r0(
     if (tied := sum(strain.value >= value * (1 - TIED) for strain in details["strains"])) > 1:
         notes.append(f"The largest reproduction number is shared by {tied} strains (or separate patches).")
     if imports:
-        notes.insert(
-            0,
-            "Infection is imported, so there is no disease-free state. "
-            f"R0 is that of local transmission: the model with {imports}.",
-        )
+        notes.insert(0, note(imports))
     if unset := [each.name for each in problem.decisions if each.name not in model.named and system.uses(each)]:
         notes.append(f"Decisions are held: {', '.join(f'{name} at {model.levels[name]:g}' for name in unset)}.")
     if problem.pulses:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..economics.fixed import values_under
-from ..epidemiology import many
+from ..epidemiology import imports, many
 from ..epidemiology.model import Levels, UndefinedError, checked_level, held, limits_of
 from ..errors import InputError, SolveError, UnverifiedWarning, unknown
 from ..model import checks
@@ -55,6 +55,13 @@ class Quantity:
     @property
     def optimised(self) -> bool:
         return self.name != "r0" and self.controls is None
+
+    def notes(self) -> list[str]:
+        if self.name == "r0":
+            removed = imports.local(held(self.problem, self.controls, self.period))[1]
+            return [imports.note(removed)] if removed else []
+        unimposed = self.problem.constraints and not self.optimised
+        return ["The plan is fixed, so the problem's constraints are not imposed."] if unimposed else []
 
     def check_names(self, names: list[str], where: str) -> None:
         problem, levers = self.problem, limits_of(self.problem)

@@ -103,8 +103,7 @@ def scan(
     notes = [f"{found.missing:,} of {len(points):,} points have no value: {found.reason}."] if found.missing else []
     if found.missing and asked.name != "r0":
         warnings.warn(notes[0], UnverifiedWarning, stacklevel=2)
-    if problem.constraints and asked.name != "r0" and not asked.optimised:
-        notes.append("The plan is fixed, so the problem's constraints are not imposed.")
+    notes += asked.notes()
     r0 = found.numbers if asked.name == "r0" else _threshold(asked, points)
     values, r0 = (None if each is None else each.reshape(shape) for each in (found.numbers, r0))
     return Scan(problem, asked.name, axes, np.asarray(values), asked.optimised, tuple(notes), r0)

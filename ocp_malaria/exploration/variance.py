@@ -113,6 +113,7 @@ def global_sensitivity(
     if asked.optimised:
         asked = replace(asked, controls=_best_plan(problem, list(laws)))
     found = asked.at(points, workers, progress)
+    notes += asked.notes()
     inputs, outputs = points.to_numpy()[: 2 * count].reshape(2, count, size), found.numbers.reshape(-1, count)
 
     if found.missing:
