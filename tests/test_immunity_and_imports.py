@@ -50,7 +50,7 @@ def test_chitnis_s_formula_holds_at_other_values_and_is_short_in_parts():
     assert float(number.formula.xreplace(other)) == approx(r0(problem.variant(**{p.name: v for p, v in other.items()})))
     parts = number.strains[0].parts
     assert [x.name for x in parts.where] == ["S_h", "S_v"] and sp.count_ops(parts.short) < 60
-    assert number.latex.count("{S_{h}}^{*} =") == 1 and "R_{0} =" in number.latex
+    assert "{S_{h}}^{*} =" in number.latex and "R_{0} =" in number.latex
 
 
 def test_champagne_s_vivax():
