@@ -1,5 +1,6 @@
 """`ocp-malaria fit`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -8,6 +9,7 @@ from ..errors import InputError
 from .options import Choice, assignments, number, problem_options
 from .output import Output, output_options
 from .progress import progress
+from .robust import planned
 
 
 @click.command("fit")
@@ -39,7 +41,13 @@ from .progress import progress
     "--dates", metavar="HOW", help="dmy, mdy or ymd; iso-weeks or cdc-weeks. For what could be read two ways."
 )
 @click.option("--periods", metavar="WHERE", help="Whether a row's date is the begin or the end of its period.")
-@click.option("--draws", type=int, default=100, show_default=True, metavar="N", help="Joint draws for --out.")
+@click.option(
+    "--onward",
+    type=click.FloatRange(0, min_open=True),
+    metavar="HORIZON",
+    help="Also plan this far past the end of the data: one plan for all the draws.",
+)
+@click.option("--draws", type=int, default=100, show_default=True, metavar="N", help="For --out and --onward.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, metavar="S", help="Of the draws.")
 @problem_options
 @output_options
@@ -50,6 +58,7 @@ def command(
     observe: tuple[str, ...],
     noise: tuple[str, ...],
     hold: tuple[str, ...],
+    onward: float | None,
     draws: int,
     seed: int,
     choice: Choice,
@@ -75,8 +84,19 @@ def command(
     with progress(f"Fitting {problem.name}") as update:
         result = fit(problem, data, ranges, meanings, noises, controls=done, progress=update, **reading)
         update("Drawing")
-        files = fit_files(result, result.draws(draws, seed=seed)) if output.folder else None
-    output.deliver(fit_document(result), fit_data(result), files)
+        document, facts = fit_document(result), fit_data(result)
+        files = fit_files(result, result.draws(draws, seed=seed)) if output.folder else {}
+        if onward is not None:
+            update("Planning")
+            plan, facts["plan"], more = planned(
+                result.onward(onward), result.draws(draws, seed=seed, onward=True), output, progress=update
+            )
+            lead, sections = [*document.lead, *plan.lead], [*document.sections, *plan.sections]
+            document, files = (
+                replace(document, lead=lead, sections=sections, verdict=plan.verdict, ok=plan.ok),
+                files | more,
+            )
+    output.deliver(document, facts, files)
 
 
 def _pairs(items: Any, option: str, form: str) -> dict[str, str]:

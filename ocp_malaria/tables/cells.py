@@ -21,6 +21,7 @@ _MOST_BYTES = 10_000_000
 _MOST_UNPACKED_BYTES = 50_000_000
 _MOST_ROWS = 100_000
 _MOST_CELLS = 5_000_000  # A workbook can name a far-off cell in a few bytes.
+_LONGEST_CELL = 1000  # Characters. More is neither a name nor a number, and would slow the patterns that read it.
 _DELIMITERS = "\t;,|"
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -82,7 +83,10 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
 
 
 def tidy(cell: Any) -> Any:
-    return "" if cell is None else cell.translate(_INVISIBLE).strip() if isinstance(cell, str) else cell
+    if not isinstance(cell, str):
+        return "" if cell is None else cell
+    text = cell.translate(_INVISIBLE).strip()
+    return text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "..."
 
 
 def _decoded(path: Path, data: bytes) -> tuple[str, str]:

@@ -1,0 +1,33 @@
+"""A robust plan's objective in each draw, against that of the plan for the mean values."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...solutions.solution import Solution
+from ..model import heading
+from ..style import PALETTE, add_key, line, new_figure
+from ..widths import Width
+
+
+def plot_draws(solution: Solution, *, width: Width = None) -> Figure:
+    assert solution.robustness is not None
+    ours, other = solution.robustness.results["objective"], solution.robustness.mean_plan
+    order, ranks = ours.argsort(), np.arange(1, len(ours) + 1)
+    figure, (panel,) = new_figure(1, 1, 2.8, width, heading=heading(solution.problem))
+    panel.plot(ranks, ours.iloc[order], marker="o", markersize=3, label="This plan", **line(0))
+    if len(other):
+        other = other.iloc[order]
+        for feasible, marker, note in ((True, "s", ""), (False, "x", ", breaking a constraint")):
+            if (chosen := other["feasible"] == feasible).any():
+                style = {"color": PALETTE[1], "markersize": 4, "fillstyle": "none"}
+                panel.plot(
+                    ranks[chosen],
+                    other["objective"][chosen],
+                    marker,
+                    label=f"The plan for the mean values{note}",
+                    **style,
+                )
+    panel.set(xlabel="Draws, in order of this plan's objective", ylabel="Objective")
+    panel.locator_params(axis="x", integer=True)
+    add_key(figure)
+    return figure
