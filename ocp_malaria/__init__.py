@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from .solvers.methods.pyomo.method import pyomo_model as pyomo_model
 
 _HOMES = {
+    "robust": "solvers.robust.plan",
     "fit": "calibration.fitting",
     "Fit": "calibration.result",
     "BudgetCurve": "economics.budget",

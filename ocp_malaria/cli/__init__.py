@@ -18,7 +18,7 @@ from ..reporting.text import printable
 from .output import ARGUMENTS, BAD_INPUT, CAUTIONS, FAILED, INTERRUPTED
 from .streams import forgiving_streams
 
-_COMMANDS = ("list", "show", "fit", "solve", "compare", "analyze", "scan", "cea", "reproduce", "new")
+_COMMANDS = ("list", "show", "fit", "solve", "robust", "compare", "analyze", "scan", "cea", "reproduce", "new")
 
 
 class _Commands(click.Group):
