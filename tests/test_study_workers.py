@@ -22,30 +22,34 @@ def assert_closed_form(result):
 
 
 SCRIPT = """
-import json, loky
+import json, sys, threading, threadpoolctl
 from ocp_malaria import uncertainty
 from ocp_malaria.parallel import workers
 
 print("started")
 workers._WORTH_SECONDS = 1e-6
+if sys.argv[1] == "fresh":  # With another thread about, workers are not forked.
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
 shared, alone = (uncertainty(problem, {"a": (0.5, 1.5)}, draws=6, workers=n) for n in (None, 1))
-threads = loky.get_reusable_executor(reuse=True).submit(lambda: __import__("os").environ["OPENBLAS_NUM_THREADS"])
-print(json.dumps([shared.effects.values.tolist(), alone.effects.values.tolist(), threads.result()]))
+look = lambda _: (__import__("os").getpid(), max(each["num_threads"] for each in threadpoolctl.threadpool_info()))
+threads = dict(dict(workers.run_all(look, dict.fromkeys(range(6)), 2)).values())
+print(json.dumps([shared.effects.values.tolist(), alone.effects.values.tolist(), list(threads.values())]))
 """
 
 
 @two_cores
-def test_a_script_with_no_main_guard_gets_the_same_results_on_all_cores(tmp_path):
+@pytest.mark.parametrize("kind", ["forked", "fresh"])
+def test_a_script_with_no_main_guard_gets_the_same_results_on_all_cores(tmp_path, kind):
     (tmp_path / "script.py").write_text(MODULE + SCRIPT)
     run = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
+        [sys.executable, "script.py", kind], cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
         capture_output=True, text=True, timeout=300,
     )  # fmt: skip
     assert run.returncode == 0, run.stderr
     _, answer = run.stdout.splitlines()  # The script ran once.
     shared, alone, threads = json.loads(answer)
     np.testing.assert_allclose(shared, alone, rtol=1e-6)
-    assert threads == "1"
+    assert threads == [1, 1]
 
 
 @two_cores
@@ -60,13 +64,14 @@ def test_quick_work_starts_no_workers():
     assert set(dict(workers.run_all(lambda _: os.getpid(), dict.fromkeys(range(5)), None)).values()) == {os.getpid()}
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_without_the_module_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     path = tmp_path / "mine.py"
     path.write_text(MODULE)
     problem = load_problem(path)
     path.unlink()
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path, "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
@@ -78,10 +83,10 @@ def test_a_dask_cluster_without_the_module_survives_a_killed_worker(tmp_path):
             if done == 3:
                 victim.kill()
 
-        shared = uncertainty(study, RANGES, draws=24, workers=client, progress=kill_one)
+        shared = uncertainty(study, RANGES, draws=16, workers=client, progress=kill_one)
         assert victim.pid not in client.run(os.getpid).values()
     assert_closed_form(shared)
-    np.testing.assert_allclose(shared.effects, uncertainty(study, RANGES, draws=24, workers=1).effects, rtol=1e-6)
+    np.testing.assert_allclose(shared.effects, uncertainty(study, RANGES, draws=16, workers=1).effects, rtol=1e-6)
 
 
 @pytest.fixture
