@@ -20,6 +20,14 @@ def test_the_textbook_sweep_reaches_the_independent_optimum():
     assert run["objective"] == pytest.approx(6611.57679, rel=1e-6)
 
 
+def test_griffins_model_starts_at_its_equilibrium():
+    from benchmarks.models.griffin import griffin
+
+    problem = griffin(2)
+    values = {**problem.parameters, **problem.states, **dict.fromkeys(problem.controls, 0)}
+    assert [float(rate.xreplace(values)) for rate in problem.dynamics.values()] == pytest.approx([0] * 23, abs=1e-12)
+
+
 @pytest.mark.parametrize("objective, solved", [(1.00001, True), (math.nan, True), (1.0, False)])
 def test_one_wrong_answer_earns_no_ratio(objective, solved):
     from benchmarks.report import Target, Timing

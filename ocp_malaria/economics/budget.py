@@ -13,13 +13,14 @@ import sympy as sp
 
 from ..errors import InputError, UnverifiedWarning
 from ..model import checks
-from ..model.language import integral
+from ..model.language import Pulse, integral, total
 from ..model.problem import Problem, outcome_rates, resting
+from ..model.strategies import efforts
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
-from ..solutions.simulation import simulate
 from .display import as_html, as_text
-from .measure import Attempt, Measure
+from .measure import BEATEN, Attempt, Measure, best_of, restated, spending
+from .strategies import members
 from .study import Study, study_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,6 @@ _POINTS = 10
 _DIGITS = 4  # Of a default budget.
 _REACH = 2.0  # The default budgets go to this multiple of the dearest strategy's cost, so that both show on one plane.
 _SPENT = 1e-3  # A budget binds if less than this share of it is left over.
-_BEATEN = 10  # Tolerances by which another plan must do better before a point is called a local optimum.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,27 +87,31 @@ def budget_curve(
     symbol = sp.Symbol("budget")
     while symbol in uncapped.parameters or symbol in uncapped.states or symbol in uncapped.controls:
         symbol = sp.Symbol(symbol.name + "_")
-    limit = integral(measure.rate("cost")) <= symbol
-    capped = replace(
+    limit = (total(measure.name("cost")) if uncapped._stated_pulses else integral(measure.rate("cost"))) <= symbol
+    capped = restated(
         uncapped, parameters={**uncapped.parameters, symbol: 0.0}, constraints=(*uncapped.constraints, limit)
     )
 
-    baseline = simulate(measure.problem).outcomes
-    bounded = all(None not in bounds for bounds in uncapped.controls.values())
-    ample = measure.attempt(uncapped) if bounded else Attempt(None, "failed")
+    baseline = measure.baseline().outcomes
+    offers = _offers(uncapped, study)
+    bounded = all(None not in bounds for bounds in (*uncapped.controls.values(), *uncapped.decisions.values()))
+    ample = best_of(map(measure.attempt, offers)) if bounded else Attempt(None, "failed")
     enough = math.inf if ample.trouble or not ample.solution else measure.total(ample.solution.outcomes, "cost")
     if amounts is None:
         amounts = _default_budgets(study, _least_cost(study, measure, uncapped, baseline), enough)
-    job = partial(_solved, measure, uncapped, capped, symbol.name)
+    job = partial(_solved, measure, offers, capped, symbol.name)
     waiting = {amount: amount for amount in amounts if amount < enough}
     done = dict(counted(run_all(job, waiting, workers), "budgets", len(waiting), progress))
-    attempts = [done.get(amount, ample) for amount in amounts]
+    margin = BEATEN * measure.tolerance * abs(measure.total(baseline, measure.effect))
+    attempts: list[Attempt] = []
+    for amount in amounts:
+        plans = [*study.solutions.values(), *(each.solution for each in attempts if each.solution)]
+        attempts.append(_improved(measure, done.get(amount, ample), job, amount, plans, margin))
 
     totals = [baseline, *(each.solution.outcomes if each.solution else {} for each in attempts)]
     costs, effects = (values[1:] for values in measure.costs_and_effects(totals))
     # The objective is the outcome to avert, so its fall for one more unit of budget is the effect that this buys.
     bought = np.array([-each.solution.shadow_prices.get(str(limit), 0) if each.solution else 0 for each in attempts])
-    margin = _BEATEN * measure.tolerance * abs(measure.total(baseline, measure.effect))
     # A budget that only just pays for no control leaves no room, and then its multiplier could be anything.
     binds = (bought > 0) & (costs >= np.array(amounts) * (1 - _SPENT)) & (np.abs(effects) > margin)
     table = pd.DataFrame(
@@ -140,16 +144,44 @@ def checked_budgets(budgets: Any) -> list[float]:
 def _uncapped(measure: Measure) -> tuple[Problem, tuple[str, ...]]:
     """The problem of having the most effect at any cost. A budget of its own would cut the curve short, so it goes."""
     problem = measure.problem
-    spending = outcome_rates(problem)["cost"]
-    own = [each for each in problem.constraints if getattr(each, "lts", None) == integral(spending)]
-    uncapped = replace(
-        problem,
-        running_cost=measure.rate(measure.effect) * (-1 if measure.gained else 1),
-        final_cost=None,
-        outcomes={**problem.outcomes, "cost": spending},
-        constraints=[each for each in problem.constraints if each not in own],
-    )
+    budgets = (integral(spending(problem)[0]), total("cost"))
+    own = [each for each in problem.constraints if getattr(each, "lts", None) in budgets]
+    others = [each for each in problem.constraints if each not in own]
+    uncapped = _minimising(problem, measure.name(measure.effect), -1 if measure.gained else 1, constraints=others)
     return uncapped, ("Each budget on the curve takes the place of the problem's own.",) if own else ()
+
+
+def _minimising(problem: Problem, outcome: str, sign: int = 1, **fields: Any) -> Problem:
+    """With an outcome's total as its objective, and every outcome as it was."""
+
+    def pulse(each: Pulse) -> Pulse:
+        return replace(each, cost=sign * each.amounts.get(outcome, 0), outcomes={"cost": 0, **each.amounts})
+
+    rates = outcome_rates(problem)
+    return restated(problem, pulse, running_cost=sign * rates[outcome], final_cost=None, outcomes=rates, **fields)
+
+
+def _at_rest(problem: Problem, cost: sp.Expr) -> sp.Expr:
+    levers = {**problem.controls, **{each: problem.decisions[each] for each in efforts(problem)}}
+    cost = cost.xreplace({p: sp.Float(value) for p, value in problem.parameters.items()})
+    return cost.subs({each: resting(bounds) for each, bounds in levers.items()})
+
+
+def _without(problem: Problem, gone: Iterable[sp.Expr], pulses: Iterable[Pulse]) -> Problem:
+    """With these pulses left out, and whatever is in the expressions at rest."""
+    names = {each.name for each in sp.Tuple(*gone).free_symbols}
+    names |= {name for each in pulses for name in (each.name, *map(str, each.parts.free_symbols))}
+    return problem.variant(strategy=[name for name in members(problem, problem.strategy) if name not in names])
+
+
+def _offers(problem: Problem, study: Study) -> list[Problem]:
+    """The problem, and the same without the pulses that some strategy leaves out, where those have a fixed cost."""
+    fixed = [k for k, cost in enumerate(spending(problem)[1:]) if not _at_rest(problem, cost).is_zero]
+    groups: dict[tuple[int, ...], None] = {(): None}
+    for name in study.table["name"] if fixed else ():
+        used = problem.variant(strategy=name).pulses
+        groups[tuple(k for k in fixed if problem.pulses[k] not in used)] = None
+    return [_without(problem, (), [problem.pulses[k] for k in group]) if group else problem for group in groups]
 
 
 def _least_cost(study: Study, measure: Measure, uncapped: Problem, baseline: Mapping[str, float]) -> float:
@@ -158,7 +190,7 @@ def _least_cost(study: Study, measure: Measure, uncapped: Problem, baseline: Map
     if not uncapped.constraints:
         totals.append(baseline)
     elif "none" not in study.solutions:
-        cheapest = measure.attempt(replace(uncapped, running_cost=measure.rate("cost")))
+        cheapest = measure.attempt(_minimising(uncapped, measure.name("cost")))
         totals += [cheapest.solution.outcomes] if cheapest.solution and not cheapest.trouble else []
     return max(min(measure.total(each, "cost") for each in totals or [baseline]), 0.0)
 
@@ -173,15 +205,38 @@ def _default_budgets(study: Study, low: float, enough: float) -> list[float]:
     return sorted({float(f"{amount:.{_DIGITS}g}") for amount in amounts})
 
 
-def _solved(measure: Measure, uncapped: Problem, capped: Problem, name: str, amount: Any) -> Attempt:
-    if amount == 0:
-        # No multiplier exists where a budget leaves no room at all. Then only the controls that are free can act.
-        at_rest = {u: resting(bounds) for u, bounds in uncapped.controls.items()}
-        rate = measure.rate("cost").xreplace({p: sp.Float(value) for p, value in uncapped.parameters.items()})
-        if rate.subs(at_rest) == 0:
-            free = [u for u in at_rest if not rate.has(u)]
-            return measure.attempt(uncapped.variant(strategy=free))
-    return measure.attempt(capped.variant(**{name: amount}))
+def _solved(
+    measure: Measure,
+    offers: list[Problem],
+    capped: Problem,
+    name: str,
+    amount: Any,
+    starts: "list[Solution] | None" = None,
+) -> Attempt:
+    attempts = []
+    for offer in offers:
+        problem, costs = capped.variant(strategy=offer.strategy, **{name: amount}), spending(offer)
+        if amount == 0 and _at_rest(offer, sp.Add(*costs)).is_zero:
+            # No multiplier exists where a budget leaves no room at all. Then only what is free can act.
+            problem = _without(offer, costs, [each for each, cost in zip(offer.pulses, costs[1:]) if cost != 0])
+        attempts.append(measure.attempt(problem, starts))
+    return best_of(attempts, measure.tolerance)
+
+
+def _improved(
+    measure: Measure, attempt: Attempt, job: Any, amount: float, plans: "list[Solution]", margin: float
+) -> Attempt:
+    """The best plan that is known to be within this budget is a further start, wherever it might do better."""
+
+    def objective(plan: "Solution") -> float:
+        return measure.total(plan.outcomes, measure.effect) * (-1 if measure.gained else 1)
+
+    within = [each for each in plans if each.verified and measure.total(each.outcomes, "cost") <= amount]
+    if within and amount > 0:
+        best = min(within, key=objective)
+        if attempt.uncertain or objective(best) < attempt.rank[1] - margin:
+            return best_of([attempt, job(amount, [best])], measure.tolerance)
+    return attempt
 
 
 def _mark_beaten(table: pd.DataFrame, study: Study, margin: float) -> None:

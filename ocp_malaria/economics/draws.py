@@ -20,7 +20,7 @@ from . import statistics
 from .elsewhere import from_table
 from .fingerprint import fingerprints
 from .fixed import FixedPlans
-from .reoptimised import Reoptimised
+from .reoptimised import reoptimised
 from .sampling import Design, design
 from .study import Study, checked_price, study_of
 from .uncertain import QUESTIONS, Uncertainty
@@ -29,8 +29,7 @@ __all__ = ["QUESTIONS", "Uncertainty", "checked_design", "uncertainty"]
 
 _MOST_DRAWS = {"reoptimised": 100_000, "fixed": 2_000_000}
 _MOST_RESULTS = 10_000_000  # Draws times strategies; their tables then take a few hundred MB.
-# Runs that are made together. A run's last digits depend on its block, so the blocks never depend on the workers.
-_BLOCK = {"reoptimised": 1, "fixed": 12_000}
+_BLOCK_SECONDS = 0.5  # About the least that a block of many runs takes.
 _REPORTS = 1000  # Finished runs are written and reported in at most about this many parts.
 
 
@@ -89,11 +88,11 @@ def uncertainty(
             tuple(plan.ends),
         )
     else:
-        job = Reoptimised(measure, {name: [each] for name, each in study.solutions.items()})
+        job = reoptimised(measure, study.solutions, plan.ends, len(runs))
     limits = job.limits if question == "fixed" else []
     studies = partial(fingerprints, measure, study.solutions, question, plan)
     kept = Checkpoint(checkpoint, studies, len(runs), 2 * len(names) + len(limits))
-    reasons = _run(job, runs, _BLOCK[question], kept, workers, progress)
+    reasons = _run(job, runs, kept, workers, progress)
 
     failures = {k: reasons[k] for k in sorted(reasons) if k < draws}
     if len(failures) == draws:
@@ -136,14 +135,17 @@ def checked_design(
     return spelt, plan
 
 
-def _run(job: Any, runs: pd.DataFrame, most: int, kept: Checkpoint, workers: Any, progress: Progress) -> dict[int, str]:
+def _run(job: Any, runs: pd.DataFrame, kept: Checkpoint, workers: Any, progress: Progress) -> dict[int, str]:
     """Make the runs that the checkpoint lacks. Returns why those that failed did."""
     finished, reasons = kept.finished, {}
-    cuts = np.linspace(0, len(runs), -(-len(runs) // most) + 1).round().astype(int).tolist()
+    # A run's last digits depend on the block that it is made in, so the blocks never depend on the workers.
+    count = -(-len(runs) // job.block)
+    count = min(count + count % 2, len(runs)) if count > 1 else 1  # Cores come in pairs.
+    cuts = np.linspace(0, len(runs), count + 1).round().astype(int).tolist()
     waiting = {a: runs.iloc[a:b] for a, b in zip(cuts, cuts[1:]) if not finished[a:b].all()}
 
     def parts() -> Iterator[np.ndarray]:
-        for first, (rows, causes) in run_all(job, waiting, workers):
+        for first, (rows, causes) in run_all(job, waiting, workers, _BLOCK_SECONDS * (job.block > 1)):
             fresh = np.flatnonzero(~finished[first : first + len(rows)])
             for k in fresh[~np.isfinite(rows[fresh]).all(axis=1)].tolist():
                 reasons[first + k] = causes.get(k, "a cost or an effect is not finite")

@@ -4,13 +4,10 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import sympy as sp
-
 from ..model.problem import Problem
-from ..model.ranges import formula
 from ..model.tabulated import Series
 from ..solutions.solution import Solution
-from .measure import Measure
+from .measure import Measure, formulas, has_several_optima
 from .sampling import Design
 
 # These are spelt out, since a field that `Problem` gains must not rename the studies that do not use it.
@@ -33,7 +30,7 @@ def fingerprints(measure: Measure, solutions: Mapping[str, Solution], question: 
     options = ", ".join(f"{name}={getattr(measure, name)!r}" for name in _OPTIONS)
     problem = [*(getattr(measure.problem, name) for name in _FIELDS), *_later_words(measure.problem)]
     # Where there are several optima, the draws of a study that chose another are not those of this one.
-    choices = list[str]()
+    choices = [f"{each.objective:.4g}" for each in solutions.values() if has_several_optima(each)]
     limits = dict.fromkeys(map(repr, (_FIRST_LIMIT, measure.time_limit, round(min(measure.time_limit, 1e18)))))
     return [
         _digest(
@@ -47,13 +44,8 @@ def fingerprints(measure: Measure, solutions: Mapping[str, Solution], question: 
 def _later_words(problem: Problem) -> Iterator[Any]:
     """Nothing, for a problem that version 0.1.0 could state."""
     yield from filter(None, (problem.decisions, problem._stated_pulses, problem.levels, problem.start_date))
-    ends = [end for each in (*problem._stated_bounds.values(), problem.horizon) for end in _parts(each)]
-    yield from (formula(end) for end in ends if isinstance(formula(end), sp.Expr))
+    yield from formulas(problem)
     yield from (node.args[0].rows.digest for node in problem._functions if isinstance(node, Series))
-
-
-def _parts(value: Any) -> tuple[Any, ...]:
-    return getattr(value, "values", value) if isinstance(value, tuple) else (value,)
 
 
 def _digest(inputs: Iterable[object]) -> str:

@@ -34,6 +34,7 @@ class FixedPlans:
     measure: Measure
     plans: Mapping[str, Simulation]  # "none" is first.
     drawn: tuple[str, ...]
+    block: int = 12_000  # As many as the batch engine takes at a time.
 
     @cached_property
     def _replays(self) -> dict[str, "_Replay"]:

@@ -15,11 +15,13 @@ from ..model.language import Pulse, at, t
 from ..model.names import with_outcome_names
 from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates
+from ..model.ranges import formula
 from ..model.strategies import efforts
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from ..solvers.driver.solve import solve
 
+BEATEN = 10  # Tolerances by which another plan must do better before an optimum is called only a local one.
 _DISCOUNTED = "discounted "
 _SAME_COST = 4  # Tolerances. Two strategies that spend one budget may each miss it by a little.
 _LONGEST_FORMULA = 120  # Characters that still read as part of a sentence.
@@ -38,8 +40,17 @@ class Attempt:
         return self.trouble and f"{self.trouble}: {self.reason}"
 
     @property
+    def uncertain(self) -> bool:
+        """Whether another start might do better: there is no plan, or the search found several optima."""
+        return self.solution is None or has_several_optima(self.solution)
+
+    @property
     def rank(self) -> tuple[bool, float]:
         return bool(self.trouble), self.solution.objective if self.solution else math.inf
+
+
+def has_several_optima(solution: Solution) -> bool:
+    return len(solution.search.optima) > 1
 
 
 def best_of(attempts: Iterable[Attempt], tolerance: float = 0.0) -> Attempt:
@@ -135,6 +146,12 @@ def restated(problem: Problem, pulse: Callable[[Pulse], Pulse] = lambda each: ea
         return replace(problem, **fields)
     whole = problem.variant(strategy="all")
     return replace(whole, pulses=[pulse(each) for each in whole.pulses], **fields).variant(strategy=problem.strategy)
+
+
+def formulas(problem: Problem) -> list[sp.Expr]:
+    """The bounds, levels and horizon that are written in parameters or decisions."""
+    ends = [end for pair in problem._stated_bounds.values() for end in getattr(pair, "values", pair)]
+    return [each for each in map(formula, (*ends, problem.horizon)) if isinstance(each, sp.Expr)]
 
 
 def spending(problem: Problem) -> list[sp.Expr]:

@@ -1,6 +1,6 @@
 """Each strategy solved again for each draw."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +9,23 @@ import pandas as pd
 
 from ..errors import InputError, SolveError
 from ..model.compiled import Array
+from ..model.instance import instance
+from ..simulation.batch import run_many
 from ..solutions.solution import Solution
-from .measure import Measure, best_of
+from ..solvers import nearby
+from ..solvers.alternatives import near_optima
+from .fixed import values_under
+from .measure import Measure, best_of, formulas, has_several_optima
+
+_NEAR = 0.25  # An optimum whose objective is within this share of the best may be the best in some draw.
+_MOST_STARTS = 6  # Of those.
+_BLOCK = 400  # Draws that are solved together. Fewer take nearly as long, and more leave other cores idle.
+_BASELINE_ACCURACY = 1e-3  # Of the tolerance. An effect is a difference from the baseline, and may be a small one.
 
 
 @dataclass(frozen=True, eq=False)
 class Reoptimised:
-    """Called with a block of draws, it gives a row for each, and why those that are NaN failed.
+    """Called with up to `block` draws, it gives a row for each, and why those that are NaN failed.
 
     A row has each strategy's cost, then its effect. Every solve starts from the optima at the stated values, so the
     order of the draws does not matter.
@@ -23,28 +33,61 @@ class Reoptimised:
 
     measure: Measure
     starts: Mapping[str, list[Solution]]  # Strategy -> the best optimum, and those near it.
+    block: int
 
     def __call__(self, draws: pd.DataFrame) -> tuple[Array, dict[int, str]]:
-        rows, reasons = np.full((len(draws), 2 * len({"none", *self.starts})), np.nan), {}
+        names = dict.fromkeys(["none", *self.starts])
+        rows, reasons = np.full((len(draws), 2 * len(names)), np.nan), {}
+        together = {name: self._together(name, draws) for name in names} if self.block > 1 else {}
         for k, (_, values) in enumerate(draws.iterrows()):
-            if isinstance(result := self._run(values.dropna().to_dict()), str):
+            known = {name: totals[k] for name, totals in together.items() if np.isfinite([*totals[k].values()]).all()}
+            if isinstance(result := self._run(values.dropna().to_dict(), known), str):
                 reasons[k] = result
             else:
-                rows[k] = result
+                rows[k] = np.concatenate(self.measure.costs_and_effects([result[name] for name in names]))
         return rows, reasons
 
-    def _run(self, values: Mapping[Any, Any]) -> Array | str:
-        name = "none"
+    def _together(self, name: str, draws: pd.DataFrame) -> list[dict[str, float]]:
+        """A strategy's outcomes in each draw; NaN where it must be solved alone."""
+        problem = self.measure.problem.variant(strategy=name)
+        given = instance(problem)
+        values = values_under(problem, given, draws)
+        if name == "none":
+            outcomes = run_many(given, None, *values, accuracy=_BASELINE_ACCURACY * self.measure.tolerance).outcomes
+        else:
+            objectives, found = map(np.array, zip(*(nearby.solve_many(each, *values) for each in self.starts[name])))
+            outcomes = found[objectives.argmin(axis=0), np.arange(len(draws))]  # A NaN counts as the least.
+        return [dict(zip(dict(given.form.outcomes), row)) for row in outcomes.tolist()]
+
+    def _run(self, values: Mapping[Any, Any], known: Mapping[str, Any]) -> Mapping[str, Any] | str:
+        """Each strategy's outcomes in one draw, or why there are none."""
+        name, totals = "none", dict(known)
+        if {"none", *self.starts} <= totals.keys():
+            return totals
         try:
             problem = self.measure.problem.variant(**values)
-            totals = {"none": self.measure.baseline(problem).outcomes}
+            totals["none"] = known.get("none") or self.measure.baseline(problem).outcomes
             for name, starts in self.starts.items():
-                if name == "none" and not problem.constraints:
-                    continue  # Nothing to choose, and no constraint to check.
+                if name in known or (name == "none" and not problem.constraints):
+                    continue  # Under `none` there is then nothing to choose, and no constraint to check.
                 attempt = best_of(self.measure.attempt(problem.variant(strategy=name), start) for start in starts)
                 if attempt.trouble or attempt.solution is None:
                     return f"{name}: {attempt.note}"
                 totals.setdefault(name, attempt.solution.outcomes)
         except (InputError, SolveError) as error:
             return f"{name}: failed: {error}"
-        return np.concatenate(self.measure.costs_and_effects(list(totals.values())))
+        return totals
+
+
+def reoptimised(measure: Measure, solutions: Mapping[str, Solution], drawn: Collection[str], runs: int) -> Reoptimised:
+    starts = {name: _starts(each, measure) for name, each in solutions.items()}
+    moved = {"horizon", *(symbol.name for each in formulas(measure.problem) for symbol in each.free_symbols)}
+    plain = measure.method == "casadi" and moved.isdisjoint(drawn) and not measure.problem.constraints
+    others = [each for name in starts if name != "none" for each in starts[name]]
+    together = plain and runs >= nearby.FEWEST_RUNS and not measure.problem.decisions and all(map(nearby.suits, others))
+    return Reoptimised(measure, starts, _BLOCK if together else 1)
+
+
+def _starts(best: Solution, measure: Measure) -> list[Solution]:
+    others = near_optima(best, _NEAR, time_limit=measure.time_limit) if has_several_optima(best) else ()
+    return list(others[:_MOST_STARTS]) or [best]

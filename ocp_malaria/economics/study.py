@@ -1,17 +1,15 @@
 """Which strategy to fund: costs and effects, from a problem or from a table, and their ranking."""
 
-import itertools
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..errors import InputError, SolveError, UnverifiedWarning
-from ..parallel.progress import Progress, counted
-from ..parallel.workers import checked_workers, run_all
+from ..parallel.progress import Progress
+from ..parallel.workers import checked_workers
 from ..tables.cells import sheets_of
 from ..tables.outcomes import OutcomeDraws, outcome_draws
 from ..tables.readers import read_strategies
@@ -23,9 +21,8 @@ if TYPE_CHECKING:
 
     from ..model.problem import Problem
     from ..solutions.solution import Solution
-    from .measure import Attempt, Measure
+    from .measure import Measure
 
-_MOST_COMBINATIONS = 1024  # Ten controls. Each combination is a solve, and its solution is kept.
 _ROUNDING = 1e-14  # A few units in the last place, as between 0.1 + 0.2 and 0.3.
 
 
@@ -130,7 +127,7 @@ def cost_effectiveness(
     """Solve `none` and each strategy, and rank them by what they cost and what they avert.
 
     Args:
-        strategies: names or lists of controls; by default, those that the problem names.
+        strategies: names, or lists of controls, decisions and pulses; by default, those that the problem names.
         all_combinations: every subset of the controls as well.
         effect: the outcome whose fall against `none` is the effect; with `gained`, its rise.
         willingness_to_pay: the most that a unit of effect is worth, in units of cost.
@@ -142,18 +139,17 @@ def cost_effectiveness(
     A strategy that is unverified, infeasible or failed keeps its row, and the study warns.
     """
     from .measure import labels_and_notes, measure_of
+    from .strategies import solved, subsets_of
 
     price = checked_price(willingness_to_pay)
     measure = measure_of(problem, effect, gained, discount, method=method, tolerance=tolerance, time_limit=time_limit)
-    subsets = _subsets(problem, strategies, all_combinations)
+    subsets = subsets_of(problem, strategies, all_combinations)
     workers = checked_workers(workers)
     try:
         baseline = measure.baseline().outcomes
     except SolveError as error:
         raise SolveError(f"effects are measured against no control, which cannot be simulated: {error}") from error
-    job = partial(_solved, measure)
-    done = dict(counted(run_all(job, dict(zip(subsets, subsets)), workers), "strategies", len(subsets), progress))
-    attempts = {name: done[name] for name in subsets}
+    attempts = solved(measure, subsets, workers, progress)
 
     totals = [baseline, *(each.solution.outcomes if each.solution else {} for each in list(attempts.values())[1:])]
     costs, effects = measure.costs_and_effects(totals)
@@ -200,34 +196,3 @@ def _with_net_benefit(table: pd.DataFrame, price: float | None) -> pd.DataFrame:
         benefit = (price * table["effect"] - table["cost"]).where(~table["status"].isin(["infeasible", "failed"]))
         table.insert(table.columns.get_loc("status"), "net_benefit", benefit)
     return table
-
-
-def _solved(measure: "Measure", strategy: str) -> "Attempt":
-    return measure.attempt(measure.problem.variant(strategy=strategy))
-
-
-def _subsets(problem: "Problem", wanted: Iterable[Any] | None, every: bool) -> dict[str, tuple[str, ...]]:
-    """Name -> controls, once for each subset, `none` first and then by size, so that ties go to the simpler one."""
-
-    def used(strategy: str) -> tuple[str, ...]:
-        return tuple(map(str, problem.strategies[strategy] if strategy in problem.strategies else strategy.split(",")))
-
-    allowed = used(problem.strategy)
-    if every and 2 ** len(allowed) > _MOST_COMBINATIONS:
-        raise InputError(
-            f"{len(allowed)} controls have 2^{len(allowed)} combinations; the limit is {_MOST_COMBINATIONS} "
-            f"({_MOST_COMBINATIONS.bit_length() - 1} controls). Name the strategies to compare"
-        )
-    if wanted is None:
-        names = [*problem.strategies, problem.strategy]
-        names = [name for name in names if set(used(name)) <= set(allowed)]
-    else:
-        names = [problem.variant(strategy=each).strategy for each in ([wanted] if isinstance(wanted, str) else wanted)]
-        if outside := [name for name in names if not set(used(name)) <= set(allowed)]:
-            raise InputError(f"the strategy {outside[0]!r} uses controls that {problem.strategy!r} has switched off")
-    if every:
-        names += [",".join(each) for size in range(len(allowed)) for each in itertools.combinations(allowed, size + 1)]
-    first: dict[tuple[str, ...], str] = {(): "none"}
-    for name in names:
-        first.setdefault(used(name), name)
-    return {first[subset]: subset for subset in sorted(first, key=len)}

@@ -23,8 +23,9 @@ _CHUNK_NUMBERS = 2**21  # Nor may a chunk's states and stops hold more numbers t
 # A dwindling state may rebound, so it is followed in relative terms down to a small share of its size: the square of
 # the accuracy, or this.
 _DEEPEST = 1e-12
-# The eighth-order pair pays on smooth equations with long spans, from this accuracy on and up to this many stops.
-_FINE, _FEW_STOPS = 1e-5, 100
+# The eighth-order pair pays on smooth equations with long spans, from this accuracy on. Spans are long if they are
+# fewer than half the steps that the fifth-order pair would take: about this many over the accuracy's fifth root.
+_FINE, _FEW_STOPS = 1e-5, 6
 _UNSEEN = 1e-6  # The floor of a state that starts at 0, as a share of the smallest initial value.
 _TOTALS = 1e-4  # The floor of a total, as a share of what its first rate would come to with the controls in use.
 _AT_THE_END = 1e-9  # A jump this share of the horizon past its end is at its end.
@@ -146,7 +147,9 @@ class _Chunk:
         longest = stops.longest_step(model, self.parameters, float(self.horizon.max()))
         times, events = self._stops(corners)
         smooth = not (model.form.path or any(each.has(*model.form.states) for each in model.kinks))
-        pair = pairs.eighth() if smooth and accuracy <= _FINE and len(times) <= _FEW_STOPS else pairs.FIFTH
+        pair = (
+            pairs.eighth() if smooth and accuracy <= _FINE and len(times) * accuracy**0.2 <= _FEW_STOPS else pairs.FIFTH
+        )
         depth = max(accuracy**2, _DEEPEST)
         front, now = self._front(longest, depth), np.zeros(1)
         stepper = Stepper(self.equations, pair, accuracy, longest, check, np.empty(len(pair.times) * front.y.size))

@@ -1,0 +1,91 @@
+"""The certificate of many claims at once, where H is a parabola in each control and nothing else binds.
+
+The checks, their limits and the integrators' accuracy are those of `judge`, which such a problem puts to no others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.compiled import Array
+from ...simulation.batch import Curves
+from ...simulation.batch.courses import Family, on, times_of
+from ...simulation.polynomials import Nodes, basis, lobatto
+from ...simulation.replay import NODES
+from .limits import BACKWARD_ACCURACY, FORWARD_ACCURACY, LIMITS, attainable
+
+CHECKS = ("objective", "states", "gap", "costates", "perturbations")
+_LEEWAY = 10  # An explicit pair goes on with the better of its two results, so its estimate may be this much more.
+_SMOOTHNESS = 1e3  # The polynomial through a piece's nodes may miss the states by this many times the accuracy.
+_FAINT = 1e-3  # A costate is compared in its own terms if its state can move this share of the objective.
+_STEP, _WAVES = 5.0, 3  # A perturbation's size, times the tolerance's root, and the cosines that shape it.
+
+
+@dataclass(frozen=True)
+class Claims:
+    """A method's own numbers, at its `nodes` on each piece of the control."""
+
+    control: Curves
+    nodes: Nodes
+    x: Array
+    costates: Array
+    objective: Array
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """A row a claim: the value of each check, and what the replay found that the control achieves."""
+
+    checks: dict[str, Array]
+    verified: Array
+    objective: Array
+    outcomes: Array
+
+
+def judge_many(family: Family, claims: Claims, tolerance: float) -> Verdicts:
+    control, count = claims.control, len(claims.x)
+    times, weights = times_of(control.edges, NODES), np.diff(control.edges)[..., None] * NODES.weights
+    u, accuracy = family.clip(on(control, NODES)), attainable(FORWARD_ACCURACY * tolerance)
+    plans = Curves(
+        np.tile(control.edges, (3, 1)), np.vstack([control.coefficients, *_nearby(family, control, tolerance)])
+    )
+    x, runs = family[np.tile(np.arange(count), 3)].states(plans, NODES, _LEEWAY * accuracy, outcomes=True)
+    x, (objective, *others) = x[:count], runs.objective.reshape(3, count)
+
+    sizes = abs(x).max(axis=(1, 2)).clip(np.finfo(float).tiny)
+    final = objective - runs.totals[:count, -1, 0]
+    cost = (weights * abs(family.hamiltonian(times, x, u, 0 * x)[0])).sum(axis=(1, 2)) + abs(final)
+    costates = family.costates(control, x, NODES, _LEEWAY * attainable(BACKWARD_ACCURACY * tolerance), cost)
+    _, slope, bend = family.hamiltonian(times, x, u, costates)
+    step = np.where(family.given.low < family.given.high, family.clip(u - slope / bend) - u, 0)
+    falls = np.where((bend > 0) | (family.given.low == family.given.high), -step * (slope + bend * step / 2), np.inf)
+
+    through = basis(NODES.points, len(claims.nodes.points) - 1) @ claims.nodes.to_coefficients
+    misses = (weights[..., None] * abs(through @ claims.costates - costates)).sum(axis=(1, 2)) / control.edges[:, -1:]
+    costate_sizes = np.maximum(abs(costates).max(axis=(1, 2)), _FAINT * cost[:, None] / sizes)
+    checks = {
+        "objective": abs(claims.objective - objective) / cost,
+        "states": (abs(through @ claims.x - x).max(axis=(1, 2)) / sizes).max(axis=1),
+        "gap": (weights * falls.sum(axis=-1)).sum(axis=(1, 2)) / cost,
+        "costates": (misses / costate_sizes).max(axis=1),
+        "perturbations": (objective - np.min(others, axis=0)).clip(0) / cost,
+    }
+    tails = abs(NODES.to_coefficients[-2:] @ x).sum(axis=2).max(axis=1)
+    passed = [checks[name] <= LIMITS[name] * tolerance for name in CHECKS]
+    verified = np.all(passed, axis=0) & (tails <= _SMOOTHNESS * accuracy * sizes).all(axis=1)
+    return Verdicts(checks, verified, objective, runs.outcomes[:count])
+
+
+def _nearby(family: Family, control: Curves, tolerance: float) -> list[Array]:
+    """The coefficients each way along one smooth direction, where the controls are off their bounds."""
+    nodes, low, high = lobatto(control.coefficients.shape[2]), family.given.low, family.given.high
+    values, clock = on(control, nodes), times_of(control.edges, nodes) / control.edges[0, -1]
+    u = family.clip(values)
+    room = np.minimum(
+        np.minimum(u - low, high - u),
+        np.where(np.isfinite(high - low), np.inf, abs(u).max(axis=(1, 2), keepdims=True) / 2),
+    )
+    waves = np.cos(np.pi * clock[..., None] * np.arange(_WAVES)) @ np.random.default_rng(0).normal(
+        size=(_WAVES, len(low))
+    )
+    return [nodes.coefficients(values + way * min(_STEP * tolerance**0.5, 0.1) * room * waves) for way in (1, -1)]
