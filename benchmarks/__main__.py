@@ -8,17 +8,23 @@ import re
 import sys
 from pathlib import Path
 
-from . import scaling, speed
-from .processes import peers_python, versions
+from . import scaling, speed, studies
+from .processes import python_of, versions
 from .report import Section, Target, Timing
 
 PARTS = {
     part.__name__: part
-    for part in (speed.first, speed.sweep, speed.resolve, scaling.cores, scaling.patches, scaling.horizon,
-                 scaling.draws, speed.start)
+    for part in (speed.first, speed.sweep, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
+                 scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
+                 speed.start)
 }  # fmt: skip
 EXTRAS = {"tune": speed.tune}
-WITH_PEERS = {"first", "resolve", "tune"}
+# Environment -> the parts that need it, and the packages whose versions matter.
+OTHERS = {
+    "peers": ({"first", "resolve", "tune"}, ["yapss", "maptor", "casadi", "numpy"]),
+    "diffrax": ({"fixed"}, ["diffrax", "jax"]),
+    "release": ({"reoptimised", "large"}, ["ocp-malaria", "casadi", "numpy"]),
+}
 
 
 def main() -> int:
@@ -62,8 +68,9 @@ def setting(names: list[str], options: argparse.Namespace) -> list[list[str]]:
         ["Timing", f"{options.clock} seconds, {options.repeats} repeat{'s' * (options.repeats > 1)}"],
         ["Ours", versions(sys.executable, ["ocp-malaria", "casadi", "numpy", "scipy", "sympy"])],
     ]
-    if WITH_PEERS.intersection(names):
-        rows.append(["Peers", versions(peers_python(), ["yapss", "maptor", "casadi", "numpy"])])
+    for environment, (parts, packages) in OTHERS.items():
+        if parts.intersection(names):
+            rows.append([environment.capitalize(), versions(python_of(environment), packages)])
     return rows
 
 

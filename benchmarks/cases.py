@@ -68,9 +68,9 @@ def exported(problem: Problem) -> dict[str, Any]:
     hamiltonian = problem.running_cost + sum(costate * rate for costate, rate in zip(p, rates))
     stationary = [-hamiltonian.diff(v).subs(v, 0) / hamiltonian.diff(v, 2) for v in u]
     return {
-        "source": _function("rates", [x, u], [*rates, problem.running_cost])
-        + _function("costate_rates", [x, u, p], [-hamiltonian.diff(state) for state in x])
-        + _function("stationary", [x, p], stationary),
+        "source": function_source("rates", [x, u], [*rates, problem.running_cost])
+        + function_source("costate_rates", [x, u, p], [-hamiltonian.diff(state) for state in x])
+        + function_source("stationary", [x, p], stationary),
         "parameters": {symbol.name: value for symbol, value in problem.parameters.items()},
         "initial": initial_values(problem),
         "controls": len(u),
@@ -78,7 +78,7 @@ def exported(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _function(name: str, arguments: list[list[sp.Symbol]], results: list[sp.Expr]) -> str:
+def function_source(name: str, arguments: list[list[sp.Symbol]], results: list[sp.Expr]) -> str:
     terms, results = sp.cse(results, sp.numbered_symbols("_term"))
     lines = [
         *(f"{', '.join(map(str, symbols))}, = _{i}" for i, symbols in enumerate(arguments)),

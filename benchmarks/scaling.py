@@ -1,29 +1,27 @@
-"""How time and memory change with cores, patches, the horizon and the number of draws."""
+"""How time and memory change with cores, patches, states, the horizon and the number of draws."""
 
 import math
-from functools import cache
 from itertools import pairwise
 
 from .processes import call
 from .report import Run, Section, Target, Timing
 
-STUDY_DRAWS = (100, 1000)
+SHARED_DRAWS = {"reoptimised": 600, "fixed": 100_000}  # Studies of ten seconds or so.
 POWER = 1.3  # Time and memory may grow as size to this power.
 GIGABYTE = 1e9
 
 
 def cores(timing: Timing) -> Section:
     wall = Timing(timing.repeats, "wall")  # CPU time cannot show a gain from a second core.
-    seconds = {size: [wall.seconds([_study(size, workers)]) for workers in (1, 2)] for size in STUDY_DRAWS}
-    return Section(
-        "Cores",
-        ["Draws", "One core, s", "Two cores, s", "Speed-up"],
-        [[size, one, two, one / two] for size, (one, two) in seconds.items()],
-        tuple(
-            Target(f"Study of {size} draws: speed-up on two cores", one / two, 1.7, at_least=True)
-            for size, (one, two) in seconds.items()
-        ),
-    )
+    rows, targets = [], []
+    for question, size in SHARED_DRAWS.items():
+        turns = [
+            [call("ours.study", draws=size, workers=n, question=question) for n in (1, 2)] for _ in range(wall.repeats)
+        ]
+        one, two = (wall.seconds(list(runs)) for runs in zip(*turns))
+        rows.append([question, size, one, two, one / two])
+        targets.append(Target(f"{size:,} {question} draws: speed-up on two cores", one / two, 1.7, at_least=True))
+    return Section("Cores", ["Question", "Draws", "One core, s", "Two cores, s", "Speed-up"], rows, tuple(targets))
 
 
 def patches(timing: Timing) -> Section:
@@ -36,13 +34,18 @@ def horizon(timing: Timing) -> Section:
     return _growth("Horizon", {size: call("ours.ring", patches=2, stretch=size) for size in (1, 10)}, timing)
 
 
+def states(timing: Timing) -> Section:
+    return _growth("States", {10 * groups + 3: call("ours.large", groups=groups) for groups in (2, 21)}, timing)
+
+
 def draws(timing: Timing) -> Section:
-    return _growth("Draws", {size: _study(size, 1) for size in STUDY_DRAWS}, timing)
+    return _growth("Re-optimised draws", {size: call("ours.study", draws=size) for size in (100, 1000)}, timing)
 
 
-@cache  # Two parts need the same runs.
-def _study(draws: int, workers: int) -> Run:
-    return call("ours.study", draws=draws, workers=workers)
+def million(timing: Timing) -> Section:
+    runs = {size: call("ours.study", draws=size, question="fixed") for size in (10**4, 10**5, 10**6)}
+    memory = runs[10**6]["bytes"] / GIGABYTE if runs[10**6]["solved"] else math.nan
+    return _growth("Fixed draws", runs, timing, Target("A million fixed draws: peak memory, GB", memory, 2))
 
 
 def _growth(what: str, runs: dict[int, Run], timing: Timing, *more: Target) -> Section:

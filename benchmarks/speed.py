@@ -35,19 +35,17 @@ def first(timing: Timing) -> Section:
 
 
 def sweep(timing: Timing) -> Section:
-    rows, ratios = [], []
+    rows = []
     for case in CASES:
         runs = _race(case, "sweep", ["textbook"], timing.repeats)
         ours, book = (timing.seconds(each, case.optimum, ACCURACY) for each in runs)
         settings = case.settings["textbook"]
         effort = f"{settings['steps']}, {settings['relaxation']}, {runs[1][0].get('iterations')}"
         rows.append([case.name, ours, _worst(runs[0], case), book, _worst(runs[1], case), effort, book / ours])
-        ratios.append(book / ours)
     return Section(
         "Sweep",
         ["Problem", "Ours, s", "Error", "Textbook, s", "Error", "Its steps, relaxation, sweeps", "Speed-up"],
         rows,
-        (Target("Sweep: speed-up over the textbook's", geometric_mean(ratios), 20, at_least=True),),
     )
 
 

@@ -10,11 +10,13 @@ from ocp_malaria.problems.montoya2020 import patch_model
 import ocp_malaria as ocp
 import ocp_malaria.solvers
 
+from ..models.griffin import griffin
+from ..models.vaccination import sixteen_ages
 from .ipopt import load_ipopt
 from .meter import measured
 
 AT_HOME = 0.8  # The share of time spent in one's own patch; the two neighbours share the rest.
-UNCERTAIN = ("beta_hv", "xi2", "xi4")  # Transmission, and how well treatment and spraying work.
+SPREAD = 0.2  # A draw moves every parameter by up to this share.
 
 
 def first(name: str, choice: dict[str, str], method: str) -> dict[str, Any]:
@@ -40,13 +42,24 @@ def ring(patches: int, stretch: float = 1) -> dict[str, Any]:
     return measured(state_and_solve)
 
 
-def study(draws: int, workers: int) -> dict[str, Any]:
+def large(groups: int | None) -> dict[str, Any]:
+    """Griffin's model with so many age groups, or else vaccination over sixteen ages."""
     _load_libraries()
-    problem, uncertainty = ocp.load_problem("romero2019"), ocp.uncertainty
-    ranges = {name: (0.8 * problem.parameters[name], 1.2 * problem.parameters[name]) for name in UNCERTAIN}
-    return measured(
-        lambda: {"solved": uncertainty(problem, ranges, draws=draws, workers=workers, progress=False).verified}
-    )
+    return measured(_solve, griffin(groups) if groups else sixteen_ages())
+
+
+def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int = 0) -> dict[str, Any]:
+    """Every parameter of romero2019 is drawn. The result has the first `kept` draws, with their costs and effects."""
+    _load_libraries()
+    uncertainty, solved = ocp.uncertainty, ocp.cost_effectiveness(ocp.load_problem("romero2019"), workers=1)
+    ranges = {p.name: ((1 - SPREAD) * value, (1 + SPREAD) * value) for p, value in solved.problem.parameters.items()}
+
+    def repeat() -> dict[str, Any]:
+        result = uncertainty(solved, ranges, draws=draws, question=question, workers=workers, progress=False)
+        rows = {name: getattr(result, name)[:kept].to_numpy().tolist() for name in ("costs", "effects")}
+        return {"solved": result.verified, "samples": result.samples[:kept].to_dict("records"), **rows}
+
+    return measured(repeat)
 
 
 def _solve(problem: ocp.Problem, method: str = "casadi", start: Any = None) -> dict[str, Any]:
