@@ -118,6 +118,21 @@ def test_the_instantaneous_number_of_sir_follows_the_control_and_the_susceptible
     assert curve.values == approx(2 * (1 - course["u"]) * course["S"] / 10000, rel=1e-8)
 
 
+def crowded():
+    """Two terms have no slope without infection: the square, and the imports that are switched off."""
+    x, u, imported = sp.symbols("x u imported")
+    new = (1 - u) * x * (1 - x)
+    return Problem(
+        states={x: 0.1},
+        controls={u: (0, 1)},
+        parameters={imported: 0},
+        dynamics={x: new + imported * (1 - x) - x / 2 - x**2},
+        new_infections={x: new},
+        running_cost=x,
+        horizon=1,
+    )
+
+
 @pytest.mark.parametrize(
     "problem",
     [
@@ -126,6 +141,7 @@ def test_the_instantaneous_number_of_sir_follows_the_control_and_the_susceptible
         lambda: models.reinfection().variant(beta=12),
         lambda: models.imported_vivax().variant(delta=0, lam=0.02),
         lambda: models.sir("beta*S*(1 - exp(-I/10000))"),
+        crowded,
         lambda: load_problem("romero2019"),
     ],
 )

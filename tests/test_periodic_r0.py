@@ -95,6 +95,20 @@ def test_the_end_of_a_season_has_an_index():
     assert dict(sensitivity(problem)) == approx({"beta": 1, "gamma": -1, "T": 65 / 300, "start": -65 / 300}, abs=2e-6)
 
 
+def test_one_of_two_periods_has_an_index():
+    """The mean of cos(2 pi t / T) over 730 days is sin(x) / x with x = 1460 pi / T: its slope in log T is -1."""
+    problem = sis(1 + 0.5 * sp.cos(2 * sp.pi * t / T) + 0.3 * sp.sin(YEAR / 2))
+    indices = sensitivity(problem)
+    assert dict(indices) == approx({"beta": 1, "gamma": -1, "T": -0.5}, abs=2e-6)
+    assert "T alone leaves the rates with no common period" in indices.notes[0]
+
+
+def test_a_given_period_may_be_rounded():
+    number = r0(sis(1 + sp.cos(0.0172 * t)), period=365)
+    assert (number, number.period) == approx((2, 2 * math.pi / 0.0172)) and "not every 365" in number.notes[0]
+    assert sensitivity(sis(1 + sp.cos(2 * sp.pi * t / T)), period=365)["T"] == 0
+
+
 def test_a_control_may_be_constant_or_periodic():
     problem = sis(1 + sp.cos(YEAR))
     assert r0(problem, {u: 0.25}) == approx(1.5)
@@ -103,6 +117,8 @@ def test_a_control_may_be_constant_or_periodic():
     assert r0(sis(), simulate(sis(), {u: ([30, 103], [1, 0])}), period=365) == approx(2 * 0.8)
     with pytest.raises(InputError, match="outside its bounds"):
         r0(problem, {u: sp.cos(YEAR)})
+    with pytest.raises(InputError, match="as an expression in t"):
+        r0(problem, {u: math.cos})
     with pytest.raises(InputError, match="give the period"):
         r0(problem, {u: ([30, 103], [1, 0])})
 

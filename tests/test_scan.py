@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
 import threshold_models as models
@@ -15,6 +16,7 @@ from ocp_malaria import InputError, Problem, Pulse, UnverifiedWarning, load_prob
 from ocp_malaria.cli import main
 from ocp_malaria.epidemiology import many
 from ocp_malaria.epidemiology.model import held
+from ocp_malaria.exploration.quantity import quantity
 from ocp_malaria.exploration.scanning import scan
 from ocp_malaria.exploration.variance import global_sensitivity
 
@@ -89,6 +91,13 @@ def test_a_fixed_plan_is_replayed_at_each_point():
         assert list(scan(decay(), {a: [0, 1]}, "held", plan).values) == approx([3 - 1 / 3, 2.5 - 1 / 3])
     assert list(scan(decay(), {a: [0, 1]}, "held", {u: a * t}, workers=1).values) == approx([3, 2.5 - 1 / 6])
     assert list(scan(decay(), {"horizon": [1, 2]}, "held", {}, workers=1).values) == approx([2.75, 5])
+
+
+def test_levels_of_a_control_are_run_together():
+    points = pd.DataFrame({"u": [0, 0.2, 0.4], "beta": [0.5, 0.6, 0.7]})
+    numbers, waiting = quantity(models.sir(), "objective", {}, None).together(points)
+    alone = [simulate(models.sir().variant(beta=rate), {"u": level}).objective for level, rate in points.to_numpy()]
+    assert not waiting.any() and numbers == approx(alone, rel=1e-6)
 
 
 def test_the_day_of_a_pulse_can_be_scanned():

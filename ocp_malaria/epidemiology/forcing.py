@@ -27,6 +27,7 @@ _QUADRATURE = radau(10)  # Exact to rounding on a mesh that four nodes can follo
 _FEWEST_INTERVALS, _MOST_INTERVALS = 8, 1000
 _FOLLOWED = 1e-3  # Of a term's largest value: enough for the first mesh to see every feature.
 _SAME = 1e-9  # Relative difference below which two periods, or two rates, are the same.
+_ROUNDED = 2e-3  # A given period this near is the same one, rounded: 365 for 365.25, or for cos(0.0172 t).
 _MOST_CYCLES = 30  # Of the longest period within a common one. Weeks and years need 7.
 _TURNS = {**dict.fromkeys((sp.sin, sp.cos, sp.sec, sp.csc), 2 * math.pi), sp.tan: math.pi, sp.cot: math.pi}
 
@@ -99,9 +100,25 @@ def one_period(system: System) -> tuple[Forcing, list[str]]:
     forcing = Forcing(system, own)
     if forcing.repeats_after(own / 2):  # As the square of a sine does.
         forcing = Forcing(system, own / 2)
-    if given is not None and not forcing.repeats_after(given):
-        raise InputError(f"the rates repeat every {forcing.span:.10g}, not every {given:g}; leave the period out")
-    return forcing, []
+    if given is None or forcing.repeats_after(given):
+        return forcing, []
+    difference = f"the rates repeat every {forcing.span:.10g}, not every {given:g}"
+    if abs(math.remainder(given, forcing.span)) > _ROUNDED * given:
+        raise InputError(f"{difference}; leave the period out")
+    return forcing, [f"To be exact, {difference}. R0 is for their own period."]
+
+
+def detuning(system: System, names: list[str]) -> list[str]:
+    """The constants that cannot change alone and leave the rates with a common period."""
+
+    def repeats(values: Mapping[str, float]) -> bool:
+        try:
+            return bool(_period(System(system.model.with_values(values))))
+        except UndefinedError:
+            return False
+
+    nudged = dict(zip(system.constants, system.values * (1 + _ROUNDED)))
+    return [name for name in names if not repeats({name: nudged[name]})] if repeats({}) else []
 
 
 def _period(system: System) -> float:

@@ -10,6 +10,7 @@ from ..model.frozen import Frozen
 from ..model.problem import Problem
 from .compiled import Array
 from .disease_free import DiseaseFree, disease_free
+from .forcing import detuning
 from .generations import TIED, Cycle, cycles
 from .imports import local
 from .model import Levels, held
@@ -86,6 +87,11 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
         notes.append(
             f"A population is constant only because of the values of {', '.join(upsetting)}. "
             "Their indices hold its size fixed."
+        )
+    if system.varying and (detuned := detuning(system, names)):
+        notes.append(
+            f"A change in {' or '.join(detuned)} alone leaves the rates with no common period. "
+            f"The index is for their course from 0 to {periodic.forcing.span:g}, repeated."
         )
     if doubtful:
         notes.append("The disease-free state is degenerate, so indices that act through it are not to be trusted.")

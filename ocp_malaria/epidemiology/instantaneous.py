@@ -119,7 +119,9 @@ def _matrices(system: System) -> Function:
             return value(sp.Mul(*(each for each in node.args if each is not chosen))) * linear(chosen, own)
         whole = value(node)  # Such as 1 - exp(-I): it is shared out as its slopes are without infection.
         slopes = ca.substitute(ca.jacobian(whole, x[rows]), x[rows], ca.SX.zeros(len(rows)))
-        return whole * (slopes @ cases) / (slopes @ x[rows])
+        if_flat = ca.DM([each in node.free_symbols for each in infected]).T  # Such as I**2, or a term switched off.
+        shares = ca.if_else(slopes @ x[rows] == 0, if_flat, slopes)
+        return whole * (shares @ cases) / (shares @ x[rows])
 
     new = ca.vertcat(*(linear(code.infections[row], None) for row in rows))
     moves = ca.vertcat(*(linear(code.infections[row] - code.dynamics[row], code.states[row]) for row in rows))

@@ -71,6 +71,8 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
     for key, value in checks.mapping({} if controls is None else controls, "controls").items():
         if (name := name_of(key)) not in limits:
             raise unknown("control", name, limits)
+        if callable(value) and not isinstance(value, sp.Basic):
+            raise InputError(f"the schedule of {name} is a function; write it as an expression in t, or as a series")
         if name in problem.controls and (isinstance(value, tuple | list) or getattr(value, "free_symbols", None)):
             scheduled[Frozen(problem.controls).key(name)] = _schedule(problem, name, value, period)
         else:

@@ -5,7 +5,7 @@ period: x' = (F(t) / R - V(t)) x then has a largest Floquet multiplier of 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -160,7 +160,8 @@ class Periodic:
 
     def _moved(self, name: str, value: float, same_orbit: bool) -> list[Course]:
         try:
-            system = System(self.forcing.system.model.with_values({name: value}))
+            # The period counts only if the rates have none of their own, as when one of two seasons is lengthened.
+            system = System(replace(self.forcing.system.model, period=self.forcing.span).with_values({name: value}))
             if same_orbit:
                 return _courses(Forcing(system, self.forcing.span), self.edges, self._orbit)
             return Periodic(system, self.parts).courses

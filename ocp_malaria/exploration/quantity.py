@@ -12,6 +12,7 @@ import pandas as pd
 from ..economics.fixed import values_under
 from ..epidemiology import imports, many
 from ..epidemiology.model import Levels, UndefinedError, checked_level, held, limits_of
+from ..epidemiology.system import ROUNDING
 from ..errors import InputError, SolveError, UnverifiedWarning, unknown
 from ..model import checks
 from ..model.compiled import Array
@@ -146,7 +147,7 @@ class Quantity:
         levers = [name for name in points if name in problem.controls]
         shared = [*map(formula, checks.sequence(problem.horizon)), *settings.values()]
         moving = {"horizon"} | {each.name for value in shared for each in getattr(value, "free_symbols", ())}
-        if moving & set(points) or given.form.peaks or (levers and (plan._controls.degree or given.form.carried)):
+        if moving & set(points) or given.form.peaks or (levers and (given.form.carried or not _in_steps(plan))):
             return None
         try:
             for ends in (points.min(), points.max()):
@@ -177,6 +178,12 @@ def quantity(problem: Problem, of: Any, controls: Levels, period: float | None) 
     if period is not None and name != "r0":
         raise InputError(f"a period is for R0; {name} is taken over the horizon")
     return Quantity(problem, name, controls, period)
+
+
+def _in_steps(plan: Simulation) -> bool:
+    """Whether the controls are constant between their edges."""
+    sizes = abs(plan._controls.coefficients)
+    return bool((sizes[:, 1:] <= ROUNDING * sizes[:, :1]).all())
 
 
 def _given(controls: Levels) -> dict[str, Any]:
