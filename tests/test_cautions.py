@@ -48,6 +48,15 @@ problem = Problem(
     horizon=365,
 )
 """
+SIS = """from sympy import *
+from ocp_malaria import *
+S, I, u, beta, gamma, c, N = symbols("S I u beta gamma c N")
+problem = Problem(
+    states={S: 990, I: 10}, controls={u: (0, 0.8)}, parameters={beta: 0.4, gamma: 0.1, c: 50, N: 1000},
+    dynamics={S: -(1 - u) * beta * S * I / N + gamma * I, I: (1 - u) * beta * S * I / N - gamma * I},
+    running_cost=I + c * u**2, horizon=100,
+)
+"""
 ROSS = """from sympy import *
 from ocp_malaria import *
 x, y, u, a, r, mu = symbols("x y u a r mu")
@@ -140,12 +149,50 @@ SLIPS = {
     "discounts by 3% a day": changed(SIR, "I + w * u**2", "exp(-0.03 * t) * (I + w * u**2)"),
     "rewards effort": changed(SIR, "I + w", "I - w"),
     "rewards infection": changed(SIR, "I + w", "-I + w"),
+    "no infection at the start: I will stay at 0 whatever": changed(SIS, "I: 10", "I: 0"),
+    "u costs something and only adds to I": changed(SIR, "(1 - u)", "u"),
+    "drug costs something and only adds to Ih": changed(MALARIA, "r + drug", "r - drug"),
+    "with nets at 0 nobody passes": changed(MALARIA, "(1 - eff * nets)", "1 - eff * nets"),
+    "drug is in no cost and no constraint": changed(MALARIA, "drug**2", "nets**2"),
+    "charges for the susceptible": changed(MALARIA, "=Ih + 50", "=Sh + 50"),
+    "with c at 0 the cost has no state": changed(SIS, "I + c * u**2", "c * I + u**2", "c: 50", "c: 0"),
+    "not the next value": changed(SIS, "S: -", "S: S - ", "I: (1", "I: I + (1"),
+    "S does not lose the new infections that enter I;": changed(SIR, "S: -infection", "S: infection"),
+    "S does not lose": changed(SIS, "S: -", "I: -", "I: (1", "S: (1"),
+    "leave S or those that enter I, but not both": changed(SIS, "S: -(1 - u) * ", "S: -"),
+    "population N is 1000, but S . I starts at 1;": changed(SIS, "S: 990, I: 10", "S: 0.99, I: 0.01"),
+    "Iv passes the infection on.* Iv: 0": changed(MALARIA, ", Iv: vector}", "}").replace(
+        "Iv: vector -", "Iv: Ih / 9 -"
+    ),
+    "sets I to -I/2.* write I: I/2": with_field(SIS, "pulses=[Pulse(20, {I: -I / 2, S: S + I / 2})]"),
+    r"sets S to I/2.* write S: I/2 \+ S": with_field(SIS, "pulses=[Pulse(20, {I: I / 2, S: I / 2})]"),
+    "risk to one of Sh": changed(MALARIA, '"infections": human', '"infections": human / Sh'),
+    r"u \*\* 1 / 2 is u / 2": changed(SIR, "w * u**2", "w * u**2 + u**1/2"),
+    "Ih is added twice": changed(MALARIA, "Sh + Ih + Rh", "Sh + Ih + Ih"),
+    "leaves problem as it was": SIR + "problem.variant(beta=0.9)\n",
+    "c = 50 empties S in .* 1/50": changed(SIS, "+ gamma * I", "+ gamma * I - c * S"),
+    "mosquito stays in Iv for 304 days": changed(MALARIA, "=365", "=12, time_unit='month'"),
+    "horizon is 10 days; if it counts years": changed(MALARIA, "=365", "=2030 - 2020"),
+    "repeats every 6.37 days": changed(SIR, "* beta", "* beta * (1 + sin(360 * t / 365))"),
+    "is a constant, as it has no time": changed(SIR, "* beta", "* beta * (1 + cos(2 * pi * w / 365))"),
+    "season .* goes below 0": changed(SIR, "* beta", "* beta * (1 + 2 * cos(2 * pi * t / 100))"),
+    "t > 2020 is about a time beyond": changed(SIR, "* beta", "* Piecewise((beta / 2, t > 2020), (beta, True))"),
     r"for a budget write integral\(u\) <= 30": with_field(SIR, "constraints=[u <= 30]"),
 }
 CLEAN = {
     "sir": SIR,
     "malaria": MALARIA,
     "ross": ROSS,
+    "sis": SIS,
+    "all mosquitoes as a state": changed(MALARIA, "Ih * Sv", "Ih * (Sv - Iv)", "400 - vector", "400"),
+    "ross with imports": changed(ROSS, "(1 - u) * a * y * (1 - x)", "((1 - u) * a * y + 1e-5) * (1 - x)"),
+    "contact as the control": changed(SIR, "(1 - u)", "u", "u**2", "(1 - u)**2"),
+    "deaths in incubation": changed(MALARIA, "Iv: vector -", "Iv: sp.exp(-10 * mv) * vector -"),
+    "prompt treatment": changed(
+        SIR, "(1 - u) * ", "", "I: inf", "I: (1 - u) * inf", "R: gamma", "R: u * infection + gamma"
+    ),
+    "crowding": changed(SIS, "+ gamma * I", "+ gamma * I + (S + I) * (1 - (S + I) / N) / c"),
+    "a dry season": changed(SIR, "* beta", "* beta * (1 + cos(2 * pi * t / 365))", "=100", "=730"),
     "in years": changed(SIR, "0.5", "52", "0.25", "26", "=100", "=10, time_unit='year'"),
     "in no unit": changed(SIR, "0.5", "10", "0.25", "5", "=100", "=4"),
     "imported cases": changed(SIR, "I: 100", "I: 0", "I: infection", "I: Piecewise((1, t < 1), (0, True)) + infection"),
@@ -232,8 +279,9 @@ def test_an_error_names_what_is_sympys_own(names, path):
     [
         (changed(SIR, "R, u, beta", "R, u, lambda"), "write lambda_ ="),
         (changed(SIR, "\ninfection", "\nfrom math import *\ninfection"), "still math's function"),
+        (changed(SIR, "9900", "9,900"), "numbers with no comma"),
     ],
-    ids=["lambda", "math"],
+    ids=["lambda", "math", "comma"],
 )
 def test_an_error_names_other_borrowed_words(text, cure, path):
     path.write_text(text, encoding="utf-8")

@@ -36,6 +36,7 @@ _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not na
     r"'builtin_function_or_method' and|and 'builtin_function_or_method'": (
         "a name such as gamma is still math's function here; declare it with sympy.symbols after the imports"
     ),
+    r"(dictionary key|follows keyword).*\d,\d": "write numbers with no comma, as 10_000 and 0.5",
     r"null bytes": "save each module as UTF-8",
 }
 

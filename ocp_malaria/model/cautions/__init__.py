@@ -13,12 +13,12 @@ from contextvars import ContextVar
 
 from ...errors import ModelWarning
 from ..problem import Problem
-from . import epidemics, structure, timing
+from . import efforts, epidemics, structure, timing, transfers
 from .reading import Reading
 from .source import source_cautions
 
 _MOST_OF_A_KIND = 3  # A slip in a loop over patches is one slip.
-_CHECKS = (*structure.CHECKS, *timing.CHECKS, *epidemics.CHECKS)
+_CHECKS = (*structure.CHECKS, *timing.CHECKS, *epidemics.CHECKS, *transfers.CHECKS, *efforts.CHECKS)
 _deferred = ContextVar("deferred", default=False)
 
 
@@ -27,7 +27,7 @@ def cautions(problem: Problem) -> list[str]:
     found: list[str] = []
     for check in _CHECKS:
         with contextlib.suppress(ArithmeticError, RecursionError):  # Too large to judge is no reason to refuse it.
-            found += itertools.islice(check(reading), _MOST_OF_A_KIND)
+            found += dict.fromkeys(itertools.islice(check(reading), _MOST_OF_A_KIND))
     return found
 
 

@@ -146,8 +146,7 @@ def _is_offset(model: Reading, x: sp.Symbol, term: sp.Expr) -> bool:
 
 
 def _lessens(model: Reading, term: sp.Expr, inflow: sp.Expr) -> bool:
-    typical = {x: value or 1.0 for x, value in model.start.items()}
-    return model.value(inflow + term, typical) >= 0
+    return model.value(inflow + term, model.typical) >= 0
 
 
 def misplaced_infections(model: Reading) -> Iterator[str]:
@@ -163,9 +162,13 @@ def misplaced_infections(model: Reading) -> Iterator[str]:
                 f"new_infections has {named(sp.ordered(missing))} for {x}, and the rate of {x} does not; "
                 "name the term once, and use it in both"
             )
-    if problem.outcomes.get("infections") in model.infected:
+    counted = problem.outcomes.get("infections")
+    for x in model.susceptible if counted is not None else ():
+        if counted * x in problem.new_infections.values():
+            yield f"the outcome 'infections' is the risk to one of {x}, and not a count of cases; multiply it by {x}"
+    if counted in model.infected:
         yield (
-            f"the outcome 'infections' is {problem.outcomes['infections']}, so its total is time spent infected and "
+            f"the outcome 'infections' is {counted}, so its total is time spent infected and "
             "not a count of cases; give the rate of new infections, or another name"
         )
 

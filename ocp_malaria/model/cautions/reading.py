@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
-from ..language import SUMMARIES, slope, t
+from ..language import SUMMARIES, slope, t, total
 from ..problem import Problem, default_decisions, initial_values
 from ..ranges import resting
 from ..translation import to_casadi
-from .flows import Flows
+from .flows import Flow, Flows
 
 _MOST_STATES = 40  # For the checks that multiply out or compute. A larger model was not typed term by term.
 _MOST_NAMED = 5
@@ -25,6 +25,8 @@ class Reading:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.states = problem, set(problem.states)
         self.start = dict(zip(problem.states, initial_values(problem)))
+        self.typical = {x: value or 1.0 for x, value in self.start.items()}  # No class is empty.
+        self.totals = [each.outcome for each in problem._functions if isinstance(each, total)]
         self.ranges = {**problem.controls, **problem.decisions}
         self.longest = problem.horizon[1] if isinstance(problem.horizon, tuple) else problem.horizon
         self.costs = sp.Tuple(problem.running_cost, problem.final_cost, *(pulse.cost for pulse in problem.pulses))
@@ -55,6 +57,11 @@ class Reading:
         except (TypeError, ValueError, ArithmeticError):
             return math.nan
 
+    def is_gain(self, term: sp.Expr) -> bool:
+        """By its value where that tells, since SymPy writes -(1 - u)*x as (u - 1)*x."""
+        value = self.value(term, self.typical)
+        return value > 0 if abs(value) > 0 else not term.could_extract_minus_sign()
+
     @cached_property
     def infected(self) -> list[sp.Symbol]:
         """As declared, or else as the names and the terms show. Empty if the model is not plainly of an epidemic."""
@@ -64,9 +71,9 @@ class Reading:
         for x, rate in self.problem.dynamics.items():
             for term in sp.Add.make_args(rate):
                 moving = [each for each in sp.Mul.make_args(term) if self.symbols(each) & self.states]
-                shares = 1 - x in moving and any(each in self.states - {x} for each in moving)  # Ross and Macdonald.
+                shares = 1 - x in moving and self.symbols(term) & self.states > {x}  # Ross and Macdonald.
                 spread = any(each.name.startswith("beta") for each in self.symbols(term)) and len(moving) > 1
-                if shares or _INFECTED.fullmatch(x.name) or spread and not term.could_extract_minus_sign():
+                if shares or _INFECTED.fullmatch(x.name) or spread and x.name[0] not in "Ss" and self.is_gain(term):
                     found.append(x)
                     contact |= len(moving) > 1
         return list(dict.fromkeys(found)) if contact else []
@@ -74,6 +81,28 @@ class Reading:
     @cached_property
     def flows(self) -> Flows | None:
         return Flows(self.problem, self.infected) if self.infected and len(self.states) <= _MOST_STATES else None
+
+    @cached_property
+    def contacts(self) -> list[tuple[sp.Symbol, Flow]]:
+        """Each infected state with each of its flows in which the infected meet another class."""
+        if not (flows := self.flows):
+            return []
+        found = []
+        for x in self.infected:
+            for flow, number in flows.rates[x].items():
+                meeting = [flows.states_in(factor) for factor, power in flow if power > 0 and flows.states_in(factor)]
+                steered = any(factor in self.ranges for factor, _ in flow)
+                if len(meeting) > 1 and set().union(*meeting) & flows.infected and (number > 0 or steered):
+                    found.append((x, flow))
+        return found
+
+    @cached_property
+    def susceptible(self) -> set[sp.Symbol]:
+        """The states that infection draws on. Where it draws on a remainder such as 1 - x or M - Y, there is none."""
+        sums = {x: self.problem.dynamics[x].atoms(sp.Add) for x, _ in self.contacts}
+        plain = (flow for x, flow in self.contacts if not any(-x in each.args for each in sums[x]))
+        met = {factor for flow in plain for factor, power in flow if power == 1}
+        return met & self.states - set(self.infected)
 
     def exit_rate(self, x: sp.Symbol, changes: Mapping[sp.Symbol, float] = {}) -> float:
         """By the flows that are proportional to `x` and hold no other state."""

@@ -25,7 +25,15 @@ def source_cautions(text: str, line: int | None = None) -> list[str]:
     for node in nodes:
         if line is None or not isinstance(node, _SCOPES) or node.lineno <= line <= (node.end_lineno or line):
             nodes.extend(ast.iter_child_nodes(node))
-    checks = (_operators, _overwritten_terms, _repeated_keys, _lost_terms, _lost_brackets, _crossed_names)
+    checks = (
+        _operators,
+        _overwritten_terms,
+        _repeated_keys,
+        _lost_terms,
+        _lost_variants,
+        _lost_brackets,
+        _crossed_names,
+    )
     found: set[tuple[int, str]] = set()
     for check in checks:
         with contextlib.suppress(RecursionError):  # A generated sum of thousands of terms.
@@ -42,6 +50,11 @@ def _operators(nodes: list[ast.AST]) -> _Found:
                 yield node.lineno, f"^ in {ast.unparse(node)} is Python's exclusive or, not a power; write **"
             case ast.BinOp(ast.Constant(int(top)), ast.FloorDiv(), ast.Constant(int(bottom))) if top < bottom:
                 yield node.lineno, f"{top} // {bottom} is 0, as // drops the fraction; write /"
+            case ast.BinOp(ast.BinOp(base, ast.Pow(), ast.Constant(1)), ast.Div(), ast.Constant(int(root))):
+                cure = f"for a root write {ast.unparse(base)} ** (1 / {root})"
+                yield node.lineno, f"{ast.unparse(node)} is {ast.unparse(base)} / {root}; {cure}"
+            case ast.BinOp(ast.BinOp() as rest, ast.Add(), ast.Name(name)) if name in _operands(rest, ast.Add):
+                yield node.lineno, f"{name} is added twice in {ast.unparse(node)}; look for the name that is missing"
 
 
 def _overwritten_terms(nodes: list[ast.AST]) -> _Found:
@@ -75,18 +88,31 @@ def _lost_terms(nodes: list[ast.AST]) -> _Found:
                 yield node.lineno, f"{term} stands alone and is lost; put brackets round a sum that runs over lines"
 
 
+def _lost_variants(nodes: list[ast.AST]) -> _Found:
+    for statement in ast.iter_child_nodes(nodes[0]):
+        match statement:
+            case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "variant"))):
+                cure = f"write {name} = {ast.unparse(statement)}"
+                yield statement.lineno, f"variant gives a new problem and leaves {name} as it was; {cure}"
+
+
 def _lost_brackets(nodes: list[ast.AST]) -> _Found:
     for node in nodes:
         match node:
-            case ast.BinOp(ast.BinOp(top, ast.Div(), ast.Name(bottom)), ast.Add()) if bottom in _factors(top):
+            case ast.BinOp(ast.BinOp(top, ast.Div(), ast.Name(bottom)), ast.Add()) if bottom in _operands(
+                top, ast.Mult
+            ):
                 cure = "put brackets round a sum that divides"
                 yield node.lineno, f"{ast.unparse(node)} divides by {bottom} alone, which cancels; {cure}"
 
 
-def _factors(node: ast.AST) -> list[str]:
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
-        return _factors(node.left) + _factors(node.right)
-    return _factors(node.operand) if isinstance(node, ast.UnaryOp) else [ast.unparse(node)]
+def _operands(node: ast.AST, operator: type[ast.operator]) -> list[str]:
+    """The names that a chain of one operator joins. A product's sign is ignored."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, operator):
+        return _operands(node.left, operator) + _operands(node.right, operator)
+    if isinstance(node, ast.UnaryOp) and operator is ast.Mult:
+        return _operands(node.operand, operator)
+    return [node.id] if isinstance(node, ast.Name) else []
 
 
 def _crossed_names(nodes: list[ast.AST]) -> _Found:

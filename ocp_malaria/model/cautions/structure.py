@@ -4,15 +4,13 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..language import SUMMARIES, total
+from ..language import SUMMARIES
 from ..ranges import formula
 from .reading import Reading, named
 
 
 def idle_controls(model: Reading) -> Iterator[str]:
-    problem, aims = model.problem, _aims(model)
-    varied = {each for scenario in problem.scenarios.values() for each in scenario}
-    zeros = {each: sp.S.Zero for each, value in problem.parameters.items() if value == 0 and each not in varied}
+    problem, aims, zeros = model.problem, _aims(model), _zeros(model)
     rates = {
         x: rate.xreplace(zeros) if model.symbols(rate) & zeros.keys() else rate for x, rate in problem.dynamics.items()
     }
@@ -66,6 +64,18 @@ def stateless_cost(model: Reading) -> Iterator[str]:
             "the cost has no state in it and there is no constraint, so the equations have no bearing on the answer; "
             "add what should be kept low, such as the infected, to running_cost, or give a constraint"
         )
+    elif not model.problem.constraints and not model.totals:
+        zeros = _zeros(model)
+        if (weights := model.symbols(model.costs) & zeros.keys()) and not model.costs.xreplace(zeros).has(
+            *model.states
+        ):
+            yield f"with {named(sp.ordered(weights))} at 0 the cost has no state in it; give a weight above 0"
+
+
+def _zeros(model: Reading) -> dict[sp.Symbol, sp.Expr]:
+    """The parameters that are 0 in every scenario."""
+    varied = {each for scenario in model.problem.scenarios.values() for each in scenario}
+    return {each: sp.S.Zero for each, value in model.problem.parameters.items() if value == 0 and each not in varied}
 
 
 def sympy_constants(model: Reading) -> Iterator[str]:
@@ -90,7 +100,7 @@ def _aims(model: Reading) -> frozenset[sp.Symbol]:
     """The symbols in the costs and the constraints, and in any outcome whose total they use."""
     problem = model.problem
     found = model.symbols(model.costs) | _in_constraints(model)
-    for name in (each.outcome for each in problem._functions if isinstance(each, total)):
+    for name in model.totals:
         parts = [problem.outcomes.get(name, problem.running_cost), *(each.amounts.get(name) for each in problem.pulses)]
         found = found.union(*map(model.symbols, parts))
     return found

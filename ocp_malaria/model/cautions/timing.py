@@ -17,11 +17,17 @@ _PLANNED = (2015, 2060)  # Even one alone does in this range.
 _AGES = 180  # Years. No programme is planned for so long, but many are for so many days.
 _FASTEST_EXIT = 3  # A day. No class of people or mosquitoes is left in under 8 hours,
 _FASTEST_GROWTH = 10  # and no epidemic doubles in under 2 hours.
+_FASTEST_COURSE = 1.5  # A day. Nor is every stage of an infection this brief; without dimensions, a rate is near 1.
 _MANY_STAYS = 100  # A horizon of fewer stays may be in a unit of its own, as in a model without dimensions.
 _FEW = 5  # Units of time: a horizon that may be a count of years.
 _DISCOUNTS = (0.02, 0.1)  # The usual yearly rates.
-# The period in days of a yearly season in which t is taken for years, months or days and is not, or 2 pi is left out.
-_MISTAKEN_SEASONS = (1, 12, 365**2, 2 * math.pi * 365)
+# The period in days of a yearly season in which t is taken for years, months or days and is not, in which 2 pi is left
+# out, or in which the angle is in degrees.
+_MISTAKEN_SEASONS = (1, 12, 365**2, 2 * math.pi * 365, 2 * math.pi * 365 / 360)
+_SEASON_SAMPLES = 24  # In a period: one is within 1% of a cosine's trough.
+_MOSQUITO = re.compile(r"[IE]_?[vm]")
+_MOSQUITO_STAYS = (1, 90)  # Days. An infected mosquito lives for weeks.
+_BRIEF = 12  # Days. A horizon so short, in a model of malaria, counts months or years.
 _LIFE_SPANS = set(range(51, 91))  # Years. 1/50 is also a plain 0.02.
 
 
@@ -64,9 +70,10 @@ def mixed_units(model: Reading) -> Iterator[str]:
     fastest = max(passing or exits, key=exits.__getitem__)  # Parasites that cells shed do live for minutes.
     growth = np.linalg.eigvals(model.jacobian).real.max()
     cure = f"every rate must be per {unit}, as the horizon is: divide yearly rates by 365, or set time_unit='year'"
-    brief = exits[fastest] > _FASTEST_EXIT * days or min(exits.values()) > days
+    brief = exits[fastest] > _FASTEST_EXIT * days or min(exits.values()) > _FASTEST_COURSE * days
     if brief and exits[fastest] * model.longest > _MANY_STAYS:
         stay = f"a stay of {24 * days / exits[fastest]:.2g} hours"
+        cure += ". A rate is 1 over a duration"
         yield f"{fastest} is left at a rate of {exits[fastest]:.3g} per {unit}, which is {stay}; {cure}"
     elif growth > _FASTEST_GROWTH * days and growth * model.longest > _MANY_STAYS and len(passing) in (0, len(exits)):
         doubling = f"at the start the infection doubles every {24 * 60 * days * np.log(2) / growth:.2g} minutes"
@@ -76,6 +83,33 @@ def mixed_units(model: Reading) -> Iterator[str]:
             f"little can change in a horizon of {model.longest:g} {unit.removesuffix('s')}s at these rates; "
             "the horizon and every rate must be in one unit of time, such as days"
         )
+    else:
+        yield from _durations(model, days) or _mosquito_lives(model, exits, days)
+
+
+def _durations(model: Reading, days: float) -> list[str]:
+    """A class that is not infected, and that a whole number such as 180 days of immunity empties at once."""
+    assert model.flows
+    found = []
+    for x in (x for group in model.flows.groups() for x in group if x not in model.infected):
+        for each, value in model.problem.parameters.items():
+            if value > _BRIEF * days and model.flows.rates[x].get(frozenset({(each, 1), (x, 1)})) == -1:
+                stay = f"{each} = {value:g} empties {x} in {24 * days / value:.2g} hours"
+                found.append(f"{stay}; if that is a duration, the rate is 1/{value:g}")
+    return found if model.longest * days > _BRIEF else []
+
+
+def _mosquito_lives(model: Reading, exits: dict[sp.Symbol, float], days: float) -> list[str]:
+    """How long a mosquito lives is known, so it tells in what unit the rates are."""
+    stays = {x: days / rate for x, rate in exits.items() if _MOSQUITO.fullmatch(x.name) and rate > 0}
+    shortest, longest = _MOSQUITO_STAYS
+    cure = "these rates look daily, so give the horizon in days"
+    for x, stay in stays.items():
+        if days > 1 and stay > longest and shortest < stay / days < longest:
+            return [f"a mosquito stays in {x} for {stay:.0f} days; {cure}, with time_unit='day'"]
+        if days == 1 and model.longest <= _BRIEF and shortest < stay < longest and len(stays) < len(exits):
+            return [f"the horizon is {model.longest:g} days; if it counts years or months, {cure}"]
+    return []
 
 
 def yearly_values(model: Reading) -> Iterator[str]:
@@ -123,6 +157,35 @@ def yearly_formulas(model: Reading) -> Iterator[str]:
             )
 
 
+def faulty_seasons(model: Reading) -> Iterator[str]:
+    """A season that stands still, or that takes new infections below 0."""
+    waves = [each for each in model.problem._functions if isinstance(each, sp.sin | sp.cos)] if model.infected else []
+    if waves and not any(model.symbols(each) - set(model.problem.parameters) for each in waves):
+        yield f"{waves[0]} is a constant, as it has no time in it; import t from ocp_malaria, and use that"
+    for x in dict.fromkeys(x for x, _ in model.contacts):
+        for term in sp.Add.make_args(model.problem.dynamics[x]):
+            seasonal = [each for each in sp.Mul.make_args(term) if each.has(*waves)]
+            for factor in seasonal if len(model.symbols(term) & model.states) > 1 else ():
+                if not model.symbols(factor) & model.states and _changes_sign(model, factor):
+                    yield f"the season {factor} goes below 0, and new infections with it; write 1 + a*cos(...), a <= 1"
+
+
+def _changes_sign(model: Reading, factor: sp.Expr) -> bool:
+    paces = [abs(model.value(each.args[0].diff(t))) for each in factor.atoms(sp.sin, sp.cos)]
+    span = min([model.longest, *(2 * math.pi / pace for pace in paces if pace > 0)])
+    values = [model.value(factor, {t: time}) for time in np.linspace(0, span, _SEASON_SAMPLES + 1)]
+    return min(values) < -max(values) / _SEASON_SAMPLES < 0
+
+
+def calendar_conditions(model: Reading) -> Iterator[str]:
+    pieces = (each for each in model.problem._functions if isinstance(each, sp.Piecewise))
+    for condition in sp.ordered({relation for each in pieces for relation in each.atoms(sp.Rel)}):
+        if t in condition.args and model.longest < _YEARS[0]:
+            other = condition.lhs + condition.rhs - t
+            if model.symbols(other) <= set(model.problem.parameters) and _YEARS[0] <= model.value(other) <= _YEARS[1]:
+                yield f"{condition} is about a time beyond the horizon; t counts from 0, and is not a calendar year"
+
+
 def _days(model: Reading) -> float | None:
     try:
         return days_in(model.problem.time_unit)
@@ -130,4 +193,4 @@ def _days(model: Reading) -> float | None:
         return None
 
 
-CHECKS = (calendar_horizon, mixed_units, yearly_values, yearly_formulas)
+CHECKS = (calendar_horizon, mixed_units, yearly_values, yearly_formulas, faulty_seasons, calendar_conditions)

@@ -106,7 +106,7 @@ def plot_bifurcation(
     pad = (_MARGIN - 1) / 3 * ((high - low) or high or 1)
     varied = "transmission" if result.scaled else symbol(result.parameter)
     ax.set(xlim=(left, right), ylim=(low - pad, high + pad), ylabel=axis_label(problem, name))
-    ax.set_xlabel(f"Basic reproduction number, $R_0$ (varying {varied})")
+    ax.set_xlabel(f"$R_0$, as {varied} varies")
     _key(figure, ax, own, handles)
     return figure
 
