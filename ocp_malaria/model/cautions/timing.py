@@ -139,7 +139,9 @@ def yearly_values(model: Reading) -> Iterator[str]:
 def yearly_formulas(model: Reading) -> Iterator[str]:
     """A season or a discount whose formula is for another unit of time."""
     unit, days = model.problem.time_unit, _days(model)
-    for call in model.problem._functions if model.infected and days else ():
+    if not model.infected or not days:
+        return
+    for call in model.problem._functions:
         if not isinstance(call, sp.sin | sp.cos | sp.exp) or t not in model.symbols(call):
             continue
         pace = call.args[0].diff(t)
