@@ -6,9 +6,8 @@ from ..solutions.solution import Solution
 from .document import Table
 
 _USABLE = (
-    "No plan of finitely many steps is optimal here: the Hamiltonian is not convex in the controls, so ever faster "
-    "switching keeps gaining a little. The plan below is therefore not verified as an optimum. It does meet the "
-    "constraints, and its replay confirms its objective."
+    "Not verified as an optimum: the Hamiltonian is not convex in the controls, so faster switching could gain a "
+    "little. The plan can be carried out as it stands: its replay confirms its objective, and meets any constraints."
 )
 
 

@@ -16,6 +16,7 @@ from .document import Document, Picture, Section, Table
 from .events import decision_tables
 from .model import heading, model_sections, plan_words
 from .plan import plan_sections
+from .relaxed import bound_tables, caveat
 from .schedule import advice, has_choices, schedule, uncontrolled
 from .search_report import search_sections, search_words
 from .text import duration, listed, shown
@@ -53,7 +54,11 @@ def summary(solution: Solution) -> dict[str, Any]:
     """A solution for --json."""
     fields = ("objective", "verified", "horizon", "decisions", "outcomes", "shadow_prices", "switches", "method",
               "engine", "fallback", "tolerance", "iterations", "intervals", "seconds")  # fmt: skip
-    return {name: getattr(solution, name) for name in fields} | {"certificate": solution.certificate.to_dict()}
+    records = {
+        "certificate": solution.certificate.to_dict(),
+        "relaxed": solution.relaxed and solution.relaxed.to_dict(),
+    }
+    return {name: getattr(solution, name) for name in fields} | records
 
 
 def answer_data(answer: Answer) -> dict[str, Any]:
@@ -90,7 +95,7 @@ def answer_document(answer: Answer) -> Document:
             Section("Decisions", decision_tables(solution)),
             *plan_sections(solution),
             Section("Schedule", [timetable] if len(timetable.frame) else [], len(timetable.frame) <= _MOST_ROWS),
-            Section("Results", [_outcomes(answer), *_prices(solution)]),
+            Section("Results", [_outcomes(answer), *bound_tables(solution), *_prices(solution)]),
             *search_sections(solution, answer.optima, objective_digits(solution.tolerance)),
             Section("Certificate", [work, _checks(solution)]),
         ],
@@ -132,7 +137,9 @@ def _lead(answer: Answer) -> list[str]:
     solution, verdict = answer.solution, str(answer.solution.certificate)
     stand_in = f"This solution is by {solution.engine}, and not by {solution.method}: {solution.fallback.rstrip('.')}."
     words = [*in_words(answer), *([stand_in] if solution.engine != solution.method else [])]
-    return [*words, verdict] if solution.verified else [f"{verdict} Do not rely on what follows.", *words]
+    words += [str(solution.relaxed)] if solution.relaxed else []
+    warning = caveat(solution) or f"{verdict} Do not rely on what follows."
+    return [*words, verdict] if solution.verified else [warning, *words]
 
 
 def _gain(answer: Answer) -> str:

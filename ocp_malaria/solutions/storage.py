@@ -18,6 +18,7 @@ from ..model.standard import standard_form
 from ..simulation.polynomials import Curve
 from . import search
 from .certificate import Certificate, Check
+from .relaxed import RelaxedBound
 from .robustness import Robustness
 from .solution import Solution
 from .trajectory import Trajectory
@@ -40,6 +41,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
         "checks": [asdict(check) | {"value": _finite(check.value)} for check in solution.certificate.checks],
         "search": search.encode(solution.search),
         "robustness": solution.robustness and solution.robustness.to_dict(),
+        "relaxed": solution.relaxed and solution.relaxed.to_dict(),
         "problem": encoding.encode(solution.problem),
         "trajectory": {
             "objective": found.objective,
@@ -171,5 +173,6 @@ def _solution(data: dict[str, Any]) -> Solution:
         engine=str(data["engine"]),
         fallback=str(data["fallback"]),
         search=search.decode(data.get("search"), m, len(found.decisions)),
+        relaxed=RelaxedBound.from_dict(data["relaxed"]) if data.get("relaxed") else None,
         robustness=Robustness.from_dict(data["robustness"]) if data.get("robustness") else None,
     )

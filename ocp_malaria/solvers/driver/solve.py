@@ -21,7 +21,7 @@ from ...solutions.solution import Solution
 from ..methods.collocation import Collocation
 from ..methods.interface import Method
 from ..search import Effort, Known, start_from
-from . import salvage
+from . import relaxing, salvage
 from .attempts import Driver
 from .choosing import Choice
 from .result import solution_of
@@ -125,7 +125,7 @@ def attempt(
             return replace(found, search=choice.record(outcome))
 
         try:
-            return solution(choice.optimum(system))
+            return solution(relaxing.optimum(driver, choice.optimum, choice.known))
         except TimeLimitError as error:
             clock.allowed = max(time_limit, clock.elapsed) + _GRACE
             if plan := salvage.best_feasible(system, driver.plans, tolerance, method):

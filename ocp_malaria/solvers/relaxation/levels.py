@@ -1,7 +1,7 @@
 """Controls that take one of a set of levels in each period: relax, round, and search among the plans."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from ...errors import InfeasibleError, NotApplicableError, SolveError
 from ...model.compiled import Array
 from ...model.standard import StandardForm
 from ...simulation.batch import Levels, run_many
+from ...simulation.polynomials import Curve
 from ...simulation.sizes import measure
 from ...simulation.system import System
 from ...solutions.certificate import Certificate, Check
@@ -32,7 +33,7 @@ _SIMULATED = 0.1  # The accuracy of the simulations, as a share of the tolerance
 
 
 def plans(
-    system: System, optimum: Callable[[System], "Outcome"], refine: Refine, tolerance: float, start: Trajectory | None
+    system: System, optimum: Callable[[System], "Outcome"], refine: Refine, tolerance: float, given: Sequence[Curve]
 ) -> Iterator["Outcome"]:
     """Ever better plans. Only the last can be verified: the others are for when time runs out."""
     columns = np.flatnonzero(system.levelled & (system.low < system.high))
@@ -45,11 +46,9 @@ def plans(
     for j, part in zip(mixed, np.split(steps[:, len(controls) :], np.cumsum([len(levels[j]) - 1 for j in mixed]), 1)):
         shares[:, columns.tolist().index(j), : len(levels[j])] = np.column_stack([1 - part.sum(axis=1), part])
     starts = _roundings(shares, np.diff(system.periods), [len(levels[j]) for j in columns])
-    if start is not None:
-        given = _between(
-            [levels[j] for j in columns], start.controls(times * start.horizon / system.longest)[:, columns]
-        )
-        starts = np.concatenate([given.argmax(axis=-1)[None], starts])
+    for control in given:
+        near = _between([levels[j] for j in columns], control(times * control.edges[-1] / system.longest)[:, columns])
+        starts = np.concatenate([near.argmax(axis=-1)[None], starts])
 
     guide = stepped(system, relaxed.trajectory, system.clip(steps[:, : len(controls)]), accurate=True)
     for outcome in _Search(system, columns, guide, refine, tolerance).run(starts):
