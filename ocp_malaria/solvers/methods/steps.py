@@ -17,6 +17,8 @@ from ...solutions.trajectory import Trajectory
 
 # Newton's method squares its last step, so the states are right to rounding.
 _NEWTON = {"abstol": 0.0, "abstolStep": 1e-6, "max_iter": 25, "error_on_fail": False}
+_MANY_STATES = 20  # Beyond, QR fills in wherever one state meets all others, as mosquitoes do, and LU is far quicker.
+_BY_LU = {"linear_solver": "csparse", "line_search": False, "abstol": 1e-11, "abstolStep": 1e-11}
 _RESIDUAL = 1e-7  # A larger one, in scaled units, means that Newton's method failed.
 
 
@@ -38,31 +40,40 @@ def _steps(model: Compiled, gradients: Gradients, degree: int) -> tuple[ca.Funct
     edge, scale, width = ca.SX.sym("edge", n), ca.SX.sym("scale", n), ca.SX.sym("width")
     times, u, x = ca.SX.sym("times", 1, degree), ca.SX.sym("u", m, degree), ca.SX.sym("x", n, degree)
     unknowns = ca.SX.sym("unknowns", n * degree)
-    scales, stages = ca.repmat(scale, 1, degree), ca.reshape(unknowns, n, degree)
+
+    # The linear systems take the states in an order that keeps their factors sparse.
+    links = ca.jacobian_sparsity(model.rates, model.x)
+    order = (np.array((links + links.T + ca.Sparsity.diag(n)).amd())[:, None] + n * np.arange(degree)).ravel()
+    order, back = order.tolist(), np.argsort(order).tolist()
+    kind, choice, factors = ("fast_newton", {}, ("qr", {"eps": 0.0}))
+    if n > _MANY_STATES:
+        kind, choice, factors = "newton", _BY_LU, ("csparse", {})
+    scales, stages = ca.repmat(scale, 1, degree), ca.reshape(unknowns[back], n, degree)
 
     # Forward, the unknowns are the scaled rises from the interval's start.
     rates = model.values(times, ca.repmat(edge, 1, degree) + stages * scales, u, model.p)[0]
     defect = stages @ slope[:, 1:].T - width * rates / scales
     data = [edge, scale, width, times, u, model.p]
-    residual = ca.Function("residual", [unknowns, ca.veccat(*data)], [ca.vec(defect)])
-    newton = ca.rootfinder("newton", "fast_newton", residual, _NEWTON)
+    residual = ca.Function("residual", [unknowns, ca.veccat(*data)], [ca.vec(defect)[order]])
+    newton = ca.rootfinder("newton", kind, residual, _NEWTON | choice)
     given = [ca.MX.sym("given", each.sparsity()) for each in (*data[:-1], unknowns, model.p)]
     packed = ca.veccat(*given[:-2], given[-1])
-    rises = newton(given[-2], packed)
+    ordered = newton(given[-2][order], packed)
+    rises = ordered[back]
     states = ca.repmat(given[0], 1, degree) + ca.reshape(rises, n, degree) * ca.repmat(given[1], 1, degree)
-    forward = ca.Function("forward", given, [states[:, -1], states, rises, ca.norm_1(residual(rises, packed))])
+    forward = ca.Function("forward", given, [states[:, -1], states, rises, ca.norm_1(residual(ordered, packed))])
 
     # Backward, the equations are linear in the unknowns, which are the costates times the states' scales.
     adjoint = gradients(model)[0](times, x, u, stages / scales, model.p)
     arrival = ca.horzcat(ca.SX(n, degree - 1), edge * scale)
     defect = ca.vec(
         stages @ (weights[:, None] * slope[:, 1:]) - (width * adjoint * scales) @ ca.diag(weights) - arrival
-    )
+    )[order]
     data = [edge, scale, width, times, u, x, model.p]
     matrix, offset = ca.substitute([ca.jacobian(defect, unknowns), ca.densify(defect)], [unknowns], [0 * unknowns])
     given = [ca.MX.sym("given", each.sparsity()) for each in data]
-    solved = ca.solve(*ca.Function("linear", data, [matrix, -offset])(*given), "qr", {"eps": 0.0})
-    costates = ca.reshape(solved, n, degree) / ca.repmat(given[1], 1, degree)
+    solved = ca.solve(*ca.Function("linear", data, [matrix, -offset])(*given), *factors)
+    costates = ca.reshape(solved[back], n, degree) / ca.repmat(given[1], 1, degree)
     return forward, ca.Function("backward", given, [costates @ (-weights * slope[:, 0]), costates])
 
 
@@ -134,4 +145,7 @@ class Steps:
 
 def _run(step: ca.Function, system: System, first: Array, *inputs: Array) -> list[Array] | None:
     count = len(inputs[0])
-    return call(_chained(step, count), first, *inputs, np.tile(system.parameters, (count, 1)))
+    try:
+        return call(_chained(step, count), first, *inputs, np.tile(system.parameters, (count, 1)))
+    except RuntimeError:  # LU refuses a matrix that is singular or not finite.
+        return None
