@@ -16,6 +16,7 @@ from .translation import to_casadi
 Array = NDArray[Any]
 T = TypeVar("T")
 _HIGHEST_ORDER = 5  # A control that is further from a constraint counts as not reaching it.
+_CHUNK = 512  # Points evaluated in one call. Making a function for more takes longer than evaluating it.
 KINKED = (sp.Abs, sp.sign, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
 
@@ -138,7 +139,16 @@ class Compiled:
     @cached_property
     def kinks(self) -> set[sp.Expr]:
         """The subexpressions that are not smooth."""
-        return sp.Tuple(*self.equations).atoms(*KINKED)
+        return self.holding(*KINKED)
+
+    def holding(self, *kinds: type) -> set[sp.Expr]:
+        """The subexpressions of these kinds. `atoms` would walk a shared term again wherever it is used."""
+        seen, waiting = set(), list(self.equations)
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                waiting += node.args
+        return {node for node in seen if isinstance(node, kinds)}
 
     @property
     def equations(self) -> tuple[sp.Expr, ...]:
@@ -243,7 +253,14 @@ def evaluate(function: ca.Function, times: Array, *inputs: Array) -> list[Array]
     """`function` at all `times`. Inputs and outputs have one more axis than `times`; the last input is shared."""
     if times.size == 0:
         return [np.empty((*times.shape, function.numel_out(k))) for k in range(function.n_out())]
-    mapped = function if times.size == 1 else _mapped(function, times.size)
-    outputs = call(mapped, times, *inputs[:-1], inputs[-1][None].repeat(times.size, axis=0))
-    assert outputs is not None  # Arithmetic cannot fail; it gives NaN.
+    count = times.size
+    rows = [np.reshape(each, (count, np.size(each) // count)) for each in (times, *inputs[:-1])]
+    shared, parts = inputs[-1][None].repeat(min(count, _CHUNK), axis=0), []
+    for first in range(0, count, _CHUNK):
+        size = min(count - first, _CHUNK)
+        mapped = function if size == 1 else _mapped(function, size)
+        part = call(mapped, *(each[first : first + size] for each in rows), shared[:size])
+        assert part is not None  # Arithmetic cannot fail; it gives NaN.
+        parts.append(part)
+    outputs = parts[0] if len(parts) == 1 else [np.concatenate(each) for each in zip(*parts)]
     return [each.reshape(*times.shape, each.size // times.size) for each in outputs]

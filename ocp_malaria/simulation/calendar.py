@@ -92,7 +92,8 @@ def jumps_of(expressions: Sequence[sp.Expr], model: Compiled, parameters: Array,
 @per_model
 def _series(model: Compiled, expressions: tuple[sp.Expr, ...] | None) -> tuple[list[Series], ca.Function]:
     """Those that move with time, and the time at which each is read."""
-    found = [each for each in sp.Tuple(*(expressions or model.equations)).atoms(Series) if each.has(t)]
+    every = sp.Tuple(*expressions).atoms(Series) if expressions else model.holding(Series)
+    found = [each for each in every if each.has(t)]
     return found, model.function([model.t], [model.column([each.args[1] for each in found])])
 
 

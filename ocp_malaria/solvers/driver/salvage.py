@@ -45,7 +45,9 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float, engi
         return whole and excess <= tolerance
 
     with suppress(SolveError):
-        any(feasible(Start(constant(level, system.longest))) for level in (system.rest, guesses.level(system, 1.0)))
+        plain = (Start(constant(level, system.longest)) for level in (system.rest, guesses.level(system, 1.0)))
+        if system.form.path or system.form.terminal or not plans:
+            any(map(feasible, plain))
         for plan in reversed(plans):
             if not feasible(plan) and found:
                 any(map(feasible, _towards(system, plan, min(found, key=lambda each: each[1].objective)[0])))

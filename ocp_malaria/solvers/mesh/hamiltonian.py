@@ -12,6 +12,7 @@ JUMP = 0.25  # A control that moves this share of its size at once has jumped to
 _CORNERS = 3  # With up to this many controls the search starts from every corner of the bounds.
 _ROUNDS = 12  # Of Newton steps in one control after another.
 _BACKTRACKS = 10  # Each goes a quarter as far.
+_MERGED = 0.05  # A descent that comes this near the one from the control itself is in the same valley.
 _SETTLED = 1e-7  # A move this small against the control's size changes H by its square.
 
 
@@ -63,7 +64,7 @@ def minimise(
 
     v = np.concatenate([start.reshape(times.size, -1) for start in starts])
     context = [stacked(each) for each in (times, x, costates, density, low, high)]
-    value = _descend(system, v, active, sizes, *context).reshape(len(starts), -1)
+    value = _descend(system, v, times.size, active, sizes, *context).reshape(len(starts), -1)
     # Rounding must not move the answer to another start's equal minimum.
     winner = np.where(value.min(axis=0) < value[0] - 1e-14 * abs(value[0]), value.argmin(axis=0), 0)
     points = np.arange(times.size)
@@ -73,8 +74,8 @@ def minimise(
     return best, fall * moved / moved.sum(axis=-1, keepdims=True)
 
 
-def _descend(system: System, v: Array, active: Array, sizes: Array, *context: Array) -> Array:
-    """Lower H from each row of `v`, in place, and return the values reached."""
+def _descend(system: System, v: Array, count: int, active: Array, sizes: Array, *context: Array) -> Array:
+    """Lower H from each row of `v`, in place, and return the values reached. Each start has `count` rows."""
     times, x, costates, density, low, high = context
 
     def terms(rows: Array, controls: Array) -> list[Array]:
@@ -101,6 +102,7 @@ def _descend(system: System, v: Array, active: Array, sizes: Array, *context: Ar
                     kept[rows[better]] = found[better]
                 rows, target = rows[~better], (3 * v[rows, j] + target)[~better] / 4
         moving = moving[(abs(v[moving] - before) > _SETTLED * sizes).any(axis=1)]
+        moving = moving[(moving < count) | (abs(v[moving] - v[moving % count]) > _MERGED * sizes).any(axis=1)]
         if not moving.size:
             break
     return value

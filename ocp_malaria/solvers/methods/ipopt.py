@@ -50,6 +50,7 @@ def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
         "nlp_scaling_method": "none",
         "mumps_permuting_scaling": 0,  # Otherwise MUMPS stalls for minutes from about 300 intervals.
         "mumps_scaling": 0,
+        "mumps_pivot_order": 6,  # Minimum degree: on a chain of intervals, METIS takes far longer to do no better.
         # Delayed pivots fill the factors of large models. But near a singular arc, small ones spoil the inertia.
         "mumps_pivtol": 1e-10 if plain else 1e-6,
     }
