@@ -11,13 +11,14 @@ from typesetting import article, faults
 
 from ocp_malaria import load_problem, pontryagin
 from ocp_malaria.cli import main
+from ocp_malaria.model.loading import builtin_names
 from ocp_malaria.reporting.document import Document, Section, Table
 from ocp_malaria.reporting.folder import write_folder
 from ocp_malaria.reporting.latex import latex_document, latex_files
 from ocp_malaria.reporting.model import problem_document
 
 MANUAL = Path(__file__).resolve().parent.parent / "docs" / "paper.md"
-BUILT_IN = ["romero2019", "okosun2011", "fatmawati2015", "athithan2015", "montoya2020", "tumaco"]
+BUILT_IN = builtin_names()
 
 
 def exported(document):
@@ -33,7 +34,7 @@ def assert_fits(folder, layouts=("onecolumn", "twocolumn")):
         assert faults(folder, article(body, layout)) == [], layout
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "odd", "long"])
+@pytest.mark.parametrize("name", [*BUILT_IN, "odd", pytest.param("long", marks=pytest.mark.slow)])
 def test_a_model_and_its_conditions_fit(name, tmp_path):
     problem = {"odd": oddly_named, "long": long_winded}.get(name, lambda: load_problem(name))()
     conditions = pontryagin(problem)

@@ -79,7 +79,7 @@ def new_figure(
         layout.titles[panel] = set_title(panel, "")
         if panels > 1:
             _letter(panel, layout.titles[panel], k)
-    if heading:
+    if heading and heading != Problem.name:  # The name of a problem that was given none.
         layout.headings.append(figure.suptitle(plain(heading), fontsize=TYPE))
     return figure, axes[:panels]
 

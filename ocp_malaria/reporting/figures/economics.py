@@ -89,10 +89,11 @@ def _cloud(result: "Uncertainty", width: Width) -> Figure:
     names = [name for name in result.costs if name in best.nlargest(len(PALETTE))]
     dots: dict[str, Any] = {"alpha": 0.4, "ms": 2.5} if len(result.samples) > _FEW_DOTS else {"alpha": 0.7, "ms": 4}
     means = []
-    for colour, marker, name in zip(PALETTE, MARKERS, names):
+    sizes = np.linspace(min(5 + 2 * len(names), 15), 5, len(names))  # Each mean is smaller than those under it.
+    for colour, marker, name, size in zip(PALETTE, MARKERS, names, sizes):
         effects, costs = result.effects[name], result.costs[name]
         panel.plot(effects[:_MOST_DOTS], costs[:_MOST_DOTS], marker, color=colour, mew=0, **dots)
-        means += panel.plot(effects.mean(), costs.mean(), marker, color=colour, mec="black", ms=7, zorder=3)
+        means += panel.plot(effects.mean(), costs.mean(), marker, color=colour, mec="black", ms=size, zorder=3)
     hidden = f"; {len(best) - len(names)} not shown" if len(names) < len(best) else ""
     add_key(figure, means, [plain(shortened(name)) for name in names], f"Outlined: each strategy's mean{hidden}")
     plane_axes(panel, result.study)

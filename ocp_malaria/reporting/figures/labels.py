@@ -18,6 +18,7 @@ from .layout import POINTS, text_width
 _GAPS = (1.5, 5, 10, 17, 26)  # Between a marker and its name. From the third on, a line joins them.
 _JOINED = 8
 _CLEARER = 4  # Any other point is at least this much further from a name than its own.
+_PLAINLY = 16  # And a place where it is this much further is taken first.
 _HEIGHT = 1.1 * SMALL_TYPE
 _PAD, _APART = 1.0, 2.5  # From a line, and from another name.
 _DIRECTIONS = np.radians([135, 315, 180, 0, 90, 270, 45, 225, 157, 337, 113, 293, 23, 203, 67, 247])
@@ -54,11 +55,16 @@ def placed(panel: Axes, labels: Sequence[Label], lines: Sequence[Array], strict:
             and not any(path.intersects_bbox(box.padded(_PAD), filled=False) for path in paths)
         )
 
-    options = {
-        k: [box for gap, box in _around(spots[k], each) if clear(k, box, gap > _JOINED)]
-        for k, each in enumerate(labels)
-        if each.text
-    }
+    def ranked(k: int) -> list[Bbox]:
+        def rank(place: tuple[float, Bbox]) -> tuple[float, float]:
+            gap, box = place
+            distances = np.hypot(*(spots - np.clip(spots, box.min, box.max)).T)
+            lead = np.delete(distances, k).min(initial=np.inf) - distances[k]
+            return max(gap, _JOINED), -min(lead, _PLAINLY)
+
+        return [box for gap, box in sorted(_around(spots[k], labels[k]), key=rank) if clear(k, box, gap > _JOINED)]
+
+    options = {k: ranked(k) for k, each in enumerate(labels) if each.text}
     boxes: dict[int, Bbox] = {}
     leaders: list[Path] = []
     for k in sorted(options, key=lambda k: len(options[k])):  # The one with least room chooses first.

@@ -69,7 +69,7 @@ def _drawn(
         plane_axes(panel, study)
     for panel, box in zip(axes[1:], crowds):
         panel.set(xlim=box.intervalx, ylim=box.intervaly)
-        set_title(panel, "A closer look at points that touch in (a)")
+        set_title(panel, "A closer look")
     handles, labels = axes[0].get_legend_handles_labels()
     numbered = [Line2D([], [], linestyle="") for _ in key]
     add_key(figure, [*handles, *numbered], [*labels, *(f"{number}: {name}" for number, name in key.items())])
