@@ -3,6 +3,8 @@
 import errno
 import io
 import os
+import runpy
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -160,3 +162,19 @@ def test_a_module_whose_encoding_is_not_stated_gets_the_cure(encoding, folder):
     (folder / "saved.py").write_bytes(MODULE.encode(encoding, "replace"))
     with pytest.raises(InputError, match="as UTF-8"):
         load_problem("saved.py")
+
+
+@pytest.mark.parametrize(("task", "module"), [("run", "ocp_malaria"), ("test", "pytest")])
+def test_the_readme_s_two_commands_need_neither_make_nor_a_bin_folder(task, module, folder, monkeypatch):
+    root, commands = Path(__file__).parent.parent, []
+    assert f"\npython tasks.py {task} " in (root / "README.md").read_text(encoding="utf-8")
+    for name in ("tasks.py", "setup.cfg", "pyproject.toml"):
+        shutil.copy(root / name, folder)
+    (folder / ".venv").mkdir()
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(subprocess, "call", lambda command, **_: commands.append(command[:3]) or 0)
+        tasks = runpy.run_path("tasks.py")
+        assert tasks["main"](task) == tasks["main"](task) == 0
+    python = folder / ".venv/Scripts/python.exe"
+    assert commands == [[sys.executable, "-m", "venv"], [python, "-m", "pip"], *[[python, "-m", module]] * 2]

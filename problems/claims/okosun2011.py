@@ -60,7 +60,7 @@ def _thresholds() -> Part:
          "R at the fold": each.critical_r0}
         for panel, each in diagrams.items()
     ]  # fmt: skip
-    titles = {"({}) rho = {rho}, u2 = {u2}".format(panel, **PANELS[panel]): each for panel, each in diagrams.items()}
+    titles = {"rho = {rho}, u2 = {u2}".format(**PANELS[panel]): each for panel, each in diagrams.items()}
     return Part(
         "Thresholds",
         "The controls are held at the levels in Figure 2's caption, and Lambda_v moves R. The caption does not say "

@@ -52,3 +52,8 @@ def test_an_installed_copy_works(form, built, tmp_path):
         name, *arguments = line.split()
         run(command, name, "model.py", *arguments, "--out", name, cwd=tmp_path)
         assert words in (tmp_path / name / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_clone_sets_itself_up_and_runs(built):
+    assert "casadi" in run(sys.executable, "tasks.py", "run", cwd=built / "source")
+    assert "passed" in run(sys.executable, "tasks.py", "test", "tests/test_problem.py", cwd=built / "source")
