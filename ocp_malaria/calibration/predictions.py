@@ -19,6 +19,7 @@ from .sensitivities import Sensitivities
 
 # A period's totals are read this share of the data's span early, so that a pulse counts in the period that it opens.
 _EARLY = 1e-11
+_STIFF = 20_000  # The fastest rate times the data's span. Past it, explicit steps cost more than an implicit run each.
 _MOST_NUMBERS = 2**22  # That one call of the batch engine returns.
 
 
@@ -39,6 +40,8 @@ class Predictor:
             self._slopes.append(ca.Function("observed", inputs, [ca.densify(each) for each in (value, *slopes)]))
         start = model.column([sp.S(value) for value in history.problem.states.values()])
         self._start = ca.Function("start", [model.p], [ca.densify(start)])
+        rates = ca.jacobian(model.column(form.rates), model.x)
+        self._jacobian = ca.Function("jacobian", [model.t, model.x, model.p], [ca.vec(ca.densify(rates))])
         marks = [self._marks(each) for each in self.columns]
         self.times = np.unique(np.concatenate(marks, axis=None))
         self._places = [np.searchsorted(self.times, each) for each in marks]
@@ -79,7 +82,9 @@ class Predictor:
 
     def _means(self, values: Array, accuracy: float) -> list[Array]:
         parameters, result = self._parameters(values), []
-        if self.sensitivities.stiff:  # The batch engine would start its implicit integrator afresh at every row.
+        if self._is_stiff(
+            np.median(parameters, axis=0)
+        ):  # The batch engine would start its implicit integrator afresh at every row.
             course = np.concatenate([self._alone(row, np.empty(0)) for row in parameters], axis=-1)
         else:
             course = np.moveaxis(self._courses(parameters, self.times, accuracy), 0, -1)
@@ -89,6 +94,12 @@ class Predictor:
                 function(mean, np.array([[time]]), row, parameters.T)
             result.append(means[:, 0].T)
         return result
+
+    def _is_stiff(self, parameters: Array) -> bool:
+        n = len(self.given.start)
+        (rows,) = evaluate(self._jacobian, self.times, self._alone(parameters, np.empty(0))[:, :n, 0], parameters)
+        jacobians = np.nan_to_num(rows, posinf=0, neginf=0).reshape(-1, n, n)
+        return bool(np.median(abs(np.linalg.eigvals(jacobians)).max(axis=1)) * self.end > _STIFF)
 
     def last_states(self, values: Array) -> Array:
         """At the end of the data, before any pulse then."""
