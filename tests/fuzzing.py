@@ -64,6 +64,10 @@ TABLES = {
         "quarter,cases\n2015 Q4,1\n2016 Q1,2\n",
         "start,end,cases\n2015-01-01,2015-01-10,1\n2015-01-11,2015-01-31,2\n",
         "month,cases\n1,5\n2,6\n3,7\n",
+        "time cases\n2015.0 1\n2015.083 2\n2015.167 3\n",
+        '"month"\t"cases"\n"1"\t2015.09\t1\n"2"\t2015.10\t2\n',
+        "period,cases\nJanuary - March 2016,1\nApril - June 2016,2\n",
+        "week,cases\n2016-01-04/2016-01-10,1\n2016-01-11/2016-01-17,2\n",
         "day,cases\n7,5\n14,6\n21,7\n",
     ],
 }

@@ -53,11 +53,15 @@ def assert_the_four_months(dated):
         ("date", "2015-11-01T00:00:00Z|2015-12-01 00:00|1st January 2016|Monday February 1 2016"),
         ("date", "42309|42339|42370|42401"),
         ("report_date", "20151101|20151201|20160101|20160201"),
+        ("month", "2015.11|2015.12|2016.01|2016.02"),
+        ("time", "2015.833|2015.917|2016|2016.083"),
+        ("year", "2015.88|2015.96|2016.04|2016.12"),
         ("", "2015-11|2015-12|2016-01|2016-02"),
         ("year,month", "2015,11|2015,12|2016,1|2016,2"),
         ("Año,Mes", "2015,noviembre|,diciembre|2016,enero|,febrero"),
         ("year,month,day", "2015,11,1|2015,12,1|2016,1,1|2016,2,1"),
         ("from,to", "2015-11-01,2015-11-30|2015-12-01,2015-12-31|2016-01-01,2016-01-31|2016-02-01,2016-02-29"),
+        ("a_start_date,a_end_date", "1/11/15,30/11/15|1/12/15,31/12/15|1/1/16,31/1/16|1/2/16,29/2/16"),
         ("start,end", "2015-11-01,2015-12-01|2015-12-01,2016-01-01|2016-01-01,2016-02-01|2016-02-01,2016-03-01"),
     ],
 )
@@ -70,6 +74,32 @@ def test_a_title_a_total_a_footnote_and_another_encoding_change_nothing(read):
     assert_the_four_months(
         read(f"Paludisme à Cayenne\n\n{body}\nTotal;55\nDonnées du ministère de la santé\n", "cp1252")
     )
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ","])
+def test_the_row_names_that_r_writes_do_not_move_the_columns(read, separator):
+    rows = [('"week"', '"cases"'), *((f'"{k}"', k, count) for k, count in enumerate(COUNTS, 1))]
+    assert read("\n".join(separator.join(map(str, row)) for row in rows)).values["cases"].tolist() == COUNTS
+
+
+def test_spaces_part_the_columns_only_if_they_do_so_in_every_row(read):
+    assert_the_four_months(read(table("  month", "2015-11|2015-12|2016-01|2016-02", "   ")))
+    with pytest.raises(InputError):
+        read(table("month", "Nov 2015|Dec 2015|Jan 2016|Feb 2016", " "))
+
+
+def test_a_cell_may_name_both_ends_of_its_period(read):
+    assert periods(read(table("period", "January - March 2016|April - June 2016"))) == [[0, 91], [91, 182]]
+    assert periods(read(table("period", "Week 1 2016-01-04 - 2016-01-10"))) == [[0, 7]]
+
+
+def test_decimal_years_may_end_their_months(read):
+    assert_the_four_months(read(table("time", "2015.917|2016|2016.083|2016.167"), periods="end"))
+
+
+def test_months_that_are_reported_only_in_season_keep_their_lengths(read):
+    dated = read(table("date", "2015-01-01|2015-02-01|2016-01-01|2016-02-01"))
+    assert periods(dated) == [[0, 31], [31, 59], [365, 396], [396, 425]]
 
 
 def test_workbooks_and_frames(tmp_path):
@@ -94,6 +124,9 @@ def test_workbooks_and_frames(tmp_path):
         # The CDC's calendar has a 53rd week in 2014, which ended on 3 January 2015. ISO's has none.
         ("year,week", "2014,52|2014,53|2015,1|2015,2", {}, "2014-12-21"),
         ("year,epi_week", "2015,1|2015,2|2015,3|2015,4", {}, "2015-01-04"),
+        ("year_week", "2015-01|2015-02|2015-03|2015-04", {}, "2014-12-29"),
+        ("date", "2015-W01-1|2015-W02-1|2015-W03-1|2015-W04-1", {}, "2014-12-29"),
+        ("week", "|".join(map(str, pd.period_range("2015-01-05", periods=4, freq="W"))), {}, "2015-01-05"),
         ("epiweek", "201501|201502|201503|201504", {}, "2015-01-04"),
         ("year,epi_week", "2015,W1|2015,W2|2015,W3|2015,W4", {"dates": "iso-weeks"}, "2014-12-29"),
         ("week ending", "2015-01-10|2015-01-17|2015-01-24|2015-01-31", {}, "2015-01-04"),
@@ -145,6 +178,11 @@ def test_an_ambiguous_date_is_named_and_an_option_settles_it(read):
         ),
         (table("date", "07-Jan|14-Jan|21-Jan|04-Feb"), "a day with no year"),
         (table("date", "2015-01||2015-03|2015-04"), "row 3: the date is empty"),
+        (table("month", "Jan|Feb"), "row 2: the month 'Jan' has no year"),
+        (table("week", "51|52|1|2"), "row 4: the count of weeks starts again"),
+        (table("year,week", "2016,52|2016,53"), "row 3: the year 2016 has no week 53"),
+        (table("year", "2009/10|2010/11"), "row 2: '2009/10' lies in two years"),
+        (table("timestamp", "1420070400|1422748800"), "row 2: cannot read '1420070400' as a date"),
         ("month,casos\n2015-01,3\n", "unknown column 'cases' in .*; did you mean 'casos'"),
         ("month,cases\n2015-01,<5\n", "row 2: the column cases '<5' is not a finite number"),
         ("rain,cases\n3,4\n", "needs a column of times"),

@@ -78,8 +78,13 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
         return
     text, encoding = _decoded(path, data)
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)  # Excel's own hint.
-    for delimiter in declared[1] if declared else [each for each in _DELIMITERS if each in text] or ";":  # One column.
+    delimiters = declared[1] if declared else [each for each in _DELIMITERS if each in text]
+    for delimiter in delimiters or ";":  # One column.
         yield _split(path, text, delimiter, encoding)
+    if not delimiters:  # Spaces also stand inside cells, so they part the columns only if every row has as many.
+        spaced = _split(path, re.sub(r"(?m)^ +|(?<! ) +(?=\r?$)", "", text), " ", encoding)
+        if len({len(cells) for _, cells in spaced.rows}) == 1 and len(spaced.rows[0][1]) > 1:
+            yield spaced
 
 
 def tidy(cell: Any) -> Any:
@@ -119,7 +124,17 @@ def _split(path: Path, text: str, delimiter: str, encoding: str) -> Sheet:
         except csv.Error as error:
             faults.append(f"{path}, row {line}: cannot split the row ({error}); check its quotation marks")
 
-    return Sheet(str(path), _kept(path, records()), delimiter, encoding, "".join(faults))
+    rows = _kept(path, records())
+    if len(rows) > 1 and re.match(rf'.*\n"[^"\n]*"{re.escape(delimiter)}', text):
+        rows = _with_row_names(rows)
+    return Sheet(str(path), rows, delimiter, encoding, "".join(faults))
+
+
+def _with_row_names(rows: tuple[Row, ...]) -> tuple[Row, ...]:
+    """R's write.table starts each row with its number in quotes, and gives that column no header."""
+    (number, header), *below = rows
+    numbered = all(len(cells) == len(header) + 1 and cells[0].isdecimal() and cells[-1] for _, cells in below)
+    return ((number, ("", *header)), *below) if numbered else rows
 
 
 def _worksheets(path: Path, data: bytes) -> list[Sheet]:

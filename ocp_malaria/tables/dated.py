@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, unknown
-from .dates import MONTHS_IN, ORDERS, WEEKS, Span, month_step, months_later, read_dates
+from .dates import MONTHS_IN, ORDERS, WEEKS, Cells, Span, month_step, months_later, read_dates, split_ranges
 from .layout import Table
 from .numerals import looks_numeric, read_numbers
+from .shorthand import spelt_out
 from .time_columns import EPI, find_times, time_cells
 
 Array = NDArray[np.float64]
@@ -85,18 +86,19 @@ def read_dated(
     header = " ".join(str(table.header[table.columns[role]]) for role in roles).casefold()
     if periods is None and roles != ("start", "end") and re.search(r"(?<![a-z])(week)?(end|fin\b)", header):
         periods = "end"
-    cells = time_cells(table, roles)
+    cells = spelt_out(place, time_cells(table, roles), header, periods)
     if _are_plain_numbers(cells, roles):
         first, unit = None, next((name for name in _DAYS if re.search(rf"\b{name}s?\b", header.replace("_", " "))), "")
         unit = unit or next((role for role in roles if role in _DAYS), "")
         at, *last = map(np.array, table.numbers(*roles).values())
         spans = (at, _exclusive(at, last[0])) if last else None
+        falls = np.flatnonzero(np.diff(at) < 0)
+        if unit in ("week", "month", "quarter") and len(falls) == 1 and len(at) > 2 and at[-1] < at[0]:
+            raise table.error(rows[falls[0] + 1], f"the count of {unit}s starts again; add a column 'year'")
     else:
         epi = bool(re.search(rf"{EPI}|\b(se|ew|semana)\b", header))
-        if roles == ("week",):  # Here 201503 and 2015-03 are weeks, and not months.
-            cells = [(row, re.sub(r"^(\d{4})\W?(\d\d?)$", r"\1 W\2", str(cell))) for row, cell in cells]
-        named = read_dates(place, cells, dates, epi)
-        lasts = read_dates(place, table.cells("end"), dates, epi) if roles == ("start", "end") else None
+        both = (cells, table.cells("end")) if roles == ("start", "end") else split_ranges(cells)
+        named, lasts = (read_dates(place, each, dates, epi) if each else [] for each in both or (cells, []))
         first, unit = datetime.date.min, ""
         at, spans = _days([each.first for each in named]), _calendar_periods(named, lasts, periods)
     order = np.argsort(at, kind="stable")
@@ -121,12 +123,12 @@ def read_dated(
     return Dated(place, tuple(rows), values, first, unit, marks, why)
 
 
-def _are_plain_numbers(cells: Sequence[tuple[int, Any]], roles: tuple[str, ...]) -> bool:
+def _are_plain_numbers(cells: Cells, roles: tuple[str, ...]) -> bool:
     """Whether the times are on the model's own clock. 2015 as a year, 201504 and a spreadsheet's 42095 are dates."""
     if len(roles) > 1 and roles != ("start", "end"):
         return False
-    digits = "4,8" if roles[0] in ("year", "date") else "6,8" if roles[0] in ("time", "day") else "5,8"
-    dated = re.compile(rf"\d{{{digits}}}(\.0)?|\d{{4}}/\d+|\d+/\d{{4}}|\d+/\d\d")
+    fewest = 4 if roles[0] in ("year", "date") else 6 if roles[0] in ("time", "day") else 5
+    dated = re.compile(rf"\d{{{fewest},}}(\.0)?|\d{{4}}/\d+|\d+/\d{{4}}|\d+/\d\d")
     return all(looks_numeric(cell) or cell == "" for _, cell in cells) and not dated.fullmatch(str(cells[0][1]))
 
 
@@ -134,7 +136,7 @@ def _days(dates: Sequence[datetime.date]) -> Array:
     return np.array([date.toordinal() for date in dates], dtype=float)
 
 
-def _calendar_periods(named: list[Span], lasts: list[Span] | None, periods: str | None) -> tuple[Array, Array] | None:
+def _calendar_periods(named: list[Span], lasts: list[Span], periods: str | None) -> tuple[Array, Array] | None:
     """The periods, if the cells name them or are a whole number of months apart."""
     days = [each.first for each in named]
     if lasts:
@@ -143,7 +145,7 @@ def _calendar_periods(named: list[Span], lasts: list[Span] | None, periods: str 
         return starts, ends - shared.any()
     if any(each.unit != "day" for each in named):
         return _days(days), _days([each.after for each in named])
-    if not (months := month_step(days)):
+    if not (months := month_step(days, filled=0)):
         return None
     if all(each.after.day == 1 for each in named) or periods == "end":
         ends = [each.after if each.after.day == 1 else each.first for each in named]

@@ -12,6 +12,8 @@ import pandas as pd
 
 from ..errors import InputError
 
+Cells = Sequence[tuple[int, Any]]  # A column: each row's number, and its cell.
+
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEKS = {"iso-weeks": "ISO weeks, from Monday", "cdc-weeks": "epidemiological weeks, from Sunday"}
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
@@ -30,6 +32,10 @@ _WORDS = {
     "e": re.compile("ew|se|epiweek"),
     "q": re.compile("q|t"),
 }
+# A period with both its ends: pandas writes 2016-01-04/2016-01-10, and DHIS2 January - March 2016.
+_RANGE = re.compile(
+    r"(?:.* )?(\d{4}-\d\d-\d\d) ?(?:[-–/]|to) ?(\d{4}-\d\d-\d\d)|(.*\d{4}|[^\W\d]+)(?: [-–] |–| to )(.*\D(\d{4}))"
+)
 _YEARS = range(1800, 2200)
 _CENTURY_TURNS = 69  # POSIX: 69 is 1969, and 68 is 2068.
 _SERIALS = range(10_000, 80_000)  # A spreadsheet's count of days, from 1927 to 2119.
@@ -43,6 +49,9 @@ class Span:
 
     first: datetime.date
     unit: str = "day"
+
+    def __str__(self) -> str:
+        return str(self.first)
 
     @property
     def after(self) -> datetime.date:
@@ -59,23 +68,23 @@ def month_number(date: datetime.date) -> int:
     return 12 * date.year + date.month - 1
 
 
-def step_of(numbers: Sequence[int]) -> int:
-    """The commonest gap between these, if every gap is a multiple of it and at least half the places are filled."""
+def step_of(numbers: Sequence[int], filled: float = 0.5) -> int:
+    """The commonest gap between these, if every gap is a multiple of it and this share of the places is filled."""
     ordered = sorted(set(numbers))
     gaps = [b - a for a, b in zip(ordered, ordered[1:])]
     step = min(gaps, default=0)
     counts = Counter(gaps)
     even = step and counts[step] == max(counts.values()) and not any(gap % step for gap in gaps)
-    return step if even and sum(gaps) <= 2 * step * len(gaps) else 0
+    return step if even and filled * sum(gaps) <= step * len(gaps) else 0
 
 
-def month_step(days: Sequence[datetime.date]) -> int:
+def month_step(days: Sequence[datetime.date], filled: float = 0.5) -> int:
     """The months between dates that all have one day of the month, or all end theirs."""
     alike = len({day.day for day in days}) == 1 or all(Span(day).after.day == 1 for day in days)
-    return step_of([month_number(day) for day in days]) if alike else 0
+    return step_of([month_number(day) for day in days], filled) if alike else 0
 
 
-def read_dates(place: str, cells: Sequence[tuple[int, Any]], told: str | None = None, epi: bool = False) -> list[Span]:
+def read_dates(place: str, cells: Cells, told: str | None = None, epi: bool = False) -> list[Span]:
     """A column of (row, cell). Its other cells, or else an even spacing, say what 03/04/2015 means.
 
     `told` is a key of `ORDERS` or `WEEKS`. Weeks are ISO's unless `epi`, their spelling or a 53rd week says otherwise.
@@ -85,8 +94,7 @@ def read_dates(place: str, cells: Sequence[tuple[int, Any]], told: str | None = 
     ways = [told] if told in known else list(known) or [""]
     for row, cell in cells:
         if not readings[row]:
-            cause = f"cannot read {str(cell)[:_LONGEST]!r} as a date" if cell != "" else "the date is empty"
-            raise InputError(f"{place}, row {row}: {cause}; write it like 2015-04-03, 2015-04 or 2015-W14")
+            raise InputError(f"{place}, row {row}: {_why_not(cell)}")
         left = [way for way in ways if way in readings[row] or "" in readings[row]]
         if not left:
             meant = " or ".join((ORDERS | WEEKS)[way] for way in ways)
@@ -111,6 +119,28 @@ def read_dates(place: str, cells: Sequence[tuple[int, Any]], told: str | None = 
     return likely[0]
 
 
+def split_ranges(cells: Cells) -> tuple[Cells, Cells] | None:
+    """The first and the last part of each period, if every cell names both."""
+    firsts, lasts = [], []
+    for row, cell in cells:
+        if not (match := _RANGE.fullmatch(str(cell)[:_LONGEST])):
+            return None
+        first, last = match[1] or match[3], match[2] or match[4]
+        firsts.append((row, f"{first} {match[5]}" if first.isalpha() else first))
+        lasts.append((row, last))
+    return firsts, lasts
+
+
+def _why_not(cell: Any) -> str:
+    shape, numbers = _tokens(cell)
+    if shape == "M":
+        return f"the month {cell!r} has no year; add a column 'year'"
+    if shape == "Ywn":
+        return f"the year {numbers[0]} has no week {numbers[1]}; give the date on which each week starts"
+    cause = f"cannot read {str(cell)[:_LONGEST]!r} as a date" if cell != "" else "the date is empty"
+    return f"{cause}; write it like 2015-04-03, 2015-04 or 2015-W14"
+
+
 def _evenly_spaced(spans: Sequence[Span]) -> bool:
     days = [each.first for each in spans]
     months = month_step(days)
@@ -119,6 +149,8 @@ def _evenly_spaced(spans: Sequence[Span]) -> bool:
 
 def _readings(cell: Any, epi: bool) -> dict[str, Span]:
     """What the cell means under each convention that it fits, the likelier first. The key "" is for any."""
+    if isinstance(cell, Span):
+        return {"": cell}
     if isinstance(cell, pd.Period):
         unit = {"W": "week", "M": "month", "Q": "quarter", "Y": "year", "A": "year"}.get(cell.freqstr[0], "day")
         return {"": Span(cell.start_time.date(), unit)}
@@ -140,6 +172,7 @@ def _tokens(cell: Any) -> tuple[str, list[int]]:
     text = _CLOCK.sub("", "".join(each for each in text if not unicodedata.combining(each)))
     text = re.sub(r"^(\d{4,})\.0$", r"\1", text)
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1 \2 \3", text)
+    text = re.sub(r"^(\d{4}-w\d\d)-1$", r"\1", text)  # ISO's name for a week's Monday.
     text = re.sub(r"[年月日]", " ", text)
     shape, numbers = "", []
     for word in re.findall(r"\d+|[^\W\d_]+", text):

@@ -13,8 +13,8 @@ from .numerals import looks_numeric
 EPI = "epi(demiological|demiologique|demiologica)?|mmwr|cdc"
 _WEEK = f"(iso|{EPI})?(week|wk|semaine|semana|minggu)({EPI})?(no|num|number|ofyear)?|se|ew"
 _TIMES: Headers = {
-    "start": ("(period|week|date)?(start|begin|beginning|from|debut|inicio)(date)?",),
-    "end": ("(period|week|date)?(end|to|fin)(date)?",),
+    "start": ("(period|week|date)?(start|begin|beginning|from|debut|inicio)(date)?", ".+startdate"),
+    "end": ("(period|week|date)?(end|to|fin)(date)?", ".+enddate"),
     "date": (
         "dates?|fecha|datum|tanggal",
         "year(month|week|quarter)|(month|week)year|period[eo]?(name|id)?|data|datetime|timestamp|ds",
@@ -87,10 +87,16 @@ def time_cells(table: Table, roles: tuple[str, ...]) -> list[tuple[int, Any]]:
     cells, year = [], ""
     for (row, stated), *others in zip(*map(table.cells, roles)):
         year = stated if stated != "" else year
-        parts = [re.sub(r"\.0$", "", str(cell)) for cell in (year, *(cell for _, cell in others))]
+        parts = [_whole(cell) for cell in (year, *(cell for _, cell in others))]
         if re.search(r"\d{4}", parts[-1]) or not parts[-1]:
             cells.append((row, others[-1][1]))
         else:
-            parts[-1] = parts[-1] if roles[-1] == "month" else re.sub(r"^\D+", "", parts[-1])
+            parts[-1] = parts[-1] if roles[-1] == "month" else re.sub(r"^\D+(?=\d+$)", "", parts[-1])
             cells.append((row, _SPELLINGS[roles].format(*parts)))
     return cells
+
+
+def _whole(cell: Any) -> str:
+    """2015.0 and 2.015E+03 are 2015."""
+    text = str(cell)
+    return f"{float(text):g}" if re.fullmatch(r"\d+\.0+|\d(\.\d+)?[eE]\+?\d+", text) else text
