@@ -1,5 +1,6 @@
 """Interpolation nodes on [0, 1], and curves made of one polynomial an interval."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -28,6 +29,11 @@ class Nodes:
     @cached_property
     def to_coefficients(self) -> Array:
         return np.linalg.inv(basis(self.points, len(self.points) - 1))
+
+    @cached_property
+    def to_bernstein(self) -> Array:
+        points, powers = self.points[:, None], np.arange(len(self.points))
+        return np.linalg.inv([math.comb(powers[-1], k) for k in powers] * points**powers * (1 - points) ** powers[::-1])
 
     @cached_property
     def derivative(self) -> Array:

@@ -81,6 +81,17 @@ class Mesh:
         result[:-1, -1] |= self.held[1:] & ~system.model.mixed & np.isin(self.edges[1:-1], self.switches)[:, None]
         return result
 
+    def hull(self, system: System) -> Array:
+        """By interval, row, node and path constraint: the sums of a constraint's values that are kept within it.
+
+        As a rule they are the values themselves. But a spline that smooths over a jump would break the constraint
+        between nodes, so there they are its Bernstein coefficients, which bound it on the whole interval.
+        """
+        plain, hull = np.eye(self.degree)[..., None], radau(self.degree).to_bernstein[..., None]
+        bounded = np.tile(self.unread & ~system.path_equalities, (len(self.shapes), 1))
+        bounded[0] &= system.model.mixed  # No control moves the initial state.
+        return np.where(bounded[:, None, None], hull, plain)
+
     def repeats(self, system: System) -> Array:
         """Likewise, where an equality such as u1 + u2 = 1 says nothing new, as its controls have not moved."""
         bearing, ends = system.model.bearing.T, np.isin(self.edges[1:], system.periods)[:, None]

@@ -66,7 +66,8 @@ def _matrix(shape: tuple[int, int], *parts: tuple[Any, Any, Any]) -> sparse.csc_
     rows, columns, values = (
         np.concatenate([each.ravel() for each in column]) for column in zip(*(np.broadcast_arrays(*p) for p in parts))
     )
-    return sparse.csc_array((values, (rows, columns)), shape=shape)
+    used = values != 0
+    return sparse.csc_array((values[used], (rows[used], columns[used])), shape=shape)
 
 
 def _constant(matrix: sparse.csc_array) -> ca.MX:
@@ -86,7 +87,7 @@ class Program:
         self.u_scale = self.controls.means(np.broadcast_to(sizes.controls, stage.guess.u.shape))
         self.scale = np.concatenate([self.x_scale.ravel(), self.u_scale, self.timing.sizes])
         self.cuts = np.cumsum([self.x_scale.size, len(self.u_scale)])
-        self.weight = OBJECTIVE_SIZE / sizes.cost
+        self.weight, self.hull = OBJECTIVE_SIZE / sizes.cost, mesh.hull(system)
         jumps, last = system.jumps_on(mesh.edges), len(mesh.shapes)
         self.boundaries = np.array(sorted({*jumps, last}))  # The edges with a block of their own.
         self.blocks = [_boundary(system.model, jumps.get(edge, ()), edge == last) for edge in self.boundaries.tolist()]
@@ -144,7 +145,7 @@ class Program:
             (0, end, self.weight),
             (1 + x, outputs[..., :n], -1 / scale),
             (1 + x[leaving], leaps, slope[:, :1] / scale[leaving]),
-            (path, outputs[..., n + 1 :], 1 / sizes.path),
+            (path[:, :, None], outputs[:, None, :, n + 1 :], self.hull / sizes.path),
             (terminal, end + 1 + np.arange(terminal.size), 1 / sizes.terminal),
         )
         return linear, constant, gather
@@ -211,9 +212,10 @@ class Program:
         start["p"] = system.parameters[: system.model.given.numel()]
         if self.stage.warm:
             known = (guess.costates, guess.density, guess.multipliers)
-            start["lam_g0"] = np.concatenate(
-                [(a * b).ravel() for a, b in zip(known, self._multiplier_scales(guess.weights))]
-            )
+            parts = [a * b for a, b in zip(known, self._multiplier_scales(guess.weights))]
+            if guess.density.size:
+                parts[1] = np.einsum("kpji,kjp->kip", np.linalg.inv(np.moveaxis(self.hull, -1, 1)), parts[1])
+            start["lam_g0"] = np.concatenate([each.ravel() for each in parts])
             slope = system(system.model.control_terms, guess.times, guess.x, guess.u, guess.costates, guess.density)[1]
             pressure = self.controls.gather(np.nan_to_num(guess.weights[..., None] * slope))
             start["lam_x0"] = np.zeros(len(unknowns))
@@ -226,6 +228,7 @@ class Program:
         edges = self.timing(times)
         scales = self._multiplier_scales(radau(guess.degree).quadrature(edges))
         parts = np.split(multipliers, np.cumsum([each.size for each in scales[:-1]]))
+        parts[1] = np.einsum("kijp,kip->kjp", self.hull, parts[1].reshape(guess.density.shape))
         costates, density, terminal = (part.reshape(scale.shape) / scale for part, scale in zip(parts, scales))
         x, u = x.reshape(guess.x.shape), self.controls(u).reshape(guess.u.shape)
         found = Trajectory(edges, self.system.start, x, u, costates, density, terminal, objective / self.weight)

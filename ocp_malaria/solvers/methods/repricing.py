@@ -25,7 +25,7 @@ _TOLERANCE = 1e-9
 def repriced(system: System, stage: Stage, found: Trajectory, linear: Array) -> Trajectory:
     """With the costates and multipliers of that program, or as it is if the program fails."""
     mesh = stage.mesh.moved_to(found.edges)
-    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes))
+    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes), unread=False)
     program = Program(system, replace(stage, mesh=mesh, guess=found, distance=None))
     functions, start = program.functions()[1], program.start()
     here = start["x0"]
@@ -47,7 +47,7 @@ def repriced(system: System, stage: Stage, found: Trajectory, linear: Array) -> 
         slopes[equal],
         np.zeros(equal.sum()),
         np.column_stack([np.maximum(start["lbx"] - here, -reach), np.minimum(start["ubx"] - here, reach)]),
-        method="highs-ds",
+        method=__import__("os").environ.get("LP", "highs-ds"),
         options={
             "time_limit": system.seconds_left(),
             "dual_feasibility_tolerance": _TOLERANCE,
