@@ -47,7 +47,7 @@ def repriced(system: System, stage: Stage, found: Trajectory, linear: Array) -> 
         slopes[equal],
         np.zeros(equal.sum()),
         np.column_stack([np.maximum(start["lbx"] - here, -reach), np.minimum(start["ubx"] - here, reach)]),
-        method=__import__("os").environ.get("LP", "highs-ds"),
+        method="highs-ipm",
         options={
             "time_limit": system.seconds_left(),
             "dual_feasibility_tolerance": _TOLERANCE,
