@@ -18,6 +18,7 @@ from ocp_malaria.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = {str(page.relative_to(ROOT)): page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+QUICK = {"README.md", "docs/own-model.md", "docs/cautions.md", "docs/python.md"}  # The other pages are slow tests.
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 
@@ -32,7 +33,9 @@ def run_command(line):
 
 
 @pytest.mark.filterwarnings("error::ocp_malaria.ModelWarning")
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in PAGES]
+)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = PAGES[name].read_text(encoding="utf-8"), {"__name__": "__main__"}
@@ -50,11 +53,29 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
                     run_command(line)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    """Each link's file and heading."""
+    found = re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", re.sub(r"`[^`]*`", "", prose(page)))
+    return [((page.parent / target).resolve() if target else page, anchor) for target, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_the_links_lead_somewhere(name):
-    prose = BLOCK.sub("", PAGES[name].read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", re.sub(r"`[^`]*`", "", prose))
-    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+    broken = [(file.name, at) for file, at in links(PAGES[name]) if not file.exists() or at and at not in anchors(file)]
+    assert broken == []
+
+
+def test_the_readme_links_every_page():
+    assert set(ROOT.glob("docs/*.md")) - {file for file, _ in links(PAGES["README.md"])} == set()
 
 
 def test_every_option_is_in_the_reference():

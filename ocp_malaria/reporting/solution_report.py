@@ -154,7 +154,7 @@ def _gain(answer: Answer) -> str:
     cost = solution.outcomes.get("cost", 0)
     if "cost" in problem.outcomes:
         sentences.append(f"It costs {shown(cost)} {problem.labels.get('cost', ('', ''))[1]}".strip() + ".")
-    elif cost:
+    elif cost > 0:  # It is below 0 where the running cost counts infections that the controls prevent.
         sentences.append(f"The controls add {shown(cost)} to the running cost, in the objective's units.")
     digits = objective_digits(solution.tolerance)
     against = f", against {shown(baseline.objective, digits)} without control" if baseline else ""
