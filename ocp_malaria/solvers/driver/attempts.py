@@ -39,6 +39,7 @@ class Driver:
 
     Attributes:
         plans: the controls that the attempts have reached on the problem itself, in case time runs out.
+        hasty: whether they end at the first sign that H is not convex, because the relaxed problem comes next.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Driver:
         self.system, self.method, self.tolerance, self.shortcuts = system, method, tolerance, shortcuts
         self.progress, self.log = progress, log
         self.plans: list[Start] = []
+        self.hasty = False
         self.iterations = self._passes = 0
 
     def refine(self, system: System, starts: Iterable[Start | Trajectory], tolerance: float | None = None) -> Outcome:
@@ -121,12 +123,13 @@ class Driver:
         if len(staging.system.start) > _MANY_STATES:
             return f"descent is quicker than IPOPT on a model of {len(staging.system.start)} states"
         return "descent is quicker than IPOPT from a nearby optimum" * (
-            isinstance(start, Trajectory) and self.shortcuts
+            isinstance(start, Trajectory) and self.shortcuts and staging.system is self.system
         )
 
     def _made(self, attempt: Attempt, tolerance: float) -> Ending:
         method, clock = attempt.staging.method, self.system.clock
-        refinement, error = Refinement(attempt.staging, tolerance, self._report), None
+        own = attempt.staging.system is self.system
+        refinement, error = Refinement(attempt.staging, tolerance, self._report, self.hasty and own), None
         began, iterations = clock.elapsed, method.iterations
         try:
             status = refinement.run(attempt.stage())
@@ -141,7 +144,7 @@ class Driver:
         )
         if refinement.best:
             refinement.best = replace(refinement.best, fallback=attempt.fallback, status=status)
-        if attempt.staging.system is self.system:
+        if own:
             reached = (refinement.best and refinement.best.trajectory, refinement.latest, method.reached)
             self.plans += [Start(each.controls, decisions=each.decisions) for each in reached if each]
         return Ending(status, refinement, error)

@@ -27,7 +27,7 @@ _MOST_PASSES = 25
 _MOST_REJECTIONS = 6  # Certificates that may fail, without the best of them improving, before a start is given up.
 _MOST_IDLE = 5  # Likewise passes in a row that do not halve the estimated error.
 _MOST_RESEEDS = 2  # Moves to the lower minima of H that leave as many others: then the optimum alternates without end.
-_GLARING = 3e-4  # So too if other minima hold this share of the objective in two passes in a row.
+_GLARING = 1e-4  # So too if other minima hold this share of the objective in two passes in a row.
 _MOST_RESCUES = 4  # By descent.
 _LOST = 2.5e-3  # With a larger relative error in the objective, a solution is no guess for the next mesh.
 _LOST_WITH_TARGETS = 11 * _LOST  # There the estimate holds the constraints' errors too, and descent is slow.
@@ -37,6 +37,7 @@ _LOST_WITH_TARGETS = 11 * _LOST  # There the estimate holds the constraints' err
 class _Progress:
     """How the attempt has fared, and so when to give it up."""
 
+    hasty: bool  # Whether one sign that the optimum alternates is enough.
     passes: int = 0
     stalled: bool = False
     unread: bool = False
@@ -58,28 +59,28 @@ class _Progress:
         self.stalled = errors.worst >= self.least_error / 2 and not ready
         self.idle = self.idle + (not stage.mesh.stepped) if self.stalled else 0
         self.least_error = min(self.least_error, errors.worst)
-        self.not_convex = errors.hidden > 1 and not stage.presolving
+        self.not_convex = errors.hidden > 1 and (not stage.presolving or (self.hasty and self.glaring > 0))
         if errors.hidden > 1:
             self.reseeds += errors.hidden > self.least_hidden / 2 and not (stage.presolving or stage.mesh.stepped)
             self.least_hidden = min(self.least_hidden, errors.hidden)
 
     @property
     def spent(self) -> bool:
-        alternating = self.not_convex and max(self.reseeds, self.glaring) >= _MOST_RESEEDS
+        alternating = self.not_convex and max(self.reseeds, self.glaring) >= (1 if self.hasty else _MOST_RESEEDS)
         return alternating or self.passes >= _MOST_PASSES or self.idle >= _MOST_IDLE
 
 
 class Refinement:
     """`best` is the best that has been judged, `stage` the last that was set, and `latest` the last that was solved."""
 
-    def __init__(self, staging: Staging, tolerance: float, report: Callable[[int], None]) -> None:
+    def __init__(self, staging: Staging, tolerance: float, report: Callable[[int], None], hasty: bool = False) -> None:
         """`report` is told the number of intervals before each solve."""
         self.system, self.method, self.staging = staging.system, staging.method, staging
         self.tolerance, self.report = tolerance, report
         self.best: Outcome | None = None
         self.stage: Stage | None = None
         self.latest: Trajectory | None = None
-        self._adaptation, self._progress = Adaptation(self.system, staging.linear), _Progress()
+        self._adaptation, self._progress = Adaptation(self.system, staging.linear), _Progress(hasty)
         self._most_intervals = MOST_INTERVALS + 4 * len(self.system.still_times(self.system.longest))
 
     def run(self, stage: Stage) -> Status:
@@ -121,7 +122,7 @@ class Refinement:
             spent = progress.spent or len(found.x) > self._most_intervals / 2 or self._verified
             stuck = spent or errors.hidden > 1 or (progress.stalled and errors.distance < self.tolerance / 10)
             ready |= exact and mesh.stepped and errors.worst <= 1  # What the estimates missed may have been the arcs.
-            if ready or progress.passes >= _MOST_PASSES or (stuck and not stage.presolving):
+            if ready or progress.passes >= _MOST_PASSES or (stuck and not stage.presolving) or progress.not_convex:
                 progress.rejections += not self._judged(found, stage)
                 if (
                     spent

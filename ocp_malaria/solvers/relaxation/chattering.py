@@ -30,14 +30,11 @@ if TYPE_CHECKING:
 
 _AIM = 3e-4  # The share of the objective that the cells may lose, and then the rounding. No programme could tell it.
 _FEWEST_CELLS, _MOST_CELLS = 20, 100
-_PASSES = (
-    1e-3,
-    1e-4,
-    1e-4,
-)  # Tolerances. Each pass has finer cells, and the values that H shows to be worth mixing in.
+_PASSES = (1e-3, 1e-4, 1e-4)  # Tolerances. Each pass has finer cells, and new values to mix in.
 _MOST_STEPS = 200  # More could hardly be carried out.
 _MOST_HALVINGS = 10
 _SEED = 0.02  # The share with which a new second value starts.
+_WANTED = 0.3  # Likewise where its H is the lower. With a small share, the barrier would push it out of its valley.
 _FAINT = 1e-3  # A mix that gains less than this share of the aim in a cell is replaced by its mean.
 _LASTING = 3  # A mix over fewer cells in a row than this may be only a switch from one value to the other.
 
@@ -67,12 +64,12 @@ def solved(system: System, known: Trajectory, refine: Refine, tolerance: float) 
         return None
     relaxation = _Relaxation(system, groups, sizes, known.horizon)
     blend = _Blend(edges, u, u, np.zeros((len(u), len(groups))))
+    gaps = np.zeros(len(u))
     for rough in _PASSES:
-        relaxed, known, blend = relaxation.solved(known, blend, refine, max(tolerance, rough))
+        relaxed, known, blend = relaxation.solved(known, blend.cut(_parts(gaps)), refine, max(tolerance, rough))
         gaps, blend = relaxation.gaps(known, blend), relaxation.simplified(known, blend)
         if gaps.sum() <= _AIM:
             break
-        blend = blend.cut(_parts(gaps))
 
     edges, steps = relaxation.rounded(known, blend)
     planned = relaxation.on(system, edges)
@@ -124,11 +121,12 @@ class _Relaxation:
     ) -> tuple["Outcome", Trajectory, _Blend]:
         """The optimum on the blend's cells, and the same as a guide for the problem itself and as a blend."""
         seen, m = Landscape.along(self.system, guide, middles(blend.edges), self.sizes), len(self.system.low)
-        seconds = [
-            np.where(share[:, None] > 0, blend.second, seen.rival(blend.first, group)[0])[:, group]
-            for group, share in zip(self.groups, blend.shares.T)
-        ]
-        steps = np.hstack([blend.first, *seconds, blend.shares.clip(_SEED)])
+        seconds, seeds = [], []
+        for group, share in zip(self.groups, blend.shares.T):
+            rival = seen.rival(blend.first, group)[0]
+            seconds.append(np.where(share[:, None] > 0, blend.second, rival)[:, group])
+            seeds.append(np.where(share > 0, share, np.where(seen(rival) < seen(blend.first), _WANTED, 0)).clip(_SEED))
+        steps = np.column_stack([blend.first, *seconds, *seeds])
         mixed = self.on(self.mixed, blend.edges)
         outcome = refine(mixed, [stepped(mixed, guide, steps)], tolerance)
         found = outcome.trajectory
