@@ -1,9 +1,9 @@
 """The order of attempts on one problem. Each ends in a `Status`, which decides what is tried next."""
 
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 
 from ...errors import InfeasibleError, NotApplicableError, SolveError
 from ...simulation.system import System
@@ -12,10 +12,12 @@ from ..mesh.guesses import Start
 from ..methods.descent import Descending
 from ..methods.interface import Method, Stage, UnboundedError
 from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
+from ..smoothing.restatement import start_for
 from . import restating
 from .refining import Refinement
 from .status import Outcome, Status, status_of
 
+_COLD_SWEEPS = 5 * RESCUE_SWEEPS  # On each mesh, when descent goes first with no optimum nearby.
 _MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
 
 
@@ -63,35 +65,28 @@ class Driver:
 
         `system` is the driver's own, or one derived from it.
         """
-        tolerance, starts = tolerance or self.tolerance, iter(starts)
-        first = next(starts)
-        return restating.optimum(
-            system,
-            first,
-            tolerance,
-            self._direct,
-            partial(self._direct, system, chain([first], starts), tolerance),
-            self.log,
-        )
+        direct = partial(self._direct, self.plans if system is self.system else [])
+        return restating.optimum(system, starts, tolerance or self.tolerance, direct, self.log)
 
-    def _direct(self, system: System, starts: Iterable[Start | Trajectory], tolerance: float) -> Outcome:
+    def _direct(
+        self, plans: list[Start], system: System, starts: Iterable[Start | Trajectory], tolerance: float
+    ) -> Outcome:
         attempts, endings = self._attempts(Staging(system, self.method(system), tolerance), starts), []
-        try:
+        with suppress(StopIteration):
             attempt = next(attempts)
             while True:
-                endings.append(self._made(attempt, tolerance))
-                attempt = attempts.send(endings[-1])
-        except StopIteration:
-            return _best(system, endings)
+                endings.append(ending := self._made(attempt, tolerance))
+                plans += [start_for(self.system, each) for each in ending.refinement.reached]
+                attempt = attempts.send(ending)
+        return _best(system, endings)
 
     def _attempts(self, staging: Staging, starts: Iterable[Start | Trajectory]) -> Generator[Attempt, Ending, None]:
         name, seen = staging.method.name, []
         for start in starts:
             ending = None
             if reason := self._shortcut(staging, start):
-                descent = staging.by(
-                    Descending(staging.system, FIRST_SWEEPS if isinstance(start, Trajectory) else 5 * RESCUE_SWEEPS)
-                )
+                sweeps = FIRST_SWEEPS if isinstance(start, Trajectory) else _COLD_SWEEPS
+                descent = staging.by(Descending(staging.system, sweeps))
                 ending = yield Attempt("descent", descent, partial(descent.opening, start), reason)
                 if ending.status is Status.CONVERGED and self.shortcuts:
                     return
@@ -102,12 +97,10 @@ class Driver:
                     # Where a control has next to no effect, or a state falls by many orders, IPOPT can wander near
                     # the optimum for ever. Descent solves the same collocation equations, and cannot leave them.
                     descent = staging.by(Descending(staging.system))
+                    reason = f"{name} stalled: {ending.error}"
                     ending = yield Attempt(
-                        f"descent from where {name} stalled",
-                        descent,
-                        lambda s=stalled: s,
-                        f"{name} stalled: {ending.error}",
-                    )  # type: ignore[misc]
+                        f"descent from where {name} stalled", descent, partial(replace, stalled), reason
+                    )
             if ending.status is Status.CONVERGED:
                 if ending.refinement.method is not staging.method:
                     yield Attempt(f"{name} from descent's optimum", staging, partial(_confirming, staging, ending))
@@ -122,9 +115,8 @@ class Driver:
             return ""
         if len(staging.system.start) > _MANY_STATES:
             return f"descent is quicker than IPOPT on a model of {len(staging.system.start)} states"
-        return "descent is quicker than IPOPT from a nearby optimum" * (
-            isinstance(start, Trajectory) and self.shortcuts and staging.system is self.system
-        )
+        near = isinstance(start, Trajectory) and self.shortcuts and staging.system is self.system
+        return "descent is quicker than IPOPT from a nearby optimum" if near else ""
 
     def _made(self, attempt: Attempt, tolerance: float) -> Ending:
         method, clock = attempt.staging.method, self.system.clock
@@ -138,15 +130,10 @@ class Driver:
         except SolveError as caught:
             status, error = status_of(caught), caught
         self.iterations += method.iterations - iterations
-        self.log(
-            f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s"
-            + f" ({error})" * bool(error)
-        )
+        cause = f" ({error})" if error else ""
+        self.log(f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s{cause}")
         if refinement.best:
             refinement.best = replace(refinement.best, fallback=attempt.fallback, status=status)
-        if own:
-            reached = (refinement.best and refinement.best.trajectory, refinement.latest, method.reached)
-            self.plans += [Start(each.controls, decisions=each.decisions) for each in reached if each]
         return Ending(status, refinement, error)
 
     def _report(self, intervals: int) -> None:

@@ -92,9 +92,14 @@ class Refinement:
                 self.system.seconds_left()
                 if not self._progress.not_convex:
                     raise
-        return (
-            Status.CONVERGED if self._verified else Status.NOT_CONVEX if self._progress.not_convex else Status.STALLED
-        )
+        if self._verified:
+            return Status.CONVERGED
+        return Status.NOT_CONVEX if self._progress.not_convex else Status.STALLED
+
+    @property
+    def reached(self) -> list[Trajectory]:
+        """What is worth replaying if time runs out, the likeliest last."""
+        return [each for each in (self.method.reached, self.best and self.best.trajectory, self.latest) if each]
 
     @property
     def _verified(self) -> bool:
@@ -124,11 +129,8 @@ class Refinement:
             ready |= exact and mesh.stepped and errors.worst <= 1  # What the estimates missed may have been the arcs.
             if ready or progress.passes >= _MOST_PASSES or (stuck and not stage.presolving) or progress.not_convex:
                 progress.rejections += not self._judged(found, stage)
-                if (
-                    spent
-                    or progress.rejections >= _MOST_REJECTIONS
-                    or (self._verified and not (mesh.stepped or mesh.unread))
-                ):
+                done = self._verified and not (mesh.stepped or mesh.unread)
+                if done or spent or progress.rejections >= _MOST_REJECTIONS:
                     return
                 if ready and not self._verified:  # The estimates missed something: ask ten times more of them.
                     progress.strictness = 10 / max(errors.worst, 1e-12)

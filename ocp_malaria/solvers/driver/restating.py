@@ -1,120 +1,132 @@
 """Attempts on smooth restatements, for a problem whose equations have kinks or thresholds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 
 import sympy as sp
 
 from ...errors import SolveError
+from ...simulation.clock import TimeLimitError
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..certificate.evidence import Evidence
 from ..certificate.restated import confirmed
 from ..mesh.guesses import Start
 from ..smoothing import kinks, thresholds
-from ..smoothing.restatement import Restatement, folded
+from ..smoothing.restatement import Restatement, folded, start_for
 from .status import Outcome, Status
 
-_MOST_RESTATEMENTS = 5  # With different crossings.
+_MOST_PATTERNS = 5  # Of crossings.
 _ROUGH = 1e-3  # The tolerance of a solve that only has to show where they are.
-_CLEARLY = 1e-3  # A plan that is better by this share of the objective is preferred, though it is not verified.
+_WORTH = 1e-4  # A rough optimum is refined if it beats a verified one by this share of the objective.
+_CLEARLY = 1e-3  # A plan that is better by this share is preferred, though it is not verified.
 
-Refine = Callable[[System, list[Start], float], Outcome]
+Refine = Callable[[System, Iterable[Start | Trajectory], float], Outcome]
 
 
 def optimum(
-    system: System,
-    start: Start | Trajectory,
-    tolerance: float,
-    refine: Refine,
-    as_stated: Callable[[], Outcome],
-    log: Callable[[str], None],
+    system: System, starts: Iterable[Start | Trajectory], tolerance: float, refine: Refine, log: Callable[[str], None]
 ) -> Outcome:
-    """The best optimum of the restatements. If none is verified, the problem is also solved `as_stated`."""
+    """The best optimum of the restatements. If none is verified, the problem is also solved as it was stated."""
     moving = {*system.form.states, *system.form.controls, *system.form.decisions}
     rough = [each for each in sp.ordered(system.model.kinks) if each.free_symbols & moving]
     if not rough:
-        return as_stated()
-    start = start if isinstance(start, Start) else Start(start.controls, decisions=start.decisions)
-    outcomes = [each for each in _restated(system, start, tolerance, refine, log) if each.verdict.feasible]
+        return refine(system, starts, tolerance)
+    starts = iter(starts)
+    first, attempts = next(starts), _Attempts(system, tolerance, refine, log)
     try:
-        if not any(each.verified for each in outcomes):
-            outcomes.append(as_stated())
+        attempts.make(first if isinstance(first, Start) else start_for(system, first))
+        if not attempts.verified:
+            attempts.outcomes.append(refine(system, chain([first], starts), tolerance))
     except SolveError as error:
-        system.seconds_left()
-        if not outcomes:
-            error.args = (
-                (f"{error}; the cause may be the kink in {rough[0]}",) if type(error) is SolveError else error.args
-            )
+        if not attempts.verified:
+            system.seconds_left()
+        if not attempts.outcomes:
+            if type(error) is SolveError:
+                error.args = (f"{error}; the cause may be the kink in {rough[0]}",)
             raise
-    return min(
-        outcomes,
-        key=lambda each: (
-            not each.verdict.feasible,
-            each.verdict.objective - _CLEARLY * abs(each.verdict.objective) * each.verified,
-        ),
-    )
+    return min(attempts.outcomes, key=_rank)
 
 
-def _restated(
-    system: System, start: Start, tolerance: float, refine: Refine, log: Callable[[str], None]
-) -> Iterator[Outcome]:
-    """Staying on one side of a threshold and crossing it can each be an optimum, so both are tried."""
-    bounded = None
-    with _passing_over(system, log):
-        bounded = kinks.bounded(system, start)
-    smoother, start = (bounded.system, bounded.start) if bounded else (system, start)
-    jumping = any(thresholds.thresholds(smoother.model).values())
-    waiting, seen = [(start, True), *[(start, False)] * jumping], set()
-    while waiting and len(seen) < _MOST_RESTATEMENTS:
-        with _passing_over(system, log):
-            start, crossing = waiting.pop(0)
-            restatement = thresholds.phased(smoother, start, tolerance, crossing) or bounded
-            if restatement is None or restatement.crossings in seen:
+def _rank(outcome: Outcome) -> tuple[bool, float]:
+    objective = outcome.verdict.objective
+    return not outcome.verdict.feasible, objective - _CLEARLY * abs(objective) * outcome.verified
+
+
+class _Attempts:
+    """`outcomes` holds the feasible optima so far, each judged on the problem itself."""
+
+    def __init__(self, system: System, tolerance: float, refine: Refine, log: Callable[[str], None]) -> None:
+        self.system, self.tolerance, self.refine, self.log = system, tolerance, refine, log
+        self.outcomes: list[Outcome] = []
+        self._seen: set[tuple[int, ...]] = set()
+
+    @property
+    def verified(self) -> list[float]:
+        return [each.verdict.objective for each in self.outcomes if each.verified]
+
+    def make(self, start: Start) -> None:
+        """Kinks become controls. Where that will not do, the times of the states' crossings become decisions."""
+        smoother = self.system
+        with self._passing_over():
+            bounded = kinks.bounded(smoother, start, of_states=True)
+            if bounded and not thresholds.thresholds(bounded.system.model):
+                self._confirm(bounded)
+        if self.verified or not thresholds.thresholds(smoother.model):
+            return
+        with self._passing_over():
+            if bounded := kinks.bounded(smoother, start, of_states=False):
+                smoother, start = bounded.system, bounded.start
+        self._cross(smoother, start)
+        if not self.verified:  # The start may have crossed the thresholds quite unlike any optimum.
+            with self._passing_over():
+                self._cross(smoother, start_for(smoother, self.refine(smoother, [start], _ROUGH).trajectory))
+
+    def _cross(self, system: System, start: Start) -> None:
+        """Staying on one side of a threshold and crossing it can each be an optimum, so both are tried."""
+        jumping, waiting = any(thresholds.thresholds(system.model).values()), []
+        with self._passing_over():
+            waiting += [thresholds.phased(system, start, self.tolerance, crossing) for crossing in (True, not jumping)]
+        while waiting and len(self._seen) < _MOST_PATTERNS:
+            phased = waiting.pop(0)
+            if phased is None or phased.crossings in self._seen:
                 continue
-            seen.add(restatement.crossings)
-            log(f"restated with {restatement.name}")
-            strict, guards = tolerance / restatement.strictness, len(restatement.crossings)
-            outcome = refine(restatement.system, [restatement.start], strict)
-            found = outcome.trajectory
-            if guards and thresholds.collapsed(restatement, found):
-                waiting.append((_start(smoother, found), True))
-                continue
-            claim = folded(system, found)
-            verdict = confirmed(
-                system, claim, Evidence(restatement.system, found, strict), guards, outcome.verdict, tolerance
-            )
-            status = Status.CONVERGED if verdict.certificate.verified else Status.STALLED
-            yield replace(
-                outcome,
-                trajectory=claim,
-                verdict=verdict,
-                non_negative=outcome.non_negative[: len(system.start)],
-                status=status,
-            )
-            if guards and found.density[..., -guards:].any() and (jumping or "thresholds" in verdict.failed):
-                waiting.append((_start(smoother, _unguarded(restatement, found, refine)), True))
+            self._seen.add(phased.crossings)
+            with self._passing_over():
+                self.log(f"restated with {phased.name}")
+                found = self.refine(phased.system, [phased.start], _ROUGH).trajectory
+                if fewer := thresholds.collapsed(system, phased, found):
+                    waiting.insert(0, fewer)
+                    continue
+                if any(found.objective > each - _WORTH * abs(each) for each in self.verified):
+                    continue
+                outcome = self._confirm(replace(phased, start=start_for(phased.system, found)))
+                resting = found.density[..., -len(phased.crossings) :].any()
+                if resting and (jumping or "thresholds" in outcome.verdict.failed):
+                    beyond = self.refine(thresholds.unguarded(phased), [start_for(phased.system, found)], _ROUGH)
+                    waiting.append(thresholds.phased(system, start_for(system, beyond.trajectory), self.tolerance))
 
+    def _confirm(self, restatement: Restatement) -> Outcome:
+        system, strict = self.system, self.tolerance / restatement.strictness
+        self.log(f"refining with {restatement.name}")
+        outcome = self.refine(restatement.system, [restatement.start], strict)
+        claim, smooth = folded(system, outcome.trajectory), Evidence(restatement.system, outcome.trajectory, strict)
+        verdict = confirmed(system, claim, smooth, len(restatement.crossings), outcome.verdict, self.tolerance)
+        status = Status.CONVERGED if verdict.certificate.verified else Status.STALLED
+        non_negative = outcome.non_negative[: len(system.start)]
+        outcome = replace(outcome, trajectory=claim, verdict=verdict, non_negative=non_negative, status=status)
+        self.outcomes += [outcome] * verdict.feasible
+        return outcome
 
-@contextmanager
-def _passing_over(system: System, log: Callable[[str], None]) -> Iterator[None]:
-    """A restatement that fails says nothing of the problem itself."""
-    try:
-        yield
-    except SolveError as error:
-        system.seconds_left()
-        log(f"the restatement was not solved ({error})")
-
-
-def _start(system: System, found: Trajectory) -> Start:
-    return Start(found.controls, decisions=found.decisions[: len(system.decisions)])
-
-
-def _unguarded(restatement: Restatement, found: Trajectory, refine: Refine) -> Trajectory:
-    """Where the states would go if no threshold stopped them."""
-    given = restatement.system.instance
-    form = replace(given.form, path=given.form.path[: -len(restatement.crossings)])
-    return refine(
-        restatement.system.derived(replace(given, form=form)), [_start(restatement.system, found)], _ROUGH
-    ).trajectory
+    @contextmanager
+    def _passing_over(self) -> Iterator[None]:
+        """A restatement that fails says nothing of the problem itself."""
+        try:
+            yield
+        except TimeLimitError:
+            raise
+        except SolveError as error:
+            self.system.seconds_left()
+            self.log(f"the restatement was not solved ({error})")

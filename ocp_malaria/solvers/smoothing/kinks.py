@@ -1,4 +1,4 @@
-"""`Abs`, `Max` and `Min` of a control, each as a further control that constraints hold against its branches.
+"""`Abs`, `Max` and `Min`, each as a further control that constraints hold against its branches.
 
 The optimum presses that control onto the function if the objective gains by it, as it does for a price. Only the
 replay of the problem itself can confirm that it did.
@@ -19,15 +19,16 @@ from .restatement import Restatement, rewritten
 KINDS = (sp.Abs, sp.Max, sp.Min)
 
 
-def bounded(system: System, start: Start) -> Restatement | None:
-    """None if no kink moves with a control."""
+def bounded(system: System, start: Start, of_states: bool) -> Restatement | None:
+    """The kinks that move with a control, and perhaps those `of_states` too. None if there are none."""
     form, given = system.form, system.instance
     choices = [*(u for u, moving in zip(form.controls, system.low < system.high) if moving), *form.decisions]
+    choices += form.states * of_states
     # Under a plan the further control is constant over each period, so its function must be too.
     barred = (*form.states, t) if system.periods.size else ()
     along = sp.Tuple(*form.rates, form.running_cost, *(each.excess for each in form.path))
     kinks = [node for node in sp.ordered(along.atoms(*KINDS)) if node.has(*choices) and not node.has(*barred)]
-    kinks = [node for node in kinks if node.has(*form.controls) or not node.has(*form.states, t)]
+    kinks = [node for node in kinks if of_states or node.has(*form.controls) or not node.has(*form.states, t)]
     if not kinks:
         return None
     stand_ins = {node: sp.Dummy(str(node)) for node in kinks}

@@ -7,9 +7,12 @@ import numpy as np
 import sympy as sp
 
 from ...model.form import StandardForm
+from ...simulation.polynomials import Curve
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..mesh.guesses import Start
+
+PATIENCE = 300  # IPOPT's iterations from the one start that a restatement has.
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,12 @@ class Restatement:
     start: Start
     strictness: float = 1.0  # It is solved to a tolerance this many times finer.
     crossings: tuple[int, ...] = ()  # Of each threshold. Its last path constraints are their guards, one each.
+
+
+def start_for(system: System, found: Trajectory) -> Start:
+    """The plan of a trajectory of `system`, or of a restatement of it."""
+    control = Curve(found.edges, found.controls.coefficients[..., : len(system.low)])
+    return Start(control, patience=PATIENCE, decisions=found.decisions[: len(system.decisions)])
 
 
 def rewritten(form: StandardForm, change: Callable[[sp.Expr], sp.Expr]) -> StandardForm:

@@ -3,7 +3,7 @@
 A guard keeps the states on the right side of each threshold, so that the optimum may also run along one.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from ...simulation.sizes import largest
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..mesh.guesses import ROUGH, Start
-from .restatement import Restatement, rewritten
+from .restatement import PATIENCE, Restatement, rewritten, start_for
 
 _MOST_CROSSINGS = 40
 _STRICTNESS = 10.0  # Where the equations jump, a replay that strays across a guard would be charged for it.
@@ -28,6 +28,13 @@ _NEAR = 1e-3  # except within this share of the horizon from a crossing.
 _COLLAPSED = 1e-4  # A phase that has shrunk to this share of the horizon is not wanted.
 
 _Schedule = list[tuple[int, Array]]  # For each threshold, the side on which the states start, and when they cross.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phased(Restatement):
+    sides: tuple[int, ...]  # Of each threshold, on which the states start.
+    sizes: Array  # Of the thresholds.
+    tolerance: float
 
 
 @per_model
@@ -43,7 +50,7 @@ def thresholds(model: Compiled) -> dict[sp.Expr, bool]:
     return found
 
 
-def phased(system: System, start: Start, tolerance: float, crossing: bool = True) -> Restatement | None:
+def phased(system: System, start: Start, tolerance: float, crossing: bool = True) -> Phased | None:
     """With the crossings that `start` makes, or with none. None if there is no threshold, or too many crossings."""
     found, model = list(thresholds(system.model)), system.model
     if not found:
@@ -65,15 +72,23 @@ def phased(system: System, start: Start, tolerance: float, crossing: bool = True
     return _restated(system, start.control, _tidied(schedule, start.control.edges[-1]), sizes, tolerance)
 
 
-def collapsed(restatement: Restatement, optimum: Trajectory) -> bool:
-    """Whether a phase has all but vanished, so that the crossings are not those of the optimum."""
-    parts = np.split(
-        optimum.decisions[len(optimum.decisions) - sum(restatement.crossings) :], np.cumsum(restatement.crossings)[:-1]
+def collapsed(system: System, phased: Phased, optimum: Trajectory) -> Phased | None:
+    """`system` restated with fewer crossings, if a phase has all but vanished at the optimum of `phased`."""
+    times = optimum.decisions[len(optimum.decisions) - sum(phased.crossings) :]
+    schedule = _tidied(list(zip(phased.sides, np.split(times, np.cumsum(phased.crossings)[:-1]))), optimum.horizon)
+    if tuple(len(times) for _, times in schedule) == phased.crossings:
+        return None
+    start = start_for(system, optimum)
+    return _restated(
+        system.deciding(np.asarray(start.decisions)), start.control, schedule, phased.sizes, phased.tolerance
     )
-    return (
-        tuple(len(times) for _, times in _tidied([(1, each) for each in parts], optimum.horizon))
-        != restatement.crossings
-    )
+
+
+def unguarded(phased: Phased) -> System:
+    """With no threshold to stop the states."""
+    given = phased.system.instance
+    form = replace(given.form, path=given.form.path[: -len(phased.crossings)])
+    return phased.system.derived(replace(given, form=form))
 
 
 def _tidied(schedule: _Schedule, horizon: float) -> _Schedule:
@@ -92,7 +107,7 @@ def _tidied(schedule: _Schedule, horizon: float) -> _Schedule:
     return result
 
 
-def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array, tolerance: float) -> Restatement:
+def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array, tolerance: float) -> Phased:
     form, given, found = system.form, system.instance, thresholds(system.model)
     modes, guards, days, jumps, met = {}, [], [], [], []
     clearance = sp.Dummy("clearance")  # A decision with no room: a number would be taken for the guard's size.
@@ -132,7 +147,10 @@ def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array,
     name = f"{len(days)} crossings of {', '.join(f'{side} = 0' for side in found)}"
     strictness = _STRICTNESS if any(found.values()) else 1.0
     counts = tuple(len(times) for _, times in schedule)
-    return Restatement(name, system.derived(restated), Start(control, patience=300), strictness, counts)
+    start, firsts = Start(control, patience=PATIENCE), tuple(first for first, _ in schedule)
+    return Phased(
+        name, system.derived(restated), start, strictness, counts, sides=firsts, sizes=sizes, tolerance=tolerance
+    )
 
 
 def _on_branches(modes: dict[sp.Expr, sp.Expr], value: sp.Expr) -> sp.Expr:
