@@ -19,6 +19,7 @@ from ocp_malaria.reporting.model import problem_document
 
 MANUAL = Path(__file__).resolve().parent.parent / "docs" / "paper.md"
 BUILT_IN = builtin_names()
+MARKS = dict.fromkeys(["districts", "long"], pytest.mark.slow)
 
 
 def exported(document):
@@ -34,7 +35,7 @@ def assert_fits(folder, layouts=("onecolumn", "twocolumn")):
         assert faults(folder, article(body, layout)) == [], layout
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "odd", pytest.param("long", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in [*BUILT_IN, "odd", "long"]])
 def test_a_model_and_its_conditions_fit(name, tmp_path):
     problem = {"odd": oddly_named, "long": long_winded}.get(name, lambda: load_problem(name))()
     conditions = pontryagin(problem)
