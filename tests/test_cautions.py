@@ -280,8 +280,9 @@ def test_an_error_names_what_is_sympys_own(names, path):
         (changed(SIR, "R, u, beta", "R, u, lambda"), "write lambda_ ="),
         (changed(SIR, "\ninfection", "\nfrom math import *\ninfection"), "still math's function"),
         (changed(SIR, "9900", "9,900"), "numbers with no comma"),
+        (changed(SIR, "\nproblem", "\nw = 500\nproblem"), "keep the variable as a symbol"),
     ],
-    ids=["lambda", "math", "comma"],
+    ids=["lambda", "math", "comma", "number"],
 )
 def test_an_error_names_other_borrowed_words(text, cure, path):
     path.write_text(text, encoding="utf-8")

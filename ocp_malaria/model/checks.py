@@ -62,6 +62,9 @@ def declared(fields: Mapping[str, Mapping[Any, Any]]) -> dict[str, sp.Symbol]:
     homes: dict[str, str] = {}
     for field, keys in fields.items():
         for key in keys:
+            if isinstance(key, int | float):
+                cure = f"keep the variable as a symbol, and give its value in {field} only"
+                raise InputError(f"the key {key} in {field} is not a SymPy symbol, but a number; {cure}")
             if not isinstance(key, sp.Symbol):
                 name = getattr(key, "__name__", str(key))
                 raise InputError(f"the key {name!r} in {field} is not a SymPy symbol; use sympy.Symbol({name!r})")

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ...solutions.solution import Solution
 from ..model import heading
@@ -28,6 +29,6 @@ def plot_draws(solution: Solution, *, width: Width = None) -> Figure:
                     **style,
                 )
     panel.set(xlabel="Draws, in order of this plan's objective", ylabel="Objective")
-    panel.locator_params(axis="x", integer=True)
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     add_key(figure)
     return figure
