@@ -40,7 +40,7 @@ def test_a_table_with_awkward_names(folder):
     with open(folder / "out/strategies.csv") as file:
         assert [row["name"][:2] for row in csv.DictReader(file)] == ["'-", "'=", "<b", "'@"]
     assert frontier("out/strategies.csv").table.equals(frontier("table.csv").table)
-    assert "<b>$" not in (folder / "out/report.html").read_text()
+    assert "<b>$" not in (folder / "out/report.html").read_text("utf-8")
     assert 'choose "=1+1"' in cea("table.csv --wtp 6").stdout
 
 
@@ -54,7 +54,7 @@ def test_a_whole_study(folder):
     written = {path.name for path in (folder / "out").iterdir()}
     assert {"plane.png", "acceptability.svg", "tornado.pdf", "draws.csv", "prcc.csv"} <= written
     assert "unfinished-draws.jsonl" not in written
-    assert "not money" in (folder / "out/report.html").read_text()
+    assert "not money" in (folder / "out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("paper", ["fatmawati2015", "montoya2020", "okosun2011", "athithan2015"])

@@ -66,7 +66,8 @@ def command(
     with progress("Analysing") as update:
         parts = _parts(problem, holding, None if vary is None else [name.strip() for name in vary.split(",")])
         if uncertainty is not None:  # First, so that a faulty table is refused at once.
-            settings = holding.settings(drawing["of"]) | drawing | {"workers": holding.workers, "progress": update}
+            settings = holding.settings(drawing["of"]) | drawing
+            settings.update(workers=holding.workers, progress=update)
             parts = {"global_sensitivity": lambda: global_sensitivity(problem, uncertainty, **settings), **parts}
         for name, part in parts.items():
             update(name.replace("_", " "))

@@ -206,7 +206,7 @@ class _Search:
             return  # 0/0, where a population is gone.
         if np.any((system.code.rates(x, system.values)[1] < -ROUNDING * gains)[system.infected]):
             return  # More are infected than exist, in a model that leaves its susceptible class implicit.
-        pace = sum(map(abs, system.code.slopes(x, system.values)))[:, face] @ x[face]
+        pace = np.abs(system.code.slopes(x, system.values)).sum(axis=0)[:, face] @ x[face]
         if np.any((abs(system.rates(x)) > _SAME * pace)[face & system.infected]):
             return  # Gains and losses agree only because both are mostly terms that cancel, as in 1 - exp(-I).
         slopes = Balance(system, face, self.laws, self.totals)(np.log(x[face]))[1]

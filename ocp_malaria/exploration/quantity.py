@@ -138,7 +138,8 @@ class Quantity:
 
     def _set(self, values: Mapping[str, float]) -> tuple[Problem, dict[str, float]]:
         levels = {name: value for name, value in values.items() if name in limits_of(self.problem)}
-        return self.problem.variant(**{name: value for name, value in values.items() if name not in levels}), levels
+        others: dict[str, Any] = {name: value for name, value in values.items() if name not in levels}
+        return self.problem.variant(**others), levels
 
     def _replayed(self, points: pd.DataFrame) -> Array | None:
         """None unless all points share a horizon and a schedule, so that they can be integrated side by side."""
