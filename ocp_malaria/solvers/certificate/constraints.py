@@ -35,8 +35,20 @@ def priced(system: System, claim: Trajectory, run: Replay) -> Array:
     return np.append(claim.multipliers * terminal, claim.weights[..., None] * claim.density * path)
 
 
+def off_levels(system: System, run: Replay) -> float:
+    """The farthest that a control which takes levels is from the nearest of them, as a share of their range."""
+    strays = (
+        abs(run.u[..., j, None] - levels).min(axis=-1).max() / np.ptp(levels)
+        for j, levels in enumerate(system.instance.levels)
+        if len(levels) > 1 and system.low[j] < system.high[j]
+    )
+    return float(max(strays, default=0))
+
+
 def check(evidence: Evidence) -> Iterator[Check]:
     system, run, sizes = evidence.system, evidence.run, evidence.sizes
-    if system.form.path or system.form.terminal:
-        yield evidence.check("constraints", excesses(system, run, sizes).max(initial=0))
+    constrained = system.form.path or system.form.terminal
+    if constrained or system.levelled.any():
+        yield evidence.check("constraints", excesses(system, run, sizes).max(initial=off_levels(system, run)))
+    if constrained:
         yield evidence.check("complementarity", abs(priced(system, evidence.claim, run)).sum() / sizes.cost)
