@@ -1,4 +1,4 @@
-"""The pyomo method on its own: no other engine stands in for it here."""
+"""The pyomo method: what it can translate, its time limit, and what is said when another engine stands in."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ import pytest
 import sympy as sp
 from small_models import I, S, epidemic, even_stage, regulator, u, x
 
-from ocp_malaria import Pulse, at, pyomo_model, series, solve, t
+from ocp_malaria import Pulse, SolveError, at, compare, pyomo_model, series, solve, t
 from ocp_malaria.model.translation import ELEMENTARY
 from ocp_malaria.simulation.clock import TimeLimitError
 from ocp_malaria.simulation.system import System
@@ -96,3 +96,26 @@ def test_a_model_that_cannot_be_built_in_time_is_not_begun(monkeypatch):
     method.system.clock.allowed = method.system.clock.elapsed + 3
     with pytest.raises(TimeLimitError):
         method.solve(stage)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script")
+def test_an_executable_that_hangs_is_stopped_at_the_time_limit(tmp_path):
+    program = tmp_path / "ipopt"
+    program.write_text('#!/bin/sh\ncase "$*" in *-AMPL*) exec sleep 600;; esac\n')
+    program.chmod(0o755)
+    method = PyomoDae(System(regulator()), executable=str(program))
+    stage = even_stage(method, 2, 5)
+    method.system.clock.allowed = method.system.clock.elapsed + 2
+    with pytest.raises(SolveError, match="time limit"):
+        method.solve(stage)
+
+
+def test_an_engine_that_stands_in_is_named_and_confirms_nothing(monkeypatch):
+    def broken(self, model, stage):
+        raise SolveError("the .nl file could not be read")
+
+    monkeypatch.setattr(PyomoDae, "_by_casadi", broken)
+    found = solve(epidemic(), "pyomo", starts=1)
+    assert (found.method, found.engine) == ("pyomo", "descent")
+    assert "could not be read" in found.fallback
+    assert not compare([solve(epidemic(), starts=1), found]).agree

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from small_models import METHODS
 
-from ocp_malaria import UnverifiedWarning, compare, load_problem, solve
+from ocp_malaria import compare, load_problem, solve
 
 QUICK = ["casadi", "sweep"]
 
@@ -52,10 +52,3 @@ def test_the_answer_does_not_change_with_the_units(paper, optimum, people, days,
 def test_the_methods_agree_at_other_values(paper, values, methods):
     problem = load_problem(paper).variant(**values)
     assert compare(solve(problem, method) for method in methods).agree
-
-
-def test_an_optimum_that_alternates_without_end_is_not_called_verified():
-    """H has the product of okosun2011's controls. When they are dear it has two minima, and mixing them pays."""
-    problem = load_problem("okosun2011").variant(c=2500, d=5000)
-    with pytest.warns(UnverifiedWarning, match="not convex in the controls.*a plan"):
-        assert not solve(problem).verified

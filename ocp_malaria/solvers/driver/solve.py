@@ -72,6 +72,7 @@ def solve(
 def warned(solution: Solution) -> Solution:
     if not solution.verified:
         message = f"{solution.problem.name} by {solution.method}. {solution.certificate}"
+        message += f" {solution.relaxed}" if solution.relaxed else ""
         warnings.warn(message, UnverifiedWarning, stacklevel=3)
     return solution
 

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
@@ -29,6 +31,7 @@ from . import form
 # Discretising, writing, reading and differentiating cannot be interrupted, so they start only if they can end in time.
 _PACE = 2e-4  # Seconds of building for each state and control at each node, until that has been measured.
 _HANDOVER = 3.0  # From a built model to IPOPT's first iteration takes this many times as long as the building.
+_LONGEST = 1e6  # Seconds that an executable is given. A longer wait overflows the system's timer.
 
 
 class PyomoDae(ipopt.Ipopt):
@@ -50,7 +53,8 @@ class PyomoDae(ipopt.Ipopt):
         clock, size = system.clock, stage.guess.x.size + stage.guess.u.size
         clock.require(self._pace * size * (1 + _HANDOVER))
         began = clock.elapsed
-        model = scaled_model(system, stage)
+        with PauseGC():  # Building makes many small objects and no garbage.
+            model = scaled_model(system, stage)
         self._pace = (clock.elapsed - began) / size
         clock.require(self._pace * size * _HANDOVER)
         try:
@@ -88,15 +92,18 @@ class PyomoDae(ipopt.Ipopt):
                 _load(model, written, *self.last[:2])
 
     def _by_executable(self, model: pyo.ConcreteModel, stage: Stage) -> None:
-        options = ipopt.settings(stage, self.system.seconds_left(), duals=False) | {
-            "nlp_scaling_method": "user-scaling"
-        }
-        options["max_cpu_time"] = options.pop("max_wall_time")  # Older releases know only this one.
+        options = ipopt.settings(stage, self.system.seconds_left(), duals=False)
+        options["nlp_scaling_method"] = "user-scaling"
+        seconds = min(options.pop("max_wall_time"), _LONGEST)  # Older releases do not know that option.
         solver = pyo.SolverFactory("ipopt", executable=self.executable)
         with tempfile.TemporaryDirectory() as folder:
             log = Path(folder, "ipopt.log")
             try:
-                result = solver.solve(model, options=options, tee=self.verbose, logfile=str(log), load_solutions=False)
+                result = solver.solve(
+                    model, options=options, tee=self.verbose, logfile=str(log), load_solutions=False, timelimit=seconds
+                )
+            except subprocess.TimeoutExpired:
+                raise SolveError(f"{self.executable} was stopped at the time limit") from None
             except (ApplicationError, OSError) as error:
                 raise SolveError(f"{self.executable} did not run as IPOPT: {error}") from None
             counts = [
