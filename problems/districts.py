@@ -13,7 +13,7 @@ from ocp_malaria import Problem, Pulse, series, t, total
 
 RAIN = Path(__file__).parent / "data" / "districts-rain.csv"  # Millimetres in each month of a typical year.
 PEOPLE = {"Coast": 120_000, "River": 80_000, "Hills": 50_000}
-INFECTED = {"Coast": 0.12, "River": 0.15, "Hills": 0.04}  # Shares on the first day.
+INFECTED = {"Coast": 0.3, "River": 0.3, "Hills": 0.1}  # Shares on the first day, late in the rains.
 
 breeding, lag, a, b, c, r, mu, travel, day = sp.symbols("breeding lag a b c r mu travel day")
 p_net, p_spray, p_care, p_dose, carry, budget = sp.symbols("p_net p_spray p_care p_dose carry budget")
@@ -27,17 +27,17 @@ parameters = {
     mu: (0.1, "Death of mosquitoes", "1/day"),
     travel: (0.05, "Share of nights spent in each other district", ""),
     p_net: (0.004, "Price of bed nets", "dollars/(person day)"),
-    p_spray: (0.012, "Price of spraying", "dollars/(person day)"),
+    p_spray: (0.006, "Price of spraying", "dollars/(person day)"),
     p_care: (8, "Price of finding and treating a case", "dollars"),
     p_dose: (0.8, "Price of a course in the round", "dollars"),
-    carry: (1, "Later infections for each person still infected at the end", ""),
-    budget: (400_000, "Budget for the year", "dollars"),
+    carry: (3, "Later infections for each person still infected at the end", ""),
+    budget: (450_000, "Budget for the year", "dollars"),
 }
 
 x, y, nets, spray, care, share = (
     {d: sp.Symbol(f"{name}_{d.lower()}") for d in PEOPLE} for name in ("x", "y", "nets", "spray", "care", "share")
 )
-rain = {d: series(RAIN, d.lower(), repeat=True) for d in PEOPLE}
+rain = {d: series(RAIN, d.lower(), repeat=True, name=f"rain_{d.lower()}") for d in PEOPLE}
 biting = {d: a * (1 - 0.5 * nets[d]) for d in PEOPLE}
 risk = {d: b * biting[d] * breeding * rain[d].subs(t, t - lag) * y[d] for d in PEOPLE}
 infection = {d: (risk[d] + travel * sum(risk[e] - risk[d] for e in PEOPLE)) * (1 - x[d]) for d in PEOPLE}
@@ -74,13 +74,13 @@ names = {"People infected": x, "Mosquitoes infected": y, "Bed nets": nets, "Spra
 problem = Problem(
     name="districts",
     title="Three districts, one budget and a round of mass treatment",
-    citation="An illustration, with made-up numbers",
-    start_date="2026-01-01",
+    citation="made-up numbers, for illustration",
+    start_date="2026-07-01",
     horizon=365,
     plan="monthly",
     states={state[d]: start * INFECTED[d] for d in PEOPLE for state, start in ((x, 1), (y, 0.6))},
     controls={u[d]: (0, 0.8) for d in PEOPLE for u in (nets, spray, care)},
-    decisions={day: (14, 300), **{share[d]: (0, 0.8) for d in PEOPLE}},
+    decisions={day: ("2026-07-15", "2027-05-01"), **{share[d]: (0, 0.8) for d in PEOPLE}},
     parameters={symbol: value for symbol, (value, _, _) in parameters.items()},
     dynamics={x[d]: infection[d] - r * x[d] - treated[d] for d in PEOPLE}
     | {y[d]: in_mosquitoes[d] - mu * (1 + spray[d]) * y[d] for d in PEOPLE},

@@ -90,6 +90,6 @@ def test_a_limit_on_an_integral_is_accounted_for():
 def test_the_three_districts_spend_their_budget():
     solution = solve(load_problem("districts"))
     plan = solution.plan_table()
-    assert plan["cost"].sum() == pytest.approx(400_000, rel=1e-6)
+    assert plan["cost"].sum() == pytest.approx(450_000, rel=1e-6)
     assert plan["courses"].sum() == pytest.approx(solution.outcomes["courses"], rel=1e-6)
     assert plan.query("intervention == 'Mass treatment'")["cost"].sum() > 0

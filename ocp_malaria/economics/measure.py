@@ -14,7 +14,7 @@ from ..model import checks
 from ..model.language import Pulse, at, t
 from ..model.names import with_outcome_names
 from ..model.plans import days_in
-from ..model.problem import Problem, outcome_rates
+from ..model.problem import Problem, outcome_rates, purchases
 from ..model.ranges import formula
 from ..model.strategies import efforts
 from ..solutions.simulation import Simulation, simulate
@@ -148,6 +148,15 @@ def restated(problem: Problem, pulse: Callable[[Pulse], Pulse] = lambda each: ea
     return replace(whole, pulses=[pulse(each) for each in whole.pulses], **fields).variant(strategy=problem.strategy)
 
 
+def _paid_at_start(problem: Problem) -> Problem:
+    """The same problem with the price of its decisions as a pulse, which can be discounted and limited like others."""
+    for payment in purchases(problem):
+        price, whole = payment.amounts["cost"], problem.variant(strategy="all")
+        paid = replace(whole, final_cost=whole.final_cost - price, pulses=[*whole.pulses, Pulse(0, cost=price)])
+        return paid.variant(strategy=problem.strategy)
+    return problem
+
+
 def formulas(problem: Problem) -> list[sp.Expr]:
     """The bounds, levels and horizon that are written in parameters or decisions."""
     ends = [end for pair in problem._stated_bounds.values() for end in getattr(pair, "values", pair)]
@@ -163,6 +172,7 @@ def spending(problem: Problem) -> list[sp.Expr]:
 def measure_of(problem: Problem, effect: str, gained: bool, discount: Any, **solving: Any) -> Measure:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; use load_problem, or frontier for a table")
+    problem = _paid_at_start(problem)
     rates = outcome_rates(problem)
     if effect not in rates or effect == "cost":
         if effect != "infections" and effect != "cost":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from .language import SUMMARIES, Pulse, integral, total
-from .problem import Problem, outcome_rates
+from .problem import Problem, outcome_rates, purchases
 from .ranges import Values
 from .strategies import efforts
 
@@ -48,7 +48,7 @@ def accounts(problem: Problem) -> list[Account]:
             )
     found = []
     for name, rate in outcome_rates(problem).items():
-        pulsed = any(name in pulse.amounts for pulse in problem._stated_pulses)
+        pulsed = any(name in pulse.amounts for pulse in (*problem._stated_pulses, *purchases(problem)))
         limit = limits.pop(total(name), None if pulsed else limits.pop(integral(rate), None))
         if (rate != 0 or pulsed) and (name == "cost" or rate.xreplace(levers) == 0):
             found.append(Account(f"{name} (outcome)" if name in COLUMNS else name, name, rate, limit))

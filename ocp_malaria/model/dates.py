@@ -67,6 +67,11 @@ class Calendar:
         except (OverflowError, ValueError):
             raise InputError(f"the time {when:g} after {self.start} is outside the calendar") from None
 
+    def days(self, start: float, end: float) -> tuple[date, date]:
+        """The first and the last day of a span."""
+        first = self.date_of(start)
+        return first.date(), max(first, self.date_of(end) - timedelta(seconds=1)).date()
+
     def _after(self, units: int) -> datetime:
         if months := _MONTHS.get(_unit(self.time_unit)):
             return months_after(self.start, units * months)

@@ -13,7 +13,7 @@ from . import checks, plans, reading, refusals
 from . import strategies as choices
 from .dates import Calendar, as_date, days_in
 from .frozen import Frozen, name_of
-from .language import Pulse, slope, total
+from .language import SUMMARIES, Pulse, slope, t, total
 from .ranges import Bounds, Levels, Values, closed
 from .ranges import resting as resting
 
@@ -41,8 +41,8 @@ class Problem:
         strategies: name -> the controls, decisions and pulses in use. "none" and "all" always exist.
         scenarios: name -> replaced parameter values and initial values.
         new_infections: every infected state -> its rate of new infections.
-        outcomes: name -> a rate, totalled over the horizon. "cost" defaults to what the controls add to the
-            running cost.
+        outcomes: name -> a rate, totalled over the horizon. "cost" defaults to what the controls and
+            decisions add to the objective.
         labels: symbol or outcome -> "description" or ("description", "unit").
         assumed: symbol or "horizon" -> why its value is an assumption.
         start_date: the date of time 0. With it, a time may be written as a date.
@@ -265,6 +265,18 @@ def outcome_rates(problem: Problem) -> dict[str, sp.Expr]:
         idle = problem.running_cost.xreplace(dict.fromkeys((*problem.controls, *choices.efforts(problem)), sp.S.Zero))
         if not idle.has(sp.nan, sp.zoo, sp.oo, -sp.oo):  # log(u) or 1/u: zero effort has no cost to subtract.
             rates["cost"] = problem.running_cost - idle
-        elif any("cost" in pulse.amounts for pulse in problem._stated_pulses):
+        elif any("cost" in pulse.amounts for pulse in (*problem._stated_pulses, *purchases(problem))):
             rates["cost"] = sp.S.Zero
     return rates
+
+
+def purchases(problem: Problem) -> tuple[Pulse, ...]:
+    """The price of decisions in `final_cost`, as a payment at time 0. It is part of the default "cost"."""
+    efforts = choices.efforts(problem)
+    if "cost" in problem.outcomes or not efforts:
+        return ()
+    price, _ = problem.final_cost.as_independent(*problem.states, *SUMMARIES, t, as_Add=True)
+    price -= price.xreplace(dict.fromkeys(efforts, sp.S.Zero))
+    if price == 0 or price.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        return ()
+    return (Pulse(sp.S.Zero, cost=sp.S.Zero, outcomes={"cost": price}),)

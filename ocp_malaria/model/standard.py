@@ -9,12 +9,13 @@ import sympy as sp
 from . import checks
 from .form import Constraint, Jump, StandardForm, without
 from .language import SUMMARIES, at, final, integral, peak, t, total
-from .problem import Problem, outcome_rates
+from .problem import Problem, outcome_rates, purchases
 from .ranges import formula
 from .refusals import switching_times
 from .slopes import Slopes, numbers_used
+from .strategies import in_force
 
-__all__ = ["Constraint", "Jump", "StandardForm", "standard_form", "without", "written_form"]
+__all__ = ["Constraint", "Jump", "StandardForm", "chosen_starts", "standard_form", "without", "written_form"]
 
 
 def standard_form(problem: Problem) -> StandardForm:
@@ -35,8 +36,9 @@ class _Equations:
         self.key = (
             *(tuple(symbols) for symbols in (problem.states, problem.controls, problem.parameters, problem.decisions)),
             *(tuple(problem.dynamics.values()), problem.running_cost, problem.final_cost),
-            *(problem.constraints, tuple(problem.outcomes.items()), problem.pulses, problem._stated_pulses),
-            *(tuple(_chosen_starts(problem).items()), tuple(_chosen_bounds(problem)), numbers_used(problem)),
+            *(problem.constraints, in_force(problem), tuple(problem.outcomes.items())),
+            *(problem.pulses, problem._stated_pulses),
+            *(tuple(chosen_starts(problem).items()), tuple(_chosen_bounds(problem)), numbers_used(problem)),
         )
 
     def __hash__(self) -> int:
@@ -50,7 +52,8 @@ def _is_chosen(problem: Problem, value: object) -> bool:
     return isinstance(value, sp.Expr) and not value.free_symbols.isdisjoint(problem.decisions)
 
 
-def _chosen_starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
+def chosen_starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
+    """The initial values that hold decisions."""
     return {x: value for x, value in problem.states.items() if _is_chosen(problem, value)}
 
 
@@ -74,6 +77,7 @@ class _Lowering:
 
     def __init__(self, problem: Problem, numerical: bool = True) -> None:
         self.problem, self.numerical = problem, numerical
+        self.pulses = (*problem.pulses, *purchases(problem))
         self.rates: dict[sp.Symbol, sp.Expr] = dict(problem.dynamics)
         self.slopes = Slopes(problem, numerical)
         self.known: dict[sp.Expr, sp.Expr] = {}
@@ -86,13 +90,13 @@ class _Lowering:
     def form(self) -> StandardForm:
         problem, slopes = self.problem, self.slopes
         final_cost = self._at_end(problem.final_cost)
-        for relation in (*problem.constraints, *_chosen_bounds(problem)):
+        for relation in (*in_force(problem), *_chosen_bounds(problem)):
             if not slopes.take_as_bound(relation):
                 self._constrain(relation)
         for relation in slopes.limits():
             self._constrain(relation)
         if any(pulse.cost != 0 for pulse in problem.pulses):
-            final_cost += self._sum("the cost of pulses", sp.S.Zero, [pulse.cost for pulse in problem.pulses])
+            final_cost += self._sum("the cost of pulses", sp.S.Zero, [pulse.cost for pulse in self.pulses])
         jumps = tuple(self._jumps())
         rates = self.rates | slopes.rates
         decisions = (*problem.decisions, *self.peaks, *slopes.starts.values())
@@ -138,7 +142,7 @@ class _Lowering:
         if isinstance(node, integral):
             return self._state(node, node.args[0])
         if isinstance(node, total):
-            amounts = [pulse.amounts.get(node.outcome, sp.S.Zero) for pulse in self.problem.pulses]
+            amounts = [pulse.amounts.get(node.outcome, sp.S.Zero) for pulse in self.pulses]
             return self._sum(node, outcome_rates(self.problem)[node.outcome], amounts)
         if isinstance(node, peak):
             height = sp.Dummy(str(node))
@@ -168,14 +172,14 @@ class _Lowering:
 
     def _jumps(self) -> Iterator[Jump]:
         problem = self.problem
-        starts = _chosen_starts(problem) | self.slopes.starts
+        starts = chosen_starts(problem) | self.slopes.starts
         first = {state: value.xreplace(starts) for state, value in self.readings.pop(sp.S.Zero, {}).items()}
         opening = self._guarded(
-            Jump(sp.S.Zero, tuple((starts | first).items())), {*_chosen_starts(problem), *self.peaks}
+            Jump(sp.S.Zero, tuple((starts | first).items())), {*chosen_starts(problem), *self.peaks}
         )
         if opening.changes:
             yield opening
-        for k, pulse in enumerate(problem.pulses):
+        for k, pulse in enumerate(self.pulses):
             added = {state: state + amounts[k] for state, amounts in self.sums.items() if amounts[k] != 0}
             jump = Jump(pulse.time, (*pulse.changes.items(), *added.items()), tuple(pulse.amounts.items()))
             yield self._guarded(jump, set(pulse.changes))

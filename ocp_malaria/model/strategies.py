@@ -104,3 +104,9 @@ def in_use(problem: "Problem", used: tuple[Any, ...]) -> tuple[tuple[Pulse, ...]
     elsewhere = sp.Tuple(*problem._functions).free_symbols
     unused_dates = (dated & dates(problem)) - elsewhere
     return tuple(pulses), frozenset({*problem.controls, *efforts(problem), *unused_dates} - active)
+
+
+def in_force(problem: "Problem") -> tuple[sp.Rel, ...]:
+    """The constraints, less those on the date of a pulse that does not happen."""
+    void = problem._idle & dates(problem)
+    return tuple(each for each in problem.constraints if not (void and each.free_symbols & void))

@@ -12,6 +12,7 @@ from .events import moment
 from .text import duration, listed, shown
 
 _MOST_ARCS, _MOST_LEGS = 6, 5  # A course with more, or an arc with more, is summed up.
+_MOST_STEPS = 3  # Likewise an arc with more levels of a plan.
 _SLIVER = 2e-3  # Of the horizon. What is briefer is in the table, but not worth a clause,
 _SLIGHT = 0.01  # unless it holds this share of all the control's use.
 _STEADY = 0.02  # Of a control's largest value: less movement is not described.
@@ -35,8 +36,9 @@ def course(solution: Solution, name: str) -> str:
     for arc in arcs:
         until = "the end" if arc is arcs[-1] else _when(solution, arc.end)
         span = f"until {until}" if arcs[1:] else "throughout"
+        inner = _between if solution.problem.plan is None else _steps
         clauses.append(
-            f"{bounds[arc.level]} {span}" if arc.level in bounds else _between(solution, name, arc, span, until)
+            f"{bounds[arc.level]} {span}" if arc.level in bounds else inner(solution, name, arc, span, until)
         )
     return ", then ".join(clauses)
 
@@ -57,6 +59,21 @@ def _when(solution: Solution, time: float) -> str:
     """With the digits that it takes to tell a time from the end."""
     digits = next((k for k in range(3, 7) if shown(float(time), k) != shown(solution.horizon, k)), 3)
     return moment(solution.problem, time, digits)
+
+
+def _steps(solution: Solution, name: str, arc: Arc, span: str, until: str) -> str:
+    """Under a plan a control holds a level, and never rises or falls gradually."""
+    edges = np.array(solution.problem.periods)
+    middles = (edges[:-1] + edges[1:]) / 2
+    inside = np.flatnonzero((middles > arc.start) & (middles < arc.end))
+    levels = solution.at(middles[inside])[name]
+    words = [shown(level, 3) for level in levels]
+    changes = [k for k in range(1, len(words)) if words[k] != words[k - 1]]
+    if len(changes) >= _MOST_STEPS:
+        highest = _when(solution, edges[inside[levels.argmax()]])
+        return f"in steps between {words[levels.argmin()]} and {words[levels.argmax()]} {span}, highest from {highest}"
+    earlier = [f"at {words[k - 1]} until {_when(solution, edges[inside[k]])}" for k in changes]
+    return ", then ".join([*earlier, f"at {words[-1]} " + (f"until {until}" if changes else span)])
 
 
 def _between(solution: Solution, name: str, arc: Arc, span: str, until: str) -> str:

@@ -1,5 +1,6 @@
 """What happens once in a course: its pulses, and the dates and amounts that were chosen."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,10 +10,11 @@ from ..model.problem import Problem
 from ..model.standard import standard_form
 from ..solutions.simulation import Simulation
 from .document import Table
-from .model import described
-from .text import listed, plural, shown
+from .model import described, district_of
+from .text import capital, listed, plural, shown
 
 _AT_END = 1e-4  # Of a decision's range.
+_SHARES = ("share", "fraction", "proportion")
 _MOST_EVENTS = 6  # More are left to the tables.
 
 
@@ -35,6 +37,11 @@ def moment(problem: Problem, time: float, digits: int = 3) -> str:
     return f"{day.day} {day:%b %Y}" + (f" {day:%H:%M}" if plural(unit) in ("hours", "minutes", "seconds") else "")
 
 
+def quantity(value: float, unit: str, digits: int = 4) -> str:
+    """As in "3 nets". A share is a percentage."""
+    return f"{shown(100 * value, digits - 1)}%" if unit in _SHARES else f"{shown(value, digits)} {unit}".strip()
+
+
 def open_decisions(problem: Problem) -> list[sp.Symbol]:
     """Those that the strategy leaves to be chosen."""
     return [each for each, (low, high) in problem.decisions.items() if low != high or low is None]
@@ -52,6 +59,7 @@ def events(run: Simulation) -> list[Event]:
     found = [
         Event(pulse.name or "pulse", time, True, bool(pulse.time.free_symbols & chosen))
         for pulse, time in zip(problem.pulses, run.pulse_times)
+        if pulse.changes or pulse.name  # Any other is only a payment.
     ]
     for time in _chosen_times(problem):
         if time not in [pulse.time for pulse in problem.pulses]:
@@ -72,20 +80,31 @@ def amounts(run: Simulation) -> dict[sp.Symbol, float]:
 
 
 def decision_advice(run: Simulation) -> list[str]:
-    """A sentence for each decision in use, and one for the pulses."""
+    """A sentence for each decision in use, and for the pulses of each name."""
     problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
     sentences = []
     for each in chosen:
         value, unit = run.decisions[each.name], problem.labels.get(each, ("", ""))[1]
-        words = f"{shown(value)} {unit}".strip() if each in sizes else moment(problem, value)
+        words = quantity(value, unit) if each in sizes else moment(problem, value)
         ends = ("least", "most") if each in sizes else ("earliest", "latest")
         limit = {"low": f", the {ends[0]} allowed", "high": f", the {ends[1]} allowed"}.get(_end(run, each), "")
         sentences.append(f"{described(problem, each)}: {words}{limit}.")
     if len(chosen) > 2 * _MOST_EVENTS:
         sentences = [f"{len(chosen)} decisions were chosen. Their table gives the values."]
+    return _pulse_advice(run) + sentences
+
+
+def _pulse_advice(run: Simulation) -> list[str]:
+    """The dates of the pulses of each name."""
+    dates: dict[str, list[str]] = defaultdict(list)
     pulses = [each for each in events(run) if each.pulse]
-    when = [f"{moment(problem, each.time)}" + f" ({each.name})" * (each.name != "pulse") for each in pulses]
-    return sentences + ([f"{'Pulses' if when[1:] else 'Pulse'}: {listed(when, _MOST_EVENTS)}."] if when else [])
+    few = len({each.name for each in pulses}) <= _MOST_EVENTS
+    for each in pulses:
+        dates[each.name if few else "pulse"].append(moment(run.problem, each.time))
+    return [
+        f"{capital(name + 's' * (name == 'pulse' and len(when) > 1))}: {listed(when, _MOST_EVENTS)}."
+        for name, when in dates.items()
+    ]
 
 
 def _end(run: Simulation, decision: sp.Symbol) -> str:
@@ -98,12 +117,18 @@ def _end(run: Simulation, decision: sp.Symbol) -> str:
 
 def decision_tables(run: Simulation) -> list[Table]:
     problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
+
+    def cell(decision: sp.Symbol, value: float | None) -> object:
+        if problem.calendar is None or decision in sizes or value is None:
+            return value
+        return problem.calendar.date_of(value).date()
+
     rows = [
         {
             "decision": each.name,
-            "value": run.decisions[each.name],
-            "date": moment(problem, run.decisions[each.name]) if problem.calendar and each not in sizes else None,
-            **dict(zip(("low", "high"), problem.decisions[each])),
+            "value": cell(each, run.decisions[each.name]),
+            **{end: cell(each, bound) for end, bound in zip(("low", "high"), problem.decisions[each])},
+            "district": district_of(problem, each) or None,
             "unit": problem.labels.get(each, ("", ""))[1] or None,
             "description": problem.labels.get(each, ("", ""))[0] or None,
         }

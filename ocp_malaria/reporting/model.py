@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 import sympy as sp
 
-from ..model.language import SUMMARIES, at, final, integral, t
+from ..model.language import SUMMARIES, Pulse, at, final, integral, t, total
 from ..model.notation import Notation, Passage
 from ..model.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
 from ..model.pontryagin_jumps import beside
-from ..model.problem import Problem, initial_values
+from ..model.problem import Problem, initial_values, outcome_rates, purchases
 from ..model.ranges import formula
+from ..model.standard import chosen_starts
 from ..model.tabulated import Series
 from .document import Document, Section, Table
 from .text import duration, listed, plural, shown
@@ -29,8 +30,14 @@ def heading(problem: Problem) -> str:
 
 def described(problem: Problem, name: object) -> str:
     """A symbol in a sentence: "Bed nets (u1)", or "u1" if it has no label."""
-    description = problem.labels.get(name, ("", ""))[0]
-    return f"{description} ({name})" if description else str(name)
+    description, home = problem.labels.get(name, ("", ""))[0], district_of(problem, name)
+    place = f" in {home}" if home.lower() not in description.lower() else ""
+    return f"{description}{place} ({name})" if description else str(name)
+
+
+def district_of(problem: Problem, part: object) -> str:
+    """Empty if it belongs to none."""
+    return next((name for name, parts in problem.districts.items() if part in parts), "")
 
 
 def problem_document(problem: Problem, conditions: Pontryagin) -> Document:
@@ -101,22 +108,33 @@ def _statement(problem: Problem) -> Passage:
     totals = problem.final_cost.atoms(*SUMMARIES)
     kept = {node: node for node in totals} | {x: final(x) for x in (*problem.states, t)}
     objective = problem.final_cost.xreplace(kept) + (integral(problem.running_cost) if problem.running_cost != 0 else 0)
-    for pulse in problem.pulses:
-        objective += pulse.cost.xreplace(
-            {x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time}
-        )
-    starts = {x: value for x, value in problem.states.items() if sp.S(value).free_symbols & set(problem.decisions)}
+    objective += sum(_just_before(problem, notation, pulse, pulse.cost) for pulse in problem.pulses)
     return [
         "Minimise",
         notation.equation(sp.Symbol(notation.letter("J", "Z")), objective),
         "subject to",
         *(notation.equation(notation.rate(x), rate) for x, rate in problem.dynamics.items()),
         *(notation.equation(each.lhs, each.rhs, each.rel_op) for each in problem.constraints),
-        *(notation.equation(at(0, x), value) for x, value in starts.items()),
+        *(notation.equation(at(0, x), value) for x, value in chosen_starts(problem).items()),
+        *_totals(problem, notation),
         *abbreviations(notation),
         *_pulses(problem, notation),
         f"The horizon is {length}{start}." + (f" The controls {plan_words(problem)}." if problem.plan else ""),
     ]
+
+
+def _just_before(problem: Problem, notation: Notation, pulse: Pulse, value: sp.Expr) -> sp.Expr:
+    return value.xreplace({x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time})
+
+
+def _totals(problem: Problem, notation: Notation) -> Passage:
+    """What each `total` adds up."""
+    passage: list[Any] = []
+    for node in (each for each in problem._functions if isinstance(each, total)):
+        rate, paid = outcome_rates(problem)[node.outcome], (*problem.pulses, *purchases(problem))
+        amounts = (_just_before(problem, notation, each, each.amounts.get(node.outcome, sp.S.Zero)) for each in paid)
+        passage.append(notation.equation(node, sp.Add(integral(rate) if rate != 0 else 0, *amounts)))
+    return passage
 
 
 def _pulses(problem: Problem, notation: Notation) -> Passage:
@@ -124,9 +142,8 @@ def _pulses(problem: Problem, notation: Notation) -> Passage:
     for pulse in problem.pulses:
         name = f" ({pulse.name.replace('{', '(').replace('}', ')')})" if pulse.name else ""
         passage.append(notation.sentence(f"At the time {{}} there is a pulse{name}.", pulse.time))
-        before = {x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time}
         passage += [
-            notation.equation(beside(notation, x, pulse.time, "+"), after.xreplace(before))
+            notation.equation(beside(notation, x, pulse.time, "+"), _just_before(problem, notation, pulse, after))
             for x, after in pulse.changes.items()
         ]
     return passage
@@ -141,7 +158,7 @@ def plan_words(problem: Problem) -> str:
 
 
 def _values(problem: Problem) -> list[Section]:
-    starts = dict(zip(problem.states, initial_values(problem)))
+    starts = dict(zip(problem.states, initial_values(problem))) | {x: str(v) for x, v in chosen_starts(problem).items()}
     tables = [
         _table(problem, "initial-values", "state", {"initial value": starts}),
         _table(problem, "bounds", "control", _ranges(problem.controls)),
@@ -185,9 +202,8 @@ def _series(problem: Problem) -> Table:
 def _table(problem: Problem, name: str, kind: str, columns: Mapping[str, Mapping[Any, Any]]) -> Table:
     symbols = list(next(iter(columns.values())))
     labels = [problem.labels.get(symbol, ("", "")) for symbol in symbols]
-    homes = {part: name for name, parts in problem.districts.items() for part in parts}
     notes = {
-        "district": [homes.get(symbol, "") for symbol in symbols],
+        "district": [district_of(problem, symbol) for symbol in symbols],
         "unit": [unit for _, unit in labels],
         "description": [description for description, _ in labels],
         "note": ["assumed" if symbol in problem.assumed else "" for symbol in symbols],

@@ -57,7 +57,7 @@ def plan_sections(run: Simulation) -> list[Section]:
         if name in sheets
     ]
     words = (
-        "All that is done. A level is a control's mean over its period, or the size of a pulse. "
+        "The whole plan. A level is a control's mean over its period, or the size of a pulse. "
         "The file plan.xlsx has these tables."
     )
     whole = Table("plan", words, sheets["Plan"], _DIGITS, workbook=partial(_workbook, sheets))
@@ -120,7 +120,10 @@ def _by_period(rows: pd.DataFrame, groups: list[str], money: str) -> pd.DataFram
 
 
 def _unit(run: Simulation, account: Account) -> str:
-    return run.problem.labels.get(account.outcome, ("", ""))[1] if account.outcome else ""
+    problem = run.problem
+    unit = problem.labels.get(account.outcome, ("", ""))[1] if account.outcome else ""
+    penalty = account.outcome == "cost" and "cost" not in problem.outcomes and account.rate != 0
+    return unit or "objective units" * penalty
 
 
 def _headings(run: Simulation, books: list[Account]) -> dict[str, str]:

@@ -1,5 +1,8 @@
 """What an optimal control asks for and when: in words, and as a table."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import sympy as sp
@@ -11,8 +14,8 @@ from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from .courses import course
 from .document import Table
-from .events import decision_advice, moment, open_decisions
-from .model import described
+from .events import decision_advice, moment, open_decisions, quantity
+from .model import described, district_of
 from .reasons import idle, why_idle
 from .text import listed, plural
 
@@ -54,39 +57,63 @@ def advice(solution: Solution) -> list[str]:
 
 
 def _sentence(solution: Solution, u: sp.Symbol) -> str:
+    return f"{described(solution.problem, u)}: {_words(solution, u)}."
+
+
+def _words(solution: Solution, u: sp.Symbol) -> str:
     reason = f", because {why_idle(solution, u)}" if solution.verified and idle(solution, u) else ""
-    return f"{described(solution.problem, u)}: {course(solution, u.name)}{reason}."
+    return course(solution, u.name) + reason
 
 
 def _summed_up(solution: Solution, used: list[sp.Symbol]) -> list[str]:
-    full = sum(any(arc.level == "high" for arc in solution.arcs[u.name]) for u in used)
-    unused = [u for u in used if idle(solution, u)]
-    counts = (
-        f"Of the {len(used)} controls in use, {full} reach their upper bound for a time and {len(unused)} stay at "
-        "their lower bound throughout. The schedule gives the times."
-    )
-    rest = unused[_MOST_CONTROLS:]
-    more = [f"Also at their lower bound: {listed((u.name for u in rest), 2 * _MOST_CONTROLS)}."] if rest else []
-    return [counts, *(_sentence(solution, u) for u in unused[:_MOST_CONTROLS]), *more]
+    problem, unused = solution.problem, [u for u in used if idle(solution, u)]
+    active: dict[str, list[sp.Symbol]] = defaultdict(list)
+    for u in (u for u in used if u not in unused):
+        active[district_of(problem, u) or "Everywhere"].append(u)
+    if problem.districts and len(active) <= _MOST_CONTROLS >= max(map(len, active.values()), default=0):
+        sentences = [f"{name}: {'; '.join(_use(solution, u) for u in own)}." for name, own in active.items()]
+    else:
+        full = sum(any(arc.level == "high" for arc in solution.arcs[u.name]) for u in used)
+        sentences = [
+            f"Of the {len(used)} controls in use, {full} reach their upper bound for a time and {len(unused)} stay at "
+            "their lower bound throughout. The schedule gives the times."
+        ]
+    alike: dict[str, list[str]] = defaultdict(list)
+    for u in unused[:_MOST_CONTROLS]:
+        alike[_words(solution, u)].append(described(problem, u))
+    sentences += [f"{listed(names)}: {'each ' * (len(names) > 1)}{words}." for words, names in alike.items()]
+    rest = [u.name for u in unused[_MOST_CONTROLS:]]
+    return sentences + ([f"Also at their lower bound: {listed(rest, 2 * _MOST_CONTROLS)}."] if rest else [])
+
+
+def _use(solution: Solution, u: sp.Symbol) -> str:
+    """As in "Bed nets up to 49%, between 1 Mar 2026 and 1 Aug 2026"."""
+    problem, arcs = solution.problem, [arc for arc in solution.arcs[u.name] if arc.level != "low"]
+    label, unit = problem.labels.get(u, ("", ""))
+    when = f"between {moment(problem, arcs[0].start)} and {moment(problem, arcs[-1].end)}"
+    return f"{label or u.name} up to {quantity(solution[u].max(), unit, 3)}, {when}"
 
 
 def schedule(solution: Solution) -> Table:
     """A plan's level in each period, or else each control's arcs."""
     problem = solution.problem
     unit, used = plural(problem.time_unit), [u.name for u in in_use(problem)]
-    start, end = (f"{word} ({unit})" if unit else word for word in ("from", "to"))
+
+    def spans(starts: Sequence[float], ends: Sequence[float]) -> dict[str, Sequence[object]]:
+        if calendar := problem.calendar:
+            return dict(zip(("from", "to"), zip(*map(calendar.days, starts, ends))))
+        return {f"{word} ({unit})" if unit else word: times for word, times in (("from", starts), ("to", ends))}
+
     if problem.plan is not None:
-        edges = np.array(problem.periods)
-        levels = solution.at((edges[:-1] + edges[1:]) / 2)
+        edges = problem.periods
+        levels = solution.at(np.add(edges[:-1], edges[1:]) / 2)
         columns = {name: np.round(levels[name], 6 - int(np.log10(abs(levels[name]).max() or 1))) for name in used}
-        frame = pd.DataFrame({start: edges[:-1], end: edges[1:]} | columns)
-        if problem.calendar is not None:
-            frame = pd.DataFrame({"from": [moment(problem, time) for time in edges[:-1]]} | columns)
+        frame = pd.DataFrame(spans(edges[:-1], edges[1:]) | columns)
         return Table("schedule", "The level of each control in each period.", frame)
-    rows = [(name, arc.start, arc.end, _LEVELS[arc.level]) for name in used for arc in solution.arcs[name]]
-    frame = pd.DataFrame(rows, columns=["control", start, end, "level"])
-    if problem.calendar is not None:
-        frame = frame.assign(
-            **{"from": [moment(problem, row[1]) for row in rows], "to": [moment(problem, row[2]) for row in rows]}
-        )
+    arcs = [(name, arc) for name in used for arc in solution.arcs[name]]
+    frame = pd.DataFrame(
+        {"control": [name for name, _ in arcs]}
+        | spans([arc.start for _, arc in arcs], [arc.end for _, arc in arcs])
+        | {"level": [_LEVELS[arc.level] for _, arc in arcs]}
+    )
     return Table("schedule", "When each control is at a bound, and when between its bounds.", frame, digits=5)

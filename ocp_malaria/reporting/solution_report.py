@@ -13,7 +13,7 @@ from ..solutions.simulation import Simulation
 from ..solutions.solution import Solution
 from ..solvers.alternatives import PlanCost
 from .document import Document, Picture, Section, Table
-from .events import decision_tables
+from .events import decision_tables, moment
 from .model import heading, model_sections, plan_words
 from .plan import plan_sections
 from .relaxed import bound_tables, caveat
@@ -117,7 +117,7 @@ def _figure(answer: Answer, part: str, width: Width = None) -> "Figure":
 def in_words(answer: Answer) -> list[str]:
     """What to do and when, what it averts and what it costs."""
     solution, problem = answer.solution, answer.solution.problem
-    length = duration(solution.horizon, problem.time_unit, 6)
+    length = duration(solution.horizon, problem.time_unit, 6) + f" from {moment(problem, 0)}" * bool(problem.calendar)
     opening = (
         f"The best final time is {length}." if isinstance(problem.horizon, tuple) else f"What to do over {length}:"
     )
@@ -155,7 +155,8 @@ def _gain(answer: Answer) -> str:
     if "cost" in problem.outcomes:
         sentences.append(f"It costs {shown(cost)} {problem.labels.get('cost', ('', ''))[1]}".strip() + ".")
     elif cost > 0:  # It is below 0 where the running cost counts infections that the controls prevent.
-        sentences.append(f"The controls add {shown(cost)} to the running cost, in the objective's units.")
+        spent = "plan spends {}" if problem.pulses or problem.decisions else "controls add {} to the running cost"
+        sentences.append(f"The {spent.format(shown(cost))}, in the objective's units.")
     digits = objective_digits(solution.tolerance)
     against = f", against {shown(baseline.objective, digits)} without control" if baseline else ""
     against += ", where the constraints are not imposed" if baseline and problem.constraints else ""

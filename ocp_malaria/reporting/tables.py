@@ -1,6 +1,7 @@
 """Tables as cells for people, and as CSV."""
 
 import numbers
+from datetime import date
 
 import pandas as pd
 
@@ -11,10 +12,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def cells(table: Table, most: int | None = None) -> tuple[list[str], list[list[str]], list[bool]]:
-    """The headings, the first `most` rows, and whether each column holds numbers."""
+    """The headings, the first `most` rows, and whether each column holds numbers or dates."""
     rows = list(table.frame.iloc[:most].astype(object).itertuples(index=False, name=None))
     numeric = [
-        any(isinstance(row[k], numbers.Number) and not isinstance(row[k], bool) for row in rows)
+        any(isinstance(row[k], numbers.Number | date) and not isinstance(row[k], bool) for row in rows)
         for k in range(table.frame.shape[1])
     ]
     headings = [printable(column) for column in table.frame.columns]

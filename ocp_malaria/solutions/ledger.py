@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +15,7 @@ from ..model import plans
 from ..model.accounts import Item, accounts, itemised, level_of
 from ..model.compiled import Array
 from ..model.dates import days_in, is_unit
-from ..model.problem import Problem
+from ..model.problem import Problem, purchases
 from ..simulation import calendar
 from ..simulation.polynomials import lobatto
 from ..simulation.system import System
@@ -53,9 +52,8 @@ def ledger(run: "Simulation") -> pd.DataFrame:
     counted = (frame[names].abs() > _NOTHING * frame[names].abs().max()).any(axis=1) | frame["level"].notna()
     frame = frame[counted | (frame["from"] == frame["to"])].sort_values(["period", "from"], kind="stable")
     if problem.calendar is not None:
-        date_of = problem.calendar.date_of
-        frame["to"] = [(date_of(b) - timedelta(seconds=b > a)).date() for a, b in zip(frame["from"], frame["to"])]
-        frame["from"] = [date_of(time).date() for time in frame["from"]]
+        days = list(map(problem.calendar.days, frame["from"], frame["to"]))
+        frame["from"], frame["to"] = ([pair[k] for pair in days] for k in (0, 1))
     return frame.drop(columns=[] if problem.districts else "district").reset_index(drop=True)
 
 
@@ -72,6 +70,7 @@ class _Books:
     edges: Array
 
     def rows(self) -> Iterator[dict[str, Any]]:
+        yield from self._purchases()
         yield from self._rates()
         yield from self._pulses()
 
@@ -84,6 +83,14 @@ class _Books:
         """A simulation imposes no limit on a slope."""
         values, carried = self.run._controls(times), [each.control for each in self.system.form.carried]
         return np.where(np.isin(np.arange(values.shape[-1]), carried), values, self.system.clip(values))
+
+    def _purchases(self) -> Iterator[dict[str, Any]]:
+        problem = self.run.problem
+        for payment in purchases(problem):
+            for item, price in itemised(problem, payment.amounts["cost"]).items():
+                level = min(item.levers, key=str) if len(item.levers) == 1 else None
+                cost = self._evaluated([price], np.array(0.0), self.system.start)[0]
+                yield self._row(0, 0, 0, item) | {"cost": cost, "level": self.run.decisions.get(str(level), math.nan)}
 
     def _rates(self) -> Iterator[dict[str, Any]]:
         problem, run = self.run.problem, self.run
