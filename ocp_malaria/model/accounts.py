@@ -1,5 +1,6 @@
 """What a programme spends and uses, and the district and intervention to which each term of it belongs."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -90,7 +91,16 @@ def level_of(problem: Problem, item: Item, pulse: Pulse) -> sp.Symbol | None:
 
 
 def _title(problem: Problem, lever: sp.Symbol) -> str:
-    return problem.labels.get(lever, ("", ""))[0] or lever.name
+    """Without its district, so that "Nets in Coast" and "Nets in Hills", or nets_coast and nets_hills, are one."""
+    title = problem.labels.get(lever, ("", ""))[0] or lever.name
+    home = district_of(problem, lever)
+    place = rf"( in | for |[\W_]*)(?<![^\W_]){re.escape(home)}(?![^\W_])\)?"
+    return (home and re.sub(place, "", title, flags=re.IGNORECASE).lstrip("_,: ")) or title
+
+
+def district_of(problem: Problem, part: object) -> str:
+    """Empty if it belongs to none."""
+    return next((name for name, parts in problem.districts.items() if part in parts), "")
 
 
 def _split(node: sp.Expr, levers: set[sp.Symbol], states: dict[sp.Symbol, str]) -> dict[_Key, sp.Expr]:

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, unknown
 from .frozen import Frozen, name_of
-from .language import SUMMARIES, Pulse, at, final, slope, t
+from .language import SUMMARIES, Pulse, at, final, integral, slope, t
 from .translation import CASADI
 
 RESERVED = ("t", "horizon", "scenario", "strategy", "plan")  # Time, and the keywords of `variant`.
@@ -91,7 +91,7 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
                 clocks[node] = t
             elif node.name not in symbols:
                 hint = str(unknown("symbol", node, symbols)).partition("; ")[2]
-                hint = f", or {hint}" if hint.endswith("?") else ""
+                hint = f", or {hint}" if hint.endswith("?") else ", or to decisions if the solver is to choose it"
                 raise InputError(f"the symbol {node.name!r} in {what} has no value; add it to parameters{hint}")
             elif node != symbols[node.name]:
                 raise InputError(f"the name {node.name!r} is used twice: {what} has a different symbol of that name")
@@ -104,14 +104,20 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
             raise InputError(f"{what} has the delay {node}. {_CHAIN}")
         elif isinstance(node, SUMMARIES):
             if not totals or sp.Tuple(*node.args).has(*SUMMARIES):
-                kind = type(node).__name__
-                raise InputError(f"{what} has {node}; {kind} and its kin belong in constraints or final_cost, unnested")
+                raise InputError(f"{what} has {node}; {_where_it_belongs(node)}")
         elif type(node) not in CASADI and not isinstance(node, slope):
             hint = _INSTEAD.get(type(node), "")
             raise InputError(f"{what} uses {type(node).__name__}, which is not a supported function{hint}")
         elif isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
             raise InputError(f"the Piecewise in {what} needs a last branch (value, True)")
     return result.xreplace(clocks) if clocks else result
+
+
+def _where_it_belongs(node: sp.Expr) -> str:
+    if isinstance(node, at) and isinstance(node.args[1], integral):
+        time, rate = node.args[0], node.args[1].args[0]
+        return f"for a total up to that time write integral(Piecewise(({rate}, t < {time}), (0, True)))"
+    return f"{type(node).__name__} and its kin belong in constraints or final_cost, unnested"
 
 
 def _is_delay(node: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> bool:
@@ -155,6 +161,11 @@ def pulses(
         if not isinstance(pulse, Pulse):
             raise InputError(f"each of pulses must be a Pulse(time, changes), not {pulse!r}")
         what = pulse_name(pulse, k)
+        if isinstance(pulse.time, Iterable):
+            raise InputError(
+                f"the time of {what} must be one number, expression or date such as '2026-04-01', not {pulse.time!r}; "
+                "each round is a Pulse of its own"
+            )
         changes, outcomes = (mapping(getattr(pulse, part), f"the {part} of {what}") for part in ("changes", "outcomes"))
         for key in changes:
             if key not in states:
@@ -197,7 +208,9 @@ def constraint(
     if not result.free_symbols & {*moving, *decisions} and not result.has(*SUMMARIES):
         raise InputError(f"{what} has no state or control in it")
     if result.has(*SUMMARIES) and (loose := outside_totals(result) & {*moving, t}):
-        raise InputError(f"{what} mixes totals with {min(map(name_of, loose))}; wrap it in final() or integral()")
+        raise InputError(
+            f"{what} mixes totals with {min(map(name_of, loose))}; wrap it in final() or integral(), or in peak() for a limit at all times"
+        )
     for node in result.atoms(final):
         no_controls(node, what, controls)
     return result

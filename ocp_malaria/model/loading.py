@@ -37,6 +37,7 @@ _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not na
         "a name such as gamma is still math's function here; declare it with sympy.symbols after the imports"
     ),
     r"(dictionary key|follows keyword).*\d,\d": "write numbers with no comma, as 10_000 and 0.5",
+    r"'Symbol' object is not callable": "a product needs its *; and a delay such as I(t - 5) needs a chain of stages",
     r"null bytes": "save each module as UTF-8",
 }
 

@@ -83,7 +83,14 @@ class Values:
             return self._levels(value.values if isinstance(value, Levels) else value, name)
         pair = (None, None) if value is None else checks.sequence(value)
         if len(pair) != 2:
-            raise InputError(f"the bounds of {name} must be (low, high), not {value!r}")
+            levels = "; levels are a set, as in {0, 0.5, 1}" * (len(pair) > 2)
+            raise InputError(f"the bounds of {name} must be (low, high), not {value!r}{levels}")
+        for end, relation in zip(map(formula, pair), (">=", "<=")):
+            if isinstance(end, sp.Expr) and (moving := end.free_symbols - {*self.parameters, *self.decisions}):
+                raise InputError(
+                    f"a bound of {name} may use only parameters, and {min(map(str, moving))!r} is not one; "
+                    f"for a limit that moves, write constraints=[{name} {relation} {end}]"
+                )
         low, high = (
             None if end is None or end in (sign * math.inf, sign * sp.oo) else self.number(end, f"a bound of {name}", k)
             for k, (end, sign) in enumerate(zip(pair, (-1, 1)))

@@ -168,13 +168,16 @@ def _check_peaks(problem: "Problem", values: Values) -> None:
     starts = {x: sp.S(value) for x, value in problem.states.items()} | {t: sp.S.Zero}
     signs = {d: sp.Dummy(nonnegative=True) for d, (low, _) in problem.decisions.items() if low is not None and low >= 0}
     for what, value in pressed:
-        heights = {
-            node: sp.Dummy(real=True, nonnegative=values.put_in(node.args[0].xreplace(starts)).is_nonnegative or None)
-            for node in value.atoms(peak)
-        }
+        heights = {node: _no_less_than(values.put_in(node.args[0].xreplace(starts))) for node in value.atoms(peak)}
         for node, height in heights.items():
-            if not values.put_in(value.xreplace(heights).diff(height)).xreplace(signs).is_nonnegative:
+            rise = values.put_in(value.xreplace(heights).diff(height)).xreplace(signs)
+            if not rise.replace(sp.Heaviside, lambda *_: sp.Dummy(nonnegative=True)).is_nonnegative:
                 raise InputError(
                     f"{what} could gain from a higher {node}, but a peak can only be minimised or bounded from above. "
                     f"To make a value high, choose its time: at(day, {node.args[0]}) with day in decisions"
                 )
+
+
+def _no_less_than(first: sp.Expr) -> sp.Symbol:
+    """A symbol with the sign that a peak is sure to have, given its first value."""
+    return sp.Dummy(real=True, positive=first.is_positive or None, nonnegative=first.is_nonnegative or None)

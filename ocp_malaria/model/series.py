@@ -3,7 +3,9 @@
 import inspect
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +25,7 @@ MOST_ROWS = 20_000  # Over fifty years of days. Each row within the horizon is a
 
 def series(
     times: Any,
-    values: Any,
+    values: Any = None,
     kind: str = "linear",
     *,
     repeat: bool | float = False,
@@ -35,7 +37,8 @@ def series(
     """A function of `t` from data: `series([0, 30, 60], [1.2, 3.4, 2.0])`, or `series("rain.csv", "rain_mm")`.
 
     Args:
-        times: numbers or dates; or a table, as a file or a frame. Dates need the problem's `start_date`.
+        times: numbers or dates; or a table, as a file or a frame; or a pandas Series alone.
+            Dates need the problem's `start_date`.
         values: a number for each time; or the name of the table's column.
         kind: "linear" for straight lines between rows, "steps" to hold each until the next, or "smooth".
         repeat: the period after which it starts again, or True for the span that its rows cover.
@@ -45,13 +48,19 @@ def series(
         bridge: join the rows on either side of a gap, which is otherwise refused.
     """
     if kind not in KINDS:
-        raise unknown("kind of series", kind, KINDS)
+        error = unknown("kind of series", kind, KINDS)
+        raise InputError(f"{error}; a column of times is named by time=") if isinstance(values, str) else error
+    if values is None:
+        if not hasattr(times, "to_frame"):
+            raise InputError('a series needs times and values, or a table and a column: series("rain.csv", "mm")')
+        times, values, name = times.index, times, name or (times.name if isinstance(times.name, str) else None)
     if isinstance(values, str):
         rows = _from_table(_found(times), values, kind, bridge, time=time, dates=dates)
     else:
-        times, values = checks.sequence(times), checks.sequence(values)
+        times, values = _first_rows(times), _first_rows(values)
         if len(times) != len(values) or not 1 < len(times) <= MOST_ROWS:
             cause = f"has {len(times):,} times and {len(values):,} values"
+            cause = "is too long" if max(len(times), len(values)) > MOST_ROWS else cause
             raise InputError(f"a series {cause}; it needs as many of each, from 2 to {MOST_ROWS:,}")
         if isinstance(times[0], str | np.datetime64) or hasattr(times[0], "year"):
             rows = _from_table({"date": times, "values": values}, "values", kind, bridge, dates=dates)
@@ -62,6 +71,13 @@ def series(
         raise InputError(f"repeat must be True or a positive period, not {repeat!r}")
     period = math.inf if repeat is True else float(repeat)
     return Series(Table(replace(rows, repeat=period, name=checks.text(name or rows.name, "a series' name"))), t)
+
+
+def _first_rows(given: Any) -> tuple[Any, ...]:
+    """No more than it takes to see that there are too many."""
+    return (
+        tuple(islice(given, MOST_ROWS + 1)) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    )
 
 
 def _found(source: Any) -> Any:

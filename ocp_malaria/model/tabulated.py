@@ -13,6 +13,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from .dates import Calendar, days_in, is_unit
+from .language import t
 from .names import latex_name
 
 Array = NDArray[np.float64]
@@ -172,6 +173,10 @@ class Series(sp.Function):
     @property
     def rows(self) -> Rows:
         return self.args[0].rows
+
+    def __call__(self, time: Any) -> sp.Expr:
+        """The same series at another time, as in `rain(t - 20)`."""
+        return self.subs(t, time)
 
     def _eval_is_real(self) -> bool:
         return True

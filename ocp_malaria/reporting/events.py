@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 
 import pandas as pd
 import sympy as sp
 
+from ..model.accounts import district_of
 from ..model.problem import Problem
 from ..model.standard import standard_form
 from ..solutions.simulation import Simulation
 from .document import Table
-from .model import described, district_of
+from .model import described
 from .text import capital, listed, plural, shown
 
 _AT_END = 1e-4  # Of a decision's range.
@@ -35,6 +38,16 @@ def moment(problem: Problem, time: float, digits: int = 3) -> str:
         return f"{unit if plural(unit) != unit else 'time'} {shown(float(time), digits)}"
     day = problem.calendar.date_of(float(time))
     return f"{day.day} {day:%b %Y}" + (f" {day:%H:%M}" if plural(unit) in ("hours", "minutes", "seconds") else "")
+
+
+def span(problem: Problem, start: float, end: float) -> str:
+    """As in "day 10 to day 40", "Mar 2026", "Mar to Jul 2026" or "5 Mar to 9 Jul 2026"."""
+    if problem.calendar is None:
+        return f"{moment(problem, start)} to {moment(problem, end)}"
+    days = first, last = problem.calendar.days(start, end)
+    whole = first.day == 1 and (last + timedelta(days=1)).day == 1
+    opening, closing = (f"{each.day} " * (not whole) + f"{each:%b %Y}" for each in days)
+    return closing if opening == closing else f"{opening.removesuffix(f' {last:%Y}')} to {closing}"
 
 
 def quantity(value: float, unit: str, digits: int = 4) -> str:
@@ -115,14 +128,15 @@ def _end(run: Simulation, decision: sp.Symbol) -> str:
     return next((name for name, end in ends.items() if end is not None and abs(value - end) <= near), "")
 
 
+def as_cell(problem: Problem, decision: sp.Symbol, value: float | None) -> object:
+    """A decision's value for a table: a date, if it is a time and the problem has a calendar."""
+    if problem.calendar is None or value is None or decision not in _chosen_times(problem):
+        return value
+    return problem.calendar.date_of(value).date()
+
+
 def decision_tables(run: Simulation) -> list[Table]:
-    problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
-
-    def cell(decision: sp.Symbol, value: float | None) -> object:
-        if problem.calendar is None or decision in sizes or value is None:
-            return value
-        return problem.calendar.date_of(value).date()
-
+    problem, cell = run.problem, partial(as_cell, run.problem)
     rows = [
         {
             "decision": each.name,
@@ -132,7 +146,7 @@ def decision_tables(run: Simulation) -> list[Table]:
             "unit": problem.labels.get(each, ("", ""))[1] or None,
             "description": problem.labels.get(each, ("", ""))[0] or None,
         }
-        for each in chosen
+        for each in open_decisions(problem)
     ]
     frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     return [Table("decisions", "The numbers that were chosen once, and their ranges.", frame, 6)] if rows else []

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import sympy as sp
 
+from ..model.accounts import district_of
 from ..model.language import SUMMARIES, Pulse, at, final, integral, t, total
 from ..model.notation import Notation, Passage
 from ..model.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
@@ -33,11 +34,6 @@ def described(problem: Problem, name: object) -> str:
     description, home = problem.labels.get(name, ("", ""))[0], district_of(problem, name)
     place = f" in {home}" if home.lower() not in description.lower() else ""
     return f"{description}{place} ({name})" if description else str(name)
-
-
-def district_of(problem: Problem, part: object) -> str:
-    """Empty if it belongs to none."""
-    return next((name for name, parts in problem.districts.items() if part in parts), "")
 
 
 def problem_document(problem: Problem, conditions: Pontryagin) -> Document:

@@ -8,18 +8,20 @@ import pandas as pd
 import sympy as sp
 
 from ..errors import SolveError
+from ..model.accounts import district_of
 from ..model.problem import Problem
 from ..model.strategies import efforts
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from .courses import course
 from .document import Table
-from .events import decision_advice, moment, open_decisions, quantity
-from .model import described, district_of
+from .events import decision_advice, open_decisions, quantity, span
+from .model import described
 from .reasons import idle, why_idle
-from .text import listed, plural
+from .text import listed, plural, shown
 
 _MOST_CONTROLS = 6  # More are summed up, and left to the table.
+_MOST_SPANS = 3  # Of one control's use, in a district's sentence.
 _LEVELS = {"low": "lower bound", "high": "upper bound", "between": "between"}
 
 
@@ -75,8 +77,8 @@ def _summed_up(solution: Solution, used: list[sp.Symbol]) -> list[str]:
     else:
         full = sum(any(arc.level == "high" for arc in solution.arcs[u.name]) for u in used)
         sentences = [
-            f"Of the {len(used)} controls in use, {full} reach their upper bound for a time and {len(unused)} stay at "
-            "their lower bound throughout. The schedule gives the times."
+            f"Of the {len(used)} controls in use, {full or 'none'} reach their upper bound for a time and "
+            f"{len(unused) or 'none'} stay at their lower bound throughout. The schedule gives the times."
         ]
     alike: dict[str, list[str]] = defaultdict(list)
     for u in unused[:_MOST_CONTROLS]:
@@ -87,11 +89,16 @@ def _summed_up(solution: Solution, used: list[sp.Symbol]) -> list[str]:
 
 
 def _use(solution: Solution, u: sp.Symbol) -> str:
-    """As in "Bed nets up to 49%, between 1 Mar 2026 and 1 Aug 2026"."""
+    """As in "Bed nets up to 49% (1 Mar to 31 Jul 2026)"."""
     problem, arcs = solution.problem, [arc for arc in solution.arcs[u.name] if arc.level != "low"]
     label, unit = problem.labels.get(u, ("", ""))
-    when = f"between {moment(problem, arcs[0].start)} and {moment(problem, arcs[-1].end)}"
-    return f"{label or u.name} up to {quantity(solution[u].max(), unit, 3)}, {when}"
+    spans = [[arcs[0].start, arcs[0].end]]
+    for arc in arcs[1:]:
+        if arc.start > spans[-1][1]:
+            spans.append([arc.start, arc.end])
+        spans[-1][1] = arc.end
+    when = listed((span(problem, *each) for each in spans), _MOST_SPANS)
+    return f"{label or u.name} up to {quantity(solution[u].max(), unit, 3)} ({when})"
 
 
 def schedule(solution: Solution) -> Table:
@@ -109,6 +116,10 @@ def schedule(solution: Solution) -> Table:
         levels = solution.at(np.add(edges[:-1], edges[1:]) / 2)
         columns = {name: np.round(levels[name], 6 - int(np.log10(abs(levels[name]).max() or 1))) for name in used}
         frame = pd.DataFrame(spans(edges[:-1], edges[1:]) | columns)
+        if problem.districts and len(used) > len(frame):
+            turned = pd.DataFrame(list(columns.values()), columns=[shown(each, 6) for each in frame.iloc[:, 0]])
+            turned.insert(0, "control", used)
+            return Table("schedule", "The level of each control, by the start of each period.", turned)
         return Table("schedule", "The level of each control in each period.", frame)
     arcs = [(name, arc) for name in used for arc in solution.arcs[name]]
     frame = pd.DataFrame(

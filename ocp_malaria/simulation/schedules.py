@@ -14,6 +14,7 @@ from ..model.form import Jump
 from ..model.frozen import name_of
 from ..model.instance import bounds_of
 from ..model.ranges import closed, resting
+from ..model.reading import time_of
 from . import calendar
 from .polynomials import Curve, constant, lobatto, resolving
 from .system import System
@@ -67,7 +68,8 @@ def deciding(system: System, values: Mapping[str, Any]) -> System:
     problem, decisions = system.problem, system.decisions.copy()
     for k, (each, bounds) in enumerate(problem.decisions.items()):
         if each.name in values:
-            value, (low, high) = checks.number(values[each.name], f"the decision {each.name}"), closed(bounds)
+            given = time_of(problem, values[each.name])
+            value, (low, high) = checks.number(given, f"the decision {each.name}"), closed(bounds)
             if abs(value - np.clip(value, low, high)) > _ROUNDING * max(1, abs(value)):
                 raise InputError(
                     f"the value {value:g} of {each.name} is outside its bounds, {low:g} to {high:g}, "
