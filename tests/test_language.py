@@ -1,13 +1,29 @@
 """Dates, rounds, milestones, peaks, slopes and levels: solved, saved and simulated."""
 
 import math
+from dataclasses import replace
 
 import pytest
 import sympy as sp
 from language_problems import BEST_KNOWN, campaign, day, least_peak, scale_up, share
 from small_models import a, regulator, u, w, x, y
 
-from ocp_malaria import InputError, Pulse, at, final, load_solution, peak, series, simulate, slope, solve, t, total
+from ocp_malaria import (
+    InputError,
+    NotApplicableError,
+    Pulse,
+    at,
+    cost_effectiveness,
+    final,
+    load_solution,
+    peak,
+    series,
+    simulate,
+    slope,
+    solve,
+    t,
+    total,
+)
 
 SLOW = (least_peak, scale_up)
 
@@ -75,6 +91,10 @@ CLOSED_FORMS = {
         1,
     ),
     "a peak at the start": (lambda: regulator(dynamics={x: u - x}, running_cost=u**2, final_cost=peak(x)), 1),
+    "the higher of two peaks": (  # u = -1/2 brings both to 3 at the end, and costs 1/2.
+        lambda: steering(states={x: 0, y: 0}, dynamics={x: 2 + u, y: 1 - u}, final_cost=2 * sp.Max(peak(x), peak(y))),
+        6.5,
+    ),
     "a peak of effort": (lambda: steering(running_cost=0, final_cost=peak(u), constraints=[final(x) >= 1]), 0.5),
     "a capacity that is bought": (
         lambda: steering(controls={u: (0, a)}, decisions={a: (0, 5)}, running_cost=0, final_cost=a**2 - x),
@@ -144,3 +164,38 @@ def test_a_schedule_is_of_the_control_and_not_of_its_slope():
     assert simulate(priced, {u: 1 + t**2}).objective == pytest.approx(32 / 3)
     with pytest.raises(InputError, match="jumps at t = 1"):
         simulate(priced, {u: ([0, 1], [1, 3])})
+
+
+def test_dates_in_order_bind_only_the_rounds_that_happen():
+    pulses = [Pulse(when, {x: x - 1}, name=name) for when, name in ((a, "first"), (w, "second"))]
+    fields = {"decisions": {a: (0, 2), w: (0, 2)}, "constraints": [w >= a + 0.5], "pulses": pulses}
+    problem = steering(controls={}, dynamics={x: 0}, running_cost=x, **fields)
+    objectives = [solve(problem.variant(strategy=each)).objective for each in ("none", "second", "all")]
+    assert objectives == pytest.approx([0, -2, -3.5], abs=1e-5)
+
+
+def test_a_price_in_the_final_cost_is_a_cost():
+    """To start lower by a costs 4 a^2 and averts 2 a infections, so a = 1/4."""
+    fields = {"running_cost": x, "final_cost": 4 * a**2, "outcomes": {"infections": x}}
+    problem = steering(states={x: 1 - a}, controls={}, decisions={a: (0, 1)}, dynamics={x: 0}, **fields)
+    solution = solve(problem)
+    assert (solution.outcomes["cost"], solution.plan_table()["cost"].sum()) == pytest.approx((1 / 4, 1 / 4), rel=1e-5)
+    assert cost_effectiveness(problem, workers=1).table["icer"].iloc[-1] == pytest.approx(1 / 2, rel=1e-5)
+    limited = solve(replace(problem, constraints=[total("cost") <= 0.04]))
+    assert limited.decisions["a"] == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_decision_may_be_given_as_a_date():
+    run = simulate(campaign(start_date="2026-01-01"), {day: "2026-02-01"})
+    assert run.pulse_times == (31,)
+
+
+def test_bounds_and_the_horizon_follow_their_parameters():
+    problem = steering(controls={u: (0, a)}, horizon=w, parameters={a: 1, w: 1}, running_cost=0, final_cost=-x)
+    assert solve(problem.variant(a=2, w=3)).objective == pytest.approx(-6, rel=1e-6)
+
+
+def test_the_sweep_takes_a_round_and_says_why_it_declines_a_peak():
+    assert solve(campaign(), "sweep").objective == pytest.approx(BEST_KNOWN[campaign][0], rel=1e-6)
+    with pytest.raises(NotApplicableError, match=r"peak.*casadi"):
+        solve(least_peak(), "sweep")

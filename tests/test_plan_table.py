@@ -1,16 +1,19 @@
 """The plan by period, district and intervention, in a report and as a spreadsheet."""
 
 import io
+from dataclasses import replace
 from datetime import date, datetime
 
 import openpyxl
 import pytest
 import sympy as sp
+from district_models import KINDS, course
 from small_models import a, regulator, u, w, x, y
 
-from ocp_malaria import Pulse, integral, load_problem, simulate, solve, total
+from ocp_malaria import Pulse, integral, load_problem, simulate, solve, t, total
 from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.plan import plan_sections
+from ocp_malaria.reporting.schedule import advice, schedule
 
 NORTH = "=1+1"  # A name that a spreadsheet would run.
 
@@ -93,3 +96,18 @@ def test_the_three_districts_spend_their_budget():
     assert plan["cost"].sum() == pytest.approx(450_000, rel=1e-6)
     assert plan["courses"].sum() == pytest.approx(solution.outcomes["courses"], rel=1e-6)
     assert plan.query("intervention == 'Mass treatment'")["cost"].sum() > 0
+
+
+def test_an_intervention_is_named_without_its_district():
+    run = course(3)
+    assert set(run.plan_table()["intervention"]) == set(KINDS.values())
+    assert set(simulate(replace(run.problem, labels={})).plan_table()["intervention"]) == set(KINDS)
+
+
+def test_a_plan_is_worded_in_steps_and_dates():
+    """Each month's level is the mean of its target."""
+    target = sp.Piecewise((0.2, t < 31), (0.6, t < 60), (-1, True))
+    fields = {"controls": {u: (0, 1)}, "dynamics": {x: 0}, "horizon": 91, "start_date": "2024-01-01"}
+    solution = solve(regulator(running_cost=(u - target) ** 2, plan="monthly", **fields))
+    assert advice(solution) == ["u: at 0.2 until 1 Feb 2024, then at 0.6 until 1 Mar 2024, then off until the end."]
+    assert list(schedule(solution).frame.iloc[1]) == [date(2024, 2, 1), date(2024, 2, 29), pytest.approx(0.6)]

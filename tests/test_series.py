@@ -41,7 +41,7 @@ def test_a_series_repeats_lags_and_has_a_derivative():
     rain = series([0, 1, 3], [0, 4, 2], repeat=4)
     assert [rain.subs(t, time) for time in (0.5, 3.5, 4.5, -0.5)] == pytest.approx([2, 1, 2, 1])
     assert [rain.diff(t).subs(t, time) for time in (0.5, 2, 7.5)] == pytest.approx([4, -1, -2])
-    assert gathered(rain.subs(t, t - a), 9, parameters={a: 1}) == pytest.approx(2 * 9 + 1, rel=1e-8)
+    assert gathered(rain(t - a), 9, parameters={a: 1}) == pytest.approx(2 * 9 + 1, rel=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,8 @@ def test_a_table_of_months_follows_the_calendar(table, tmp_path):
 
 
 def test_dates_stay_where_they_are_when_the_start_moves():
-    problem = gathering(series(pd.date_range("2024-01-01", periods=9), range(9), "steps"), 2, start_date="2024-01-01")
+    rain = series(pd.Series(range(9), pd.date_range("2024-01-01", periods=9)), kind="steps")
+    problem = gathering(rain, 2, start_date="2024-01-01")
     assert simulate(replace(problem, start_date="2024-01-05")).at(2)["x"] == pytest.approx(4 + 5)
 
 
@@ -79,6 +80,8 @@ DAYS = ["2024-01-01", "2024-01-02", "2024-01-03", "2024-01-05", "2024-01-06"]
         (lambda: series([0, 1], [1, math.nan]), "at time 1 must be finite"),
         (lambda: series([0, 1], [1]), "2 times and 1 values"),
         (lambda: series(range(20_001), range(20_001)), "from 2 to 20,000"),
+        (lambda: series(range(10**12), range(10**12)), "is too long"),
+        (lambda: series("rain.csv"), "a table and a column"),
         (lambda: series([0, 1], [1, 2], "step"), "did you mean 'steps'?"),
         (lambda: gathering(series([0, 1], [1, 2]), 2), "ends at t = 1, but the horizon needs it until t = 2"),
         (lambda: gathering(series([1, 2], [1, 2]), 2), "starts at t = 1"),

@@ -209,7 +209,8 @@ def constraint(
         raise InputError(f"{what} has no state or control in it")
     if result.has(*SUMMARIES) and (loose := outside_totals(result) & {*moving, t}):
         raise InputError(
-            f"{what} mixes totals with {min(map(name_of, loose))}; wrap it in final() or integral(), or in peak() for a limit at all times"
+            f"{what} mixes totals with {min(map(name_of, loose))}; wrap it in final() or integral(), "
+            "or in peak() for a limit at all times"
         )
     for node in result.atoms(final):
         no_controls(node, what, controls)

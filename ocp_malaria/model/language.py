@@ -95,6 +95,14 @@ class slope(sp.Function):
 SUMMARIES = (final, integral, at, peak, total)  # Each makes one number of a whole course.
 
 
+def one_peak(value: sp.Basic) -> sp.Basic:
+    """With each greatest of several peaks, as of the worst district, written as the peak of their greatest."""
+    return value.replace(
+        lambda node: isinstance(node, sp.Max) and all(isinstance(each, peak) for each in node.args),
+        lambda node: peak(sp.Max(*(each.args[0] for each in node.args))),
+    )
+
+
 @dataclass(frozen=True)
 class Pulse:
     """A jump of some states at one time, such as a round of mass treatment. Any part may hold decisions.

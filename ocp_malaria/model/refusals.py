@@ -7,7 +7,7 @@ import sympy as sp
 from ..errors import InputError
 from . import checks
 from .kinks import JUMPING, STAIRS, root, sides
-from .language import SUMMARIES, at, peak, slope, t
+from .language import SUMMARIES, at, one_peak, peak, slope, t
 from .ranges import Values
 from .tabulated import Series
 
@@ -167,11 +167,14 @@ def _check_peaks(problem: "Problem", values: Values) -> None:
         pressed += [(f"the constraint {each}", excess) for excess in excesses]
     starts = {x: sp.S(value) for x, value in problem.states.items()} | {t: sp.S.Zero}
     signs = {d: sp.Dummy(nonnegative=True) for d, (low, _) in problem.decisions.items() if low is not None and low >= 0}
-    for what, value in pressed:
+    for what, stated in pressed:
+        value = one_peak(stated)
         heights = {node: _no_less_than(values.put_in(node.args[0].xreplace(starts))) for node in value.atoms(peak)}
         for node, height in heights.items():
             rise = values.put_in(value.xreplace(heights).diff(height)).xreplace(signs)
-            if not rise.replace(sp.Heaviside, lambda *_: sp.Dummy(nonnegative=True)).is_nonnegative:
+            if rise.has(sp.Heaviside):
+                raise InputError(f"{what} has {node} inside Max or Min; put those inside it: peak(Max(a, b))")
+            if not rise.is_nonnegative:
                 raise InputError(
                     f"{what} could gain from a higher {node}, but a peak can only be minimised or bounded from above. "
                     f"To make a value high, choose its time: at(day, {node.args[0]}) with day in decisions"

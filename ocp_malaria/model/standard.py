@@ -8,7 +8,7 @@ import sympy as sp
 
 from . import checks
 from .form import Constraint, Jump, StandardForm, without
-from .language import SUMMARIES, at, final, integral, peak, t, total
+from .language import SUMMARIES, at, final, integral, one_peak, peak, t, total
 from .problem import Problem, outcome_rates, purchases
 from .ranges import formula
 from .refusals import switching_times
@@ -65,6 +65,13 @@ def _chosen_bounds(problem: Problem) -> Iterator[sp.Rel]:
                 yield relation(u, bound, evaluate=False)
     if _is_chosen(problem, end := formula(checks.sequence(problem.horizon)[0])):
         yield sp.Eq(final(t), end, evaluate=False)
+
+
+def _greatest_of(value: sp.Expr) -> tuple[sp.Expr, ...]:
+    """A ceiling on `value` is one on each of these, which have no corner where they meet."""
+    if isinstance(value, sp.Abs):
+        return value.args[0], -value.args[0]
+    return tuple(part for each in value.args for part in _greatest_of(each)) if isinstance(value, sp.Max) else (value,)
 
 
 @lru_cache(maxsize=16)
@@ -133,6 +140,7 @@ class _Lowering:
 
     def _at_end(self, value: sp.Expr) -> sp.Expr:
         """`value` in terms of the final states."""
+        value = one_peak(value) if value.has(peak) else value
         for node in sp.ordered(value.atoms(*SUMMARIES)):
             if node not in self.known:
                 self.known[node] = self._summary(node)
@@ -147,7 +155,8 @@ class _Lowering:
         if isinstance(node, peak):
             height = sp.Dummy(str(node))
             self.peaks[height] = self.slopes.lowered(node.args[0])
-            self.path.append(Constraint(sp.Le(node.args[0], node), self.peaks[height] - height, False, 1))
+            for each in _greatest_of(node.args[0]):
+                self.path.append(Constraint(sp.Le(each, node), self.slopes.lowered(each) - height, False, 1))
             return height
         if isinstance(node, at):
             if (parts := self.slopes.in_periods(node)) is not None:
@@ -161,11 +170,11 @@ class _Lowering:
         sign = -1 if isinstance(relation, sp.GreaterThan | sp.StrictGreaterThan) else 1
         excess = sign * (relation.lhs - relation.rhs)
         lasting = not relation.is_Equality and isinstance(relation.lts, peak) and not relation.gts.has(*SUMMARIES)
-        if lasting:  # A bound on a peak is a bound at all times.
-            excess = relation.lts.args[0] - relation.gts
+        # A bound on a peak is a bound at all times.
+        excesses = [each - relation.gts for each in _greatest_of(relation.lts.args[0])] if lasting else [excess]
         moving = {*self.problem.states, *self.problem.controls, t}
         if lasting or (relation.free_symbols & moving and not relation.has(*SUMMARIES)):
-            for each in self.slopes.smoothed(excess, relation.is_Equality):
+            for each in (part for whole in excesses for part in self.slopes.smoothed(whole, relation.is_Equality)):
                 self.path.append(Constraint(relation, each, relation.is_Equality, sign))
         else:
             self.terminal.append(Constraint(relation, self._at_end(excess), relation.is_Equality, sign))

@@ -10,6 +10,7 @@ from ..model.instance import bounds_of
 from ..solutions.search import Optimum
 from ..solutions.solution import Solution
 from .document import Section, Table
+from .events import as_cell
 from .text import listed, shown
 
 _MOST_SHOWN = 6  # Optima in the table; --json has them all.
@@ -40,7 +41,7 @@ def search_sections(solution: Solution, refined: Sequence[Solution], digits: int
     rows = [
         {"optimum": k, "objective": each.objective, "above the best (%)": _above(each, best)}
         | dict(each.outcomes)
-        | dict(each.decisions)
+        | {d.name: as_cell(solution.problem, d, each.decisions[d.name]) for d in solution.problem.decisions}
         | ({"horizon": each.horizon} if isinstance(solution.problem.horizon, tuple) else {})
         | {"verified": each.verified, "against the best": _difference(solution, each, best)}
         for k, each in enumerate((best, *optima), 1)

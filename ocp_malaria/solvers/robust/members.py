@@ -67,8 +67,8 @@ class Members:
         parameters[:, parameters.shape[1] - count :] = plan._decisions
         runs = run_many(first, plan._controls, parameters, starts, times, _ACCURACY)
         for height, _ in first.form.peaks:
-            ceiling = next(k for k, each in enumerate(first.form.path) if each.excess.has(height))
-            parameters[:, first.form.parameters.index(height)] += runs.path[:, ceiling]
+            ceilings = [k for k, each in enumerate(first.form.path) if each.excess.has(height)]
+            parameters[:, first.form.parameters.index(height)] += runs.path[:, ceilings].max(axis=1)
         return run_many(first, plan._controls, parameters, starts, times, _ACCURACY) if first.form.peaks else runs
 
     def representatives(self, plan: Solution) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ class Landscape:
         self.system, self._most_work = system, most_work
         self._kept_seconds = (1 - _SHARE_OF_TIME) * min(system.seconds_left(), 1e300)
         form = system.form
-        self._peak_rows = [[each.excess for each in form.path].index(value - height) for height, value in form.peaks]
+        self._peak_rows = [[k for k, each in enumerate(form.path) if each.excess.has(h)] for h, _ in form.peaks]
         self._peaks = np.array([form.decisions.index(height) for height, _ in form.peaks], int)
         self.sizes, decisions = self._measured()
         self.plans = plans_of(system, self.sizes.controls, decisions)
@@ -48,9 +48,10 @@ class Landscape:
         decisions = system.decisions.copy()
         if len(self._peaks):
             highest = run_many(system, Levels(times, u), accuracy=_ACCURACY, check=system.seconds_left).path[0]
-            decisions[self._peaks] += np.nan_to_num(highest[self._peak_rows])
             path = sizes.path.copy()
-            path[self._peak_rows] = np.maximum(path[self._peak_rows], abs(decisions[self._peaks]))
+            for height, rows in zip(self._peaks, self._peak_rows):
+                decisions[height] += np.nan_to_num(highest[rows].max())
+                path[rows] = np.maximum(path[rows], abs(decisions[height]))
             sizes = replace(sizes, path=path)
         return sizes, decisions
 
@@ -70,7 +71,7 @@ class Landscape:
         if not len(self._peaks) or not np.isfinite(run.objective):
             return run
         plan, places = plan.copy(), self.plans.first_static + self._peaks
-        plan[places] += run.path[:, self._peak_rows].max(axis=0) / self.plans.span[places]
+        plan[places] += [run.path[:, rows].max() for rows in self._peak_rows] / self.plans.span[places]
         return self.shooting.run(plan)
 
     def survey(self, candidates: Array) -> tuple[Array, Array, Array]:
