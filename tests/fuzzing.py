@@ -20,6 +20,7 @@ import openpyxl
 import sympy as sp
 
 from ocp_malaria import InputError, Problem, Pulse, at, frontier, load_solution, series, solve, total
+from ocp_malaria.calibration.observations import Total, read_columns
 from ocp_malaria.parallel.checkpoint import Checkpoint
 from ocp_malaria.tables.dated import read_dated
 from ocp_malaria.tables.readers import read_parameters
@@ -142,7 +143,11 @@ def open_checkpoint(path):
 
 
 def open_dates(path):
-    read_dated(path, ["cases"]).periods()
+    table, x = read_dated(path, ["cases"]), sp.Symbol("x")
+    problem = Problem(
+        states={x: 1}, dynamics={x: -x}, outcomes={"new": x}, running_cost=x, horizon=1, start_date="2014-01-01"
+    )
+    read_columns(problem, table, {"cases": Total("new")}, "poisson")
     return series(path, "cases", "steps", bridge=True)
 
 

@@ -162,6 +162,11 @@ def test_a_stiff_model():
     assert result.values["a"] == pytest.approx(3, rel=1e-6)
 
 
+def test_draws_are_limited(line):
+    with pytest.raises(InputError, match="from 1 to 100,000"):
+        line[0].draws(100_001)
+
+
 def test_onward_carries_on_the_season_the_calendar_and_the_pulses():
     rounds = [Pulse(time=k, changes={x: x / 2 + t / 100}, name=f"round {k}") for k in (10, 59, 70, 140)]
     model = problem(a * (1 + sp.sin(t / 9)) - b * x, horizon=150, pulses=rounds, start_date="2015-01-01")
@@ -222,6 +227,9 @@ def test_months_as_the_unit_of_time_are_the_calendars():
         ({"data": {"t": [0, 7], "cases": [3, -1]}}, "row 2: the column cases has -1, and a count cannot be negative"),
         ({"data": {"t": [-7, 0], "cases": [3, 1]}}, "row 1: the row begins before time 0"),
         ({"data": {"t": [0, 7], "cases": [3, None]}}, "too few to estimate 2 numbers"),
+        ({"data": {"t": [0, 7, 3e9], "cases": [3, 1, 2]}}, "row 3: its time is over 500 years from time 0"),
+        ({"data": {"t": [0, 7], "cases": [3, 1e300]}}, "row 2: .* the limit for a count is 1e\\+12"),
+        ({"data": {"t": np.arange(10**6), "cases": 1}}, "the limit for a table of times is 20,000"),
         ({"controls": {"u": 2}}, "outside its bounds"),
         ({"problem": problem(sp.Piecewise((1, t < day), (0, True)), decisions={day: (0, 9)})}, "say what was done"),
     ],

@@ -143,11 +143,20 @@ def test_a_target_that_one_draw_cannot_meet_is_infeasible():
 
 @pytest.mark.parametrize(
     ("draws", "message"),
-    [({"horizon": [1, 2]}, "differ in the horizon"), ({"a": np.arange(10_001.0)}, "the limit is 10,000 states")],
+    [
+        ({"horizon": [1, 2]}, "differ in the horizon"),
+        ({"a": np.arange(10_001.0)}, "the limit is 10,000 states"),
+        ({"a": np.empty(0)}, "no rows"),
+    ],
 )
 def test_draws_that_one_plan_cannot_serve_are_refused(draws, message):
     with pytest.raises(InputError, match=message):
         robust(PUSH, pd.DataFrame(draws))
+
+
+def test_a_misspelt_column_of_draws_is_named():
+    with pytest.raises(InputError, match="did you mean 'beta'"):
+        robust(EPIDEMIC, {"Beta": [0.3, 0.4]})
 
 
 def test_draws_for_the_start_of_a_fit_are_not_taken_for_its_end():

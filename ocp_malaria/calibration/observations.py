@@ -14,7 +14,7 @@ import sympy as sp
 from ..errors import InputError, unknown
 from ..model import checks
 from ..model.compiled import Array
-from ..model.dates import Calendar, days_in
+from ..model.dates import Calendar, days_in, is_unit
 from ..model.language import t
 from ..model.problem import Problem, outcome_rates
 from ..tables.dated import Dated
@@ -25,6 +25,8 @@ _OPERATORS: dict[type, Any] = {
     **{ast.Pow: lambda base, power: base ** sp.N(power), ast.USub: operator.neg},
 }
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt}
+MOST_YEARS = 500  # From time 0 to the last row. More is a slip in a time, and would be integrated for hours.
+_MOST_COUNT = 1e12  # The log-likelihood of more is lost in rounding.
 _LONGEST = 1000  # Characters in an expression.
 
 
@@ -48,6 +50,7 @@ def read_columns(
     noises = noise if isinstance(noise, Mapping) else dict.fromkeys(expressions, noise)
     if stray := [name for name in noises if name not in expressions]:
         raise unknown("observed column", stray[0], expressions, "noise")
+    _check_span(problem, table)
     columns = []
     for name, expression in expressions.items():
         if name not in noises:
@@ -58,6 +61,8 @@ def read_columns(
         is_count, seen = bool(totals_in(expression)), table.values[name]
         for k in np.flatnonzero((seen < 0) & family.counts):
             raise table.error(int(k), f"the column {name} has {seen[k]:g}, and a count cannot be negative")
+        for k in np.flatnonzero((seen > _MOST_COUNT) & family.counts):
+            raise table.error(int(k), f"the column {name} has {seen[k]:g}; the limit for a count is {_MOST_COUNT:g}")
         marks = _marks(problem, table, is_count)
         for k in np.flatnonzero((marks.min(axis=0) < 0) & ~np.isnan(seen)):
             zero = f"the start_date, {problem.start_date}" if table.first else "time 0"
@@ -65,6 +70,14 @@ def read_columns(
         given = ~np.isnan(seen)
         columns.append(Column(name, expression, is_count, family, seen[given], *marks[:, given]))
     return tuple(columns)
+
+
+def _check_span(problem: Problem, table: Dated) -> None:
+    days = abs(table.times(None, 1.0))
+    if not (table.first or table.unit) and is_unit(problem.time_unit):
+        days = days * days_in(problem.time_unit)
+    for k in np.flatnonzero(days > 365 * MOST_YEARS):
+        raise table.error(int(k), f"its time is over {MOST_YEARS} years from time 0, which is the limit for a fit")
 
 
 def _marks(problem: Problem, table: Dated, is_count: bool) -> Array:

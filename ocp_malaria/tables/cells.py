@@ -50,15 +50,19 @@ def sheets_of(source: Any) -> list[Sheet]:
     """The ways to read a file, a frame, or columns by name."""
     if isinstance(source, str | os.PathLike):
         return list(read_sheets(Path(source)))
-    try:
-        frame = pd.DataFrame(dict(source) if isinstance(source, Mapping) else source)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a table must be a file's path, a pandas frame or its columns by name ({error})") from error
+    frame = frame_of(source)
     if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True, names=None if any(frame.index.names) else "label")
     records = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
     rows = enumerate([tuple(map(str, frame.columns)), *(tuple(map(tidy, record)) for record in records)])
     return [Sheet("the table", tuple(rows))]
+
+
+def frame_of(source: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(dict(source) if isinstance(source, Mapping) else source)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a table must be a file's path, a pandas frame or its columns by name ({error})") from error
 
 
 def read_sheets(path: Path) -> Iterator[Sheet]:

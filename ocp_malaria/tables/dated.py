@@ -1,6 +1,7 @@
 """A table with a row for each time or period: case counts, surveys, rainfall."""
 
 import datetime
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, unknown
+from .cells import frame_of
 from .dates import MONTHS_IN, ORDERS, WEEKS, Cells, Span, month_step, months_later, read_dates, split_ranges
 from .layout import Table
 from .numerals import looks_numeric, read_numbers
@@ -79,10 +81,11 @@ def read_dated(
     for kind, choice, choices in (("dates", dates, [*ORDERS, *WEEKS]), ("periods", periods, ["begin", "end"])):
         if choice is not None and choice not in choices:
             raise unknown("choice", choice, choices, kind)
+    if not isinstance(source, str | os.PathLike):
+        _check_length("the table", len(source := frame_of(source)))
     table, roles = find_times(source, columns, time)
     place, rows = table.sheet.place, [row for row, _ in table.rows]
-    if len(rows) > MOST_ROWS:
-        raise InputError(f"{place} has {len(rows):,} rows; the limit for a table of times is {MOST_ROWS:,}")
+    _check_length(place, len(rows))
     header = " ".join(str(table.header[table.columns[role]]) for role in roles).casefold()
     if periods is None and roles != ("start", "end") and re.search(r"(?<![a-z])(week)?(end|fin\b)", header):
         periods = "end"
@@ -121,6 +124,11 @@ def read_dated(
     values = {name: column[order] for name, column in _values(table, columns).items()}
     why = next((f"{place}, row {rows[k]}: {cause}" for k in np.flatnonzero(doubtful)), "")
     return Dated(place, tuple(rows), values, first, unit, marks, why)
+
+
+def _check_length(place: str, rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{place} has {rows:,} rows; the limit for a table of times is {MOST_ROWS:,}")
 
 
 def _are_plain_numbers(cells: Cells, roles: tuple[str, ...]) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, unknown
-from .cells import Sheet, sheets_of
+from .cells import Sheet, frame_of, sheets_of
 from .layout import Table, find_table, no_header, squeezed, table_of
 from .readers import BOOKKEEPING, PARAMETER, Range, by_columns, known_rows, numbers_in, ranges_in
 
@@ -20,7 +20,7 @@ _PERCENT = r"(\d{1,2}(?:[.,]\d+)?)"
 # 2.5% as R prints it and as it mends it (X2.5.), q2.5 from posterior and brms, hdi_3% from ArviZ.
 _QUANTILE = re.compile(rf"(?:hdi_|eti_)?{_PERCENT} ?%|x{_PERCENT}\.|[qp]_?{_PERCENT}", re.I)
 _INTERVAL = re.compile(rf"([lu])[-.]{_PERCENT}[%.][ .]?CI", re.I)  # brms: l-95% CI.
-_DEEPEST_HEADER = 50
+_DEEPEST_HEADER, _WIDEST = 50, 500
 _SLIP = 0.8  # A column this like the name of a parameter that has no column is taken for a slip of the pen.
 
 
@@ -50,11 +50,13 @@ def read_uncertain(source: Any, known: Collection[str]) -> Mapping[str, Range | 
     if table := by_columns(sheets, known):
         others = _others([str(cell) for cell in table.header], known)
         return JointDraws(pd.DataFrame(numbers_in(table, *table.columns)), others)
+    for sheet in filter(lambda each: each.rows, sheets):  # The one column of draws may be misspelt.
+        _others([str(cell) for cell in sheet.rows[0][1][:_WIDEST]], known)
     raise no_header(source, sheets, "name, low and high (or, for joint draws, a column for each parameter)")
 
 
 def read_draws(source: Any, known: Collection[str]) -> JointDraws:
-    found = read_uncertain(source, known)
+    found = read_uncertain(frame_of(source) if isinstance(source, Mapping) else source, known)
     if not isinstance(found, JointDraws):
         raise InputError(
             "joint draws need a column for each parameter and a row a draw; this table has a row a parameter"
@@ -87,6 +89,8 @@ def _others(header: list[str], known: Collection[str]) -> tuple[str, ...]:
 
 
 def _finite(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.empty:
+        raise InputError("the draws have no rows")
     if frame.columns.has_duplicates:
         raise InputError(f"the draws have two columns named {frame.columns[frame.columns.duplicated()][0]!r}")
     values = frame.to_numpy(float, na_value=np.nan)
