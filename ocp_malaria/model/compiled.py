@@ -15,7 +15,6 @@ from .translation import to_casadi
 
 Array = NDArray[Any]
 T = TypeVar("T")
-_HIGHEST_ORDER = 5  # A control that is further from a constraint counts as not reaching it.
 _CHUNK = 512  # Points evaluated in one call. Making a function for more takes longer than evaluating it.
 KINKED = (sp.Abs, sp.sign, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
@@ -78,18 +77,6 @@ class Compiled:
     def slope_places(self) -> tuple[Array, Array]:
         rows, columns = self._jacobian.sparsity().get_triplet()
         return np.array(rows, int), np.array(columns, int)
-
-    @cached_property
-    def orders(self) -> Array:
-        """By path constraint and control: how often the constraint is differentiated before the control appears."""
-        (rows, columns), n = self.slope_places, self.x.numel()
-        links = np.zeros((n + len(self.mixed), n + self.u.numel()))
-        links[rows, columns] = 1
-        orders, reached = np.full(self.bearing.shape, np.inf), links[n:]
-        for order in range(_HIGHEST_ORDER + 1):
-            orders = np.where(reached[:, n:] > 0, np.minimum(orders, order), orders)
-            reached = reached[:, :n] @ links[:n]
-        return orders
 
     @cached_property
     def at_end(self) -> ca.Function:

@@ -11,7 +11,7 @@ from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import judge
-from ..mesh import guesses, phases, refinement, switching
+from ..mesh import guesses, phases, refinement
 from ..mesh.adaptation import Adaptation
 from ..mesh.grid import MOST_INTERVALS, Mesh
 from ..mesh.refinement import Errors
@@ -112,7 +112,7 @@ class Refinement:
             system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
             sizes = measure(system, found.times, found.weights, found.x, found.u)
             self.latest = found = finishing.finished(system, stage, mesh, found, sizes)
-            if mesh.unread and found.density.any():
+            if self.staging.linear.any() and found.density.any() and (mesh.unread or not mesh.stepped):
                 found = repriced(system, stage, found, self.staging.linear)
             unbounded.check(system, found, first)
             if not progress.passes and self.staging.straighten(found):
@@ -159,9 +159,6 @@ class Refinement:
         self, system: System, stage: Stage, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors
     ) -> Stage | None:
         adaptation = self._adaptation
-        if unpinned := switching.unpinned(system, mesh, found, sizes, adaptation.linear):
-            # Only the multipliers are wrong. The barrier that their gap asks for would push the switches away.
-            return self.staging.stage(unpinned, guesses.warm(system, unpinned, found), self.tolerance / 10, sizes)
         touched = self.staging.touched_floors(stage, found)
         errors = replace(errors, states=np.where(touched, errors.states.clip(2), errors.states))
         strictness = 1 / (1 + errors.worst) if self._verified else self._progress.strictness
@@ -174,8 +171,10 @@ class Refinement:
         if errors.hidden > 1 or (len(following.switches) and not adaptation.linear.any()):
             following, guess = adaptation.reseeded(following, guess, sizes)
         stage = self.staging.stage(following, guess, errors.distance, sizes)
+        if self._verified or adaptation.retreat(following):
+            stage = replace(stage, patience=PATIENCE // 2, dispensable=True)
         if self._verified:
-            return replace(stage, patience=PATIENCE // 2)
+            return stage
         lost = touched.any() or errors.objective_error > (_LOST_WITH_TARGETS if system.form.terminal else _LOST)
         return presolving(stage, RESCUE_SWEEPS) if lost and errors.hidden <= 1 and self._may_rescue() else stage
 

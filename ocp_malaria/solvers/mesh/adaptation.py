@@ -13,7 +13,6 @@ from .grid import Mesh, Shape, fitted
 from .refinement import Errors
 
 _LEGIBLE = 5e-3  # A staircase is read only once the states' errors are below this share of their sizes.
-_GROSS = 100.0  # A gap this many times what is allowed is taken for a missing arc.
 _MANY_SWITCHES = 12  # With more, and arcs off the bounds, moving them costs more than splines do.
 _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
 
@@ -67,25 +66,20 @@ class Adaptation:
             self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
             inner = (arcs.shapes[:, linear] > Shape.HIGH).any()
-            if inner and (mesh.unread or len(arcs.switches) > _MANY_SWITCHES):
+            if inner and len(arcs.switches) > _MANY_SWITCHES:
                 return None if verified else self._steps[0]
             return arcs.with_edges(fitted(arcs.knots(system), rough.edges))
 
-        mesh = switching.let_go(system, mesh, found, sizes)
         # A gap that the mesh's other errors do not explain means that the arcs are wrong.
         others = np.max([errors.states, errors.objective]) * strictness
-        against = gap * (mesh.shapes <= Shape.HIGH)
-        misplaced = against.sum(axis=1).mean() > max(_WRONG, others)
-        # Beside a singular arc, a spline can replace a wrong bound; but not one that an equality ties to others.
-        pliable = (mesh.shapes[:, linear] == Shape.SMOOTH).any() and not system.path_equalities.any()
         before, self._gap = self._gap, gap.sum(axis=1).mean()
-        wrong = against.sum(axis=1).mean() > max(_GROSS, others) or (misplaced and not pliable)
+        wrong = (gap * (mesh.shapes <= Shape.HIGH)).sum(axis=1).mean() > max(_WRONG, others)
         wrong |= self._gap > max(1, before / 2) or found.objective - errors.objective_error * sizes.cost > self._to_beat
         if self._steps and wrong:
             steps = self._steps[0]
             stretched = replace(steps, edges=steps.edges * (found.horizon / steps.edges[-1]))
             return phases.refitted(system, stretched, found.horizon)
-        return refined(switching.released(system, mesh, against > _WRONG) if misplaced else mesh, errors)
+        return refined(mesh, errors)
 
     def reseeded(self, mesh: Mesh, guess: Trajectory, sizes: Sizes) -> tuple[Mesh, Trajectory]:
         """IPOPT keeps to the nearest minimum of H, and Pontryagin asks for the lowest: start there instead.

@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 
 from ...model.compiled import Array
-from ...simulation.polynomials import Nodes, basis, nearest, radau
+from ...simulation.polynomials import nearest, radau
 from ...simulation.system import System
 
 # A spline of this degree is too stiff to chatter, and quadrature sees all that it does to the states.
@@ -133,16 +133,9 @@ class Mesh:
             else np.arange(count)
         )
         labels = np.where(shapes == Shape.FREE, place, place[first, :1])
-        tied = self._tied(system)
-        plain = np.isin(shapes, (Shape.FREE, Shape.STEP, Shape.PERIOD)) & ~tied
+        plain = np.isin(shapes, (Shape.FREE, Shape.STEP, Shape.PERIOD))
         unique, index = np.unique(labels[plain], return_inverse=True)
         rows, columns, values, owners = [place[plain]], [index], [np.ones(len(index))], list(unique % max(m, 1))
-        for k, j in np.argwhere(tied.any(axis=1)):
-            points, own = radau(self.degree).points, tied[k, :, j]
-            weights = basis(points[own], int((~own).sum()) - 1) @ Nodes(points[~own]).to_coefficients
-            rows.append(place[k, own, j].repeat(weights.shape[1]))
-            columns.append(np.tile(np.searchsorted(unique, place[k, ~own, j]), len(weights)))
-            values.append(weights.ravel())
         for j, a, b in self._splines(system):
             degree = min(_SPLINE_DEGREE, self.degree - 2)
             knots = np.pad(self.edges[a + 1 : b].repeat(_KNOTS), degree + 1, constant_values=self.edges[[a, b]])
@@ -172,21 +165,6 @@ class Mesh:
                 np.searchsorted(self.edges, self.knots(system)), np.flatnonzero(np.diff(self.shapes[:, j])) + 1
             )
             yield from ((j, a, b) for a, b in zip(cuts, cuts[1:]) if self.shapes[a, j] == Shape.SMOOTH)
-
-    def _tied(self, system: System) -> Array:
-        """By interval, node and control: the values that follow from the others of their interval.
-
-        A control that reaches a constraint only through other states cannot stop a state that arrives at speed. With
-        a lower degree on the arc's first interval it cannot seem to, so the state must arrive tangentially.
-        """
-        tied = np.zeros((*self.times.shape, self.shapes.shape[1]), bool)
-        for k, constraint in np.argwhere(self.held[1:] & ~self.held[:-1]):
-            orders = np.where(
-                (self.shapes[k + 1] == Shape.FREE) & system.model.affine, system.model.orders[constraint], np.inf
-            )
-            if 1 < orders.min(initial=np.inf) < np.inf:
-                tied[k + 1, [2] if orders.min() == 2 else [1, 3], orders.argmin()] = True
-        return tied
 
 
 def fitted(kept: Array, edges: Array) -> Array:

@@ -44,7 +44,6 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
     x, u = found.states.on(NODES), system.clip(found.controls.on(NODES))
     nodal, costates = found.through(found.costates), found.costate_curve(system).on(NODES)
     density = found.through(found.density).on(NODES)
-    density = np.where(system.path_equalities | ~model.mixed, density, density.clip(0))
     rates, cost, path = system(model.values, times, x, u)
     defects = rates - NODES.derivative @ x / widths[:, None, None]
 

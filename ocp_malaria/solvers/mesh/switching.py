@@ -14,10 +14,10 @@ from . import hamiltonian
 from .grid import Mesh, Shape, fitted
 
 _AT_BOUND = 1e-3  # Of a control's size: an interior-point method never quite reaches a bound.
+_ON_BOUND = 1e-7  # Nearer than this, a control is on its bound though H does not press it there.
 _BLUR = 2  # A switch shows as at most this many steps between the bounds; more make an arc of their own.
 _BINDING = 1e-6  # A path constraint binds on an interval whose multipliers carry this share of the objective.
 _TOUCHING = 1e-2  # Between such intervals it still binds if the staircase keeps this near it.
-_RESTING = 1e-6  # A state that keeps this near its constraint for a whole arc is on it.
 _FAINT = 1e-2  # A pulse that would fill less than this share of its step is the barrier's doing.
 _IDLE = 1e-8  # Where a control can move only this share of the objective, its value says nothing.
 _AIM, _MOST_PARTS = 0.3, 4  # Finer steps aim at this share of the allowed gap, with at most this many for one.
@@ -55,31 +55,6 @@ def with_arcs(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linea
     return replace(result, switches=np.setdiff1d(knots, fixed), held=held, unread=False)
 
 
-def unpinned(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linear: Array) -> Mesh | None:
-    """The mesh on which multipliers can be found where a state rests on a constraint, as a stock does once it is empty.
-
-    Controls that are fixed on their bounds there place the switches, but leave the multiplier free to be anything.
-    With an equality on the next arc, it could have either sign.
-    """
-    if not (linear.any() and system.form.path):
-        return None
-    excess = system(system.model.values, found.times, found.x, found.u)[2]
-    on = (excess.min(axis=1) > -_RESTING * sizes.path) & ~system.model.mixed & ~system.path_equalities
-    fixed = (mesh.shapes[:, linear] <= Shape.HIGH).all(axis=1, keepdims=True)
-    cuts = np.searchsorted(mesh.edges, mesh.knots(system))
-    resting = np.logical_and.reduceat(on & fixed, cuts[:-1]).repeat(np.diff(cuts), axis=0)
-    if not resting.any():
-        return None
-    freed = released(system, mesh, resting.any(axis=1, keepdims=True) & linear)
-    return replace(freed, held=mesh.held & ~resting.any(axis=0))
-
-
-def let_go(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Mesh:
-    """With no control held on a constraint that it would rather leave, for an arc too short for steps to show."""
-    pull = (found.weights[..., None] * found.density.clip(max=0)).sum(axis=1) * sizes.path
-    return replace(mesh, held=mesh.held & ~((pull < -_IDLE * sizes.cost) & system.model.mixed))
-
-
 def with_splines(system: System, mesh: Mesh, linear: Array) -> Mesh:
     """A spline follows any arcs once the mesh is fine where they meet. It cannot follow an equality with others."""
     tied = system.model.bearing[system.path_equalities].any(axis=0)
@@ -92,14 +67,6 @@ def finer_steps(mesh: Mesh, refined: Mesh, gap: Array) -> Array:
     roots = (gap.sum(axis=1) / len(gap)) ** (1 / 3)
     parts = np.round(roots * (roots.sum() / max(_AIM, (roots**3).sum() / _MOST_PARTS**2)) ** 0.5).clip(1, _MOST_PARTS)
     return fitted(refined.edges, subdivided(mesh.edges, parts.astype(int)))
-
-
-def released(system: System, mesh: Mesh, wrong: Array) -> Mesh:
-    """With a spline in place of a bound, from knot to knot, wherever `wrong` marks an interval of a control."""
-    shapes, cuts = mesh.shapes.copy(), np.searchsorted(mesh.edges, mesh.knots(system))
-    for a, b in zip(cuts, cuts[1:]):
-        shapes[a:b, wrong[a:b].any(axis=0)] = Shape.SMOOTH
-    return replace(mesh, shapes=shapes)
 
 
 def _means(found: Trajectory) -> Array:
@@ -115,6 +82,10 @@ def _shapes(system: System, found: Trajectory, sizes: Sizes, linear: Array, bind
     """What each step of each control looks like."""
     steps, low, high = _means(found), system.low, system.high
     near = _AT_BOUND * np.clip(10 * np.ptp(steps, axis=0), _AT_BOUND * sizes.controls, sizes.controls)
+    # A singular arc can fade to almost nothing. A control is on its bound only if it is nearer than H presses it.
+    slope = system(system.model.control_terms, found.times, found.x, found.u, found.costates, found.density)[1]
+    pressure = abs(radau(found.degree).weights @ slope) * sizes.controls * found.horizon / sizes.cost
+    near = np.minimum(near, np.maximum(pressure, _ON_BOUND) * sizes.controls)
     shapes = np.select([steps - low < near, high - steps < near, binding[:, None]], [*_BANGS, Shape.FREE], Shape.SMOOTH)
     effect = hamiltonian.effect(system, found.times, found.x, found.u, found.costates, sizes.controls)
     idle = effect.max(axis=1) * found.horizon < _IDLE * sizes.cost

@@ -16,7 +16,6 @@ from .interface import Stage
 
 _ON_BOUND = 0.1  # A control within this share of the solve's accuracy from a bound is on it.
 _NEAR = 1e-2  # Of a constraint's size.
-_TIE = 1e-8  # Gaps this near, against a multiplier's term in H, are the same.
 _NODES = lobatto(25)
 _MENDINGS, _EXCESS = 4, 1.2  # Shifts of an interval's controls, each this many times what the worst breach asks for.
 _AFFORDED = 5.0  # A shift may cost this many times the solve's accuracy.
@@ -26,37 +25,12 @@ def finished(system: System, stage: Stage, mesh: Mesh, found: Trajectory, sizes:
     if system.form.path:  # A constraint that is never near has no multiplier, whatever the barrier left.
         excess = system(system.model.values, found.times, found.x, found.u)[2].max(axis=(0, 1))
         found = replace(found, density=found.density * ((excess > -_NEAR * sizes.path) | system.path_equalities))
-    if system.model.stateless.any():
-        found = _priced(system, mesh, found, sizes)
     found = _cornered(system, stage, mesh, found, sizes)
     if system.model.mixed.any() and not (
         (mesh.shapes == Shape.STEP).any(axis=1).all() or system.periods.size or system.path_equalities.any()
     ):
         return _mended(system, stage, mesh, found, sizes)
     return found
-
-
-def _priced(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory:
-    """With the best multiplier at each node for a constraint on controls alone: steps fix only its total on each."""
-    model, n = system.model, len(system.start)
-    rows, columns = model.slope_places
-    point, density = (found.times, found.x, found.u), found.density.copy()
-    repeated = mesh.repeats(system).any(axis=(0, 1)) & (not system.periods.size)
-    for k in np.flatnonzero(repeated | (model.stateless & ~system.path_equalities & mesh.stepped)):
-        excess, slopes = system(model.values, *point)[2][..., k], system(model.slopes, *point)[0][..., rows == n + k]
-        density[..., k] = 0
-        pulls = system(model.control_terms, *point, found.costates, density)[1][..., columns[rows == n + k] - n]
-        # The best makes one of the controls indifferent, or is 0.
-        prices = np.nan_to_num(np.dstack([0 * excess, -pulls / slopes]), posinf=0, neginf=0)
-        prices = prices if system.path_equalities[k] else prices.clip(0)
-        gaps = []
-        for density[..., k] in np.moveaxis(prices, -1, 0):
-            falls = hamiltonian.minimise(system, *point, found.costates, density, sizes.controls)[1]
-            gaps.append(falls.sum(axis=-1) + abs(density[..., k] * excess))
-        # Rounding must not choose between equals, or no polynomial could follow the choice.
-        best = np.argmax(gaps <= np.min(gaps, axis=0) + _TIE * abs(prices).max(axis=-1) * sizes.path[k], axis=0)
-        density[..., k] = np.take_along_axis(prices, best[..., None], -1)[..., 0]
-    return replace(found, density=density)
 
 
 def _cornered(system: System, stage: Stage, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory:

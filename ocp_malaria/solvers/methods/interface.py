@@ -44,6 +44,7 @@ class Stage:
     dips: Array  # By node and state: where a positive state is far below what it will rise to.
     accuracy: float  # How near, relative to the objective, to come to this mesh's optimum.
     patience: int  # The most iterations, in IPOPT's terms.
+    dispensable: bool = False  # Whether there is something to fall back on, so that one try is enough.
     presolving: bool = False  # Whether a few descent steps take the method's place, to improve its start.
 
     @property

@@ -104,7 +104,7 @@ class Ipopt:
             self.iterations += statistics.get("iter_count", 0)
             status = statistics["return_status"]
             falling = float(result["f"]) < -BOTTOMLESS * OBJECTIVE_SIZE
-            if status != "Maximum_Iterations_Exceeded" or falling:
+            if status != "Maximum_Iterations_Exceeded" or falling or stage.dispensable:
                 break
             self._barriers.reverse()
         if status == "Infeasible_Problem_Detected":

@@ -25,7 +25,7 @@ _TOLERANCE = 1e-9
 def repriced(system: System, stage: Stage, found: Trajectory, linear: Array) -> Trajectory:
     """With the costates and multipliers of that program, or as it is if the program fails."""
     mesh = stage.mesh.moved_to(found.edges)
-    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes), unread=False)
+    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes), held=np.zeros_like(mesh.held), unread=False)
     program = Program(system, replace(stage, mesh=mesh, guess=found, distance=None))
     functions, start = program.functions()[1], program.start()
     here = start["x0"]

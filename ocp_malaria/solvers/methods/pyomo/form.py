@@ -83,15 +83,21 @@ def _add_equations(model: pyo.ConcreteModel, system: System, mesh: Mesh, edges: 
     model.accounting = pyo.Constraint(model.nodes)
     model.path = pyo.Constraint(range(len(form.path)), model.nodes)
     along = [form.running_cost, *form.rates, *(each.excess for each in form.path)]
-    kinds = (each.reshape(len(times), -1) for each in (mesh.equalities(system), mesh.repeats(system)))
-    for node, time, pace, equalities, repeats in zip(model.nodes, times, paces, *kinds):
+    excesses = np.empty((len(times), len(form.path)), object)
+    for node, time, pace, row in zip(model.nodes, times, paces, excesses):
         system.seconds_left()
         cost, *rest = to_pyomo(along, _values(model, system, node, time))
         model.accounting[node] = model.dcost[node] - pace * cost == 0
         for name, rate in zip(model.states, rest):
             model.dynamics[name, node] = model.dx[name, node] - pace * rate == 0
         for k, excess in enumerate(rest[len(form.states) :]):
-            model.path[k, node] = pyo.Constraint.Skip if repeats[k] else _relation(excess, equalities[k])
+            row[k] = excess
+    nodes, hull, equalities = list(model.nodes), mesh.hull(system), mesh.equalities(system)
+    for interval, row, k in np.argwhere(~mesh.repeats(system)).tolist():
+        first = interval * mesh.degree
+        terms = zip(hull[interval, row, :, k].tolist(), excesses[first : first + mesh.degree, k])
+        excess = sum(weight * value for weight, value in terms if weight)
+        model.path[k, nodes[first + row]] = _relation(excess, equalities[interval, row, k])
 
 
 def _add_boundaries(model: pyo.ConcreteModel, system: System, mesh: Mesh, edges: list[Any]) -> None:

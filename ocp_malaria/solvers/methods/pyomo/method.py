@@ -175,7 +175,8 @@ def _trajectory(system: System, stage: Stage, model: pyo.ConcreteModel) -> Traje
         system.clip(table(pyo.value, model.u, model.controls)),
         table(dual, model.dynamics, model.states)
         / nodes.quadrature(np.array(model.t.get_finite_elements()))[..., None],
-        -table(dual, model.path, range(len(system.form.path))) / nodes.quadrature(edges)[..., None],
+        -np.einsum("kijp,kip->kjp", mesh.hull(system), table(dual, model.path, range(len(system.form.path))))
+        / nodes.quadrature(edges)[..., None],
         -np.array([dual(model.terminal[k]) if k in model.terminal else 0.0 for k in range(len(system.form.terminal))]),
         pyo.value(model.objective, exception=False),
         decisions=moments[timing.decided],
