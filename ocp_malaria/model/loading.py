@@ -30,7 +30,9 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's.
 _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not name the cure.
     r"for \^": "write a power as **",
     r"ufunc|Cannot convert expression to float": "use SymPy's functions, such as sympy.exp, not NumPy's or math's",
-    r"truth value of Relational": "use sympy.Max, Min or Piecewise in place of max, min or if, and write 0 <= x <= 1 as two",
+    r"truth value of Relational": (
+        "use sympy.Max, Min or Piecewise in place of max, min or if, and write 0 <= x <= 1 as two conditions"
+    ),
     r"name '(t|final|integral|at|peak|total|slope|series|Pulse|Problem)' is not defined": "import it from ocp_malaria",
     r"\blambda *[,:=*)]|[*(,] *lambda\b": "lambda is a word of Python's; write lambda_ = sympy.Symbol('lambda')",
     r"'builtin_function_or_method' and|and 'builtin_function_or_method'": (
