@@ -16,6 +16,7 @@ from .arrays import Vectorised
 from .runs import Curves, Runs, run_many
 
 _FAINT = 1e-2  # A costate's error is absolute below this share of the objective over its state's size.
+_STOPS = lobatto(7)  # Costates are interpolated between these: the gap goes as the square of their error.
 _LOOKS = lobatto(25)  # Where each piece is searched for a corner.
 _HALVINGS = 25  # Then a corner is placed so well that its square is rounding.
 
@@ -27,18 +28,22 @@ class Family:
     given: Instance
     parameters: Array
     starts: Array
+    periods: Array  # The edges of its plan, or none.
 
     def __getitem__(self, runs: Array) -> "Family":
-        return Family(self.given, self.parameters[runs], self.starts[runs])
+        return replace(self, parameters=self.parameters[runs], starts=self.starts[runs])
 
     def clip(self, controls: Array) -> Array:
         return controls.clip(self.given.low, self.given.high)
 
-    def states(self, control: Curves, nodes: Nodes, accuracy: float, outcomes: bool = False) -> tuple[Array, Runs]:
+    def states(self, control: Curves, nodes: Nodes, accuracy: float) -> tuple[Array, Runs]:
         """`nodes` must include both ends."""
         asked = _asked(control.edges, nodes.points)
-        runs = run_many(self.given, control, self.parameters, self.starts, asked, accuracy, outcomes=outcomes)
+        runs = run_many(self.given, control, self.parameters, self.starts, asked, accuracy)
         return _by_piece(runs.states, len(nodes.points)), runs
+
+    def objective(self, control: Curves, accuracy: float) -> Array:
+        return run_many(self.given, control, self.parameters, self.starts, (), accuracy, outcomes=False).objective
 
     def costates(self, control: Curves, x: Array, nodes: Nodes, accuracy: float, cost: Array) -> Array:
         """Backward along the states `x` at the same nodes. `cost` is the size of each run's objective."""
@@ -51,17 +56,40 @@ class Family:
         mirrored = known[:, ::-1] * (-1.0) ** np.arange(len(nodes.points))[:, None]
         back = Curves(horizon - control.edges[:, ::-1], mirrored)
         shifts = _FAINT * cost[:, None] / np.where(sizes > 0, sizes, 1)
-        last = self.terms(_ending(compiled(given.form)), np.array([[horizon]]), x[:, -1, -1:])[:, 0]
-        asked = _asked(back.edges, 1 - nodes.points[::-1])
+        last = self.ending(horizon, x[:, -1, -1])[1]
+        asked = _asked(back.edges, _STOPS.points)
         runs = run_many(adjoint, back, np.hstack([self.parameters, shifts]), last + shifts, asked, accuracy)
-        return _by_piece(runs.states - shifts[:, None], len(nodes.points))[:, ::-1, ::-1]
+        found = _by_piece(runs.states - shifts[:, None], len(_STOPS.points))[:, ::-1, ::-1]
+        return on(Curves(control.edges, _STOPS.coefficients(found)), nodes)
 
-    def hamiltonian(self, times: Array, x: Array, u: Array, costates: Array) -> tuple[Array, Array, Array]:
-        """The running cost, and H's first and second derivative by each control."""
-        values = self.terms(_by_control(compiled(self.given.form)), times, x, u, costates)
-        return values[..., 0], *np.split(values[..., 1:], 2, axis=-1)  # type: ignore[return-value]
+    def ending(self, horizon: float, x: Array) -> tuple[Array, Array]:
+        """The final cost, and its gradient."""
+        values = self._terms(_ending(compiled(self.given.form)), np.array(horizon), x)
+        return values[:, 0], values[:, 1:]
 
-    def terms(self, function: Vectorised, times: Array, *inputs: Array) -> Array:
+    def hamiltonian(self, times: Array, x: Array, u: Array, costates: Array) -> list[Array]:
+        """The running cost, H's first and second derivative by each control, and a lower second derivative.
+
+        A quadratic H is nowhere below the sum of the parabolas that have those lower ones.
+        """
+        function = _by_control(compiled(self.given.form), tuple(self.given.low < self.given.high))
+        values = self._terms(function, times, x, u, costates)
+        return [values[..., 0], *np.split(values[..., 1:], 3, axis=-1)]
+
+    def period_of(self, edges: Array) -> Array:
+        """For each piece."""
+        return np.searchsorted(self.periods[1:-1], (edges[:-1] + edges[1:]) / 2)
+
+    def pooled(self, values: Array, edges: Array, nodes: Nodes) -> Array:
+        """Under a plan, each value's mean over its period. All runs then have the same edges."""
+        if not self.periods.size:
+            return values
+        period = self.period_of(edges)
+        totals = np.einsum("pn,rpnc->rpc", nodes.quadrature(edges), values)
+        means = np.add.reduceat(totals, np.unique(period, return_index=True)[1], 1) / np.diff(self.periods)[:, None]
+        return np.broadcast_to(means[:, period, None], values.shape)
+
+    def _terms(self, function: Vectorised, times: Array, *inputs: Array) -> Array:
         shape = inputs[0].shape[:-1]
         count = int(np.prod(shape))
         rows = [each.reshape(count, -1).T for each in (np.broadcast_to(times, shape), *inputs)]
@@ -127,12 +155,26 @@ def _adjoint(form: StandardForm, horizon: float) -> StandardForm:
 
 @per_model
 def _ending(model: Compiled) -> Vectorised:
-    return Vectorised([model.t, model.x, model.p], ca.gradient(model.ends[0], model.x))
+    return Vectorised([model.t, model.x, model.p], ca.vertcat(model.ends[0], ca.gradient(model.ends[0], model.x)))
 
 
 @per_model
-def _by_control(model: Compiled) -> Vectorised:
+def _derivatives(model: Compiled, moving: tuple[bool, ...]) -> tuple[ca.SX, ca.SX]:
+    """H's gradient by the controls, and its Hessian by those that can move."""
     second, first = ca.hessian(model.cost + ca.dot(model.costate, model.rates), model.u)
-    return Vectorised(
-        [model.t, model.x, model.u, model.costate, model.p], ca.vertcat(model.cost, first, ca.diag(second))
-    )
+    return first, ca.sparsify(second * np.outer(moving, moving).astype(float))
+
+
+def quadratic(model: Compiled, moving: tuple[bool, ...]) -> bool:
+    """Whether H is, in the controls that can move."""
+    return not ca.depends_on(_derivatives(model, moving)[1], model.u[np.flatnonzero(moving).tolist()])
+
+
+@per_model
+def _by_control(model: Compiled, moving: tuple[bool, ...]) -> Vectorised:
+    first, second = _derivatives(model, moving)
+    bends, least = ca.densify(ca.diag(second)), ca.densify(ca.diag(second))
+    for j, k in zip(*second.sparsity().get_triplet()):
+        if j != k:  # For any s > 0, 2 |a b| is at most s a^2 + b^2 / s.
+            least[j] -= ca.fabs(second[j, k]) * ca.sqrt(bends[j] / bends[k])
+    return Vectorised([model.t, model.x, model.u, model.costate, model.p], ca.vertcat(model.cost, first, bends, least))

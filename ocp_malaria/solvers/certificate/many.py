@@ -1,6 +1,7 @@
-"""The certificate of many claims at once, where H is a parabola in each control and nothing else binds.
+"""The certificate of many claims at once, where H is quadratic in the controls and only their bounds hold them.
 
 The checks, their limits and the integrators' accuracy are those of `judge`, which such a problem puts to no others.
+Where H has products of controls, the gap here is an upper bound on that of `judge`.
 """
 
 from dataclasses import dataclass
@@ -46,19 +47,18 @@ def judge_many(family: Family, claims: Claims, tolerance: float) -> Verdicts:
     control, count = claims.control, len(claims.x)
     times, weights = times_of(control.edges, NODES), np.diff(control.edges)[..., None] * NODES.weights
     u, accuracy = family.clip(on(control, NODES)), attainable(FORWARD_ACCURACY * tolerance)
-    plans = Curves(
-        np.tile(control.edges, (3, 1)), np.vstack([control.coefficients, *_nearby(family, control, tolerance)])
-    )
-    x, runs = family[np.tile(np.arange(count), 3)].states(plans, NODES, _LEEWAY * accuracy, outcomes=True)
-    x, (objective, *others) = x[:count], runs.objective.reshape(3, count)
+    x, runs = family.states(control, NODES, _LEEWAY * accuracy)
+    objective, coarser = runs.objective, attainable(BACKWARD_ACCURACY * tolerance)
+    plans = Curves(np.tile(control.edges, (2, 1)), np.vstack(_nearby(family, control, tolerance)))
+    others = family[np.tile(np.arange(count), 2)].objective(plans, coarser).reshape(2, count)
 
     sizes = abs(x).max(axis=(1, 2)).clip(np.finfo(float).tiny)
-    final = objective - runs.totals[:count, -1, 0]
+    final = objective - runs.totals[:, -1, 0]
     cost = (weights * abs(family.hamiltonian(times, x, u, 0 * x)[0])).sum(axis=(1, 2)) + abs(final)
-    costates = family.costates(control, x, NODES, _LEEWAY * attainable(BACKWARD_ACCURACY * tolerance), cost)
-    _, slope, bend = family.hamiltonian(times, x, u, costates)
-    step = np.where(family.given.low < family.given.high, family.clip(u - slope / bend) - u, 0)
-    falls = np.where((bend > 0) | (family.given.low == family.given.high), -step * (slope + bend * step / 2), np.inf)
+    costates = family.costates(control, x, NODES, _LEEWAY * coarser, cost)
+    _, slope, _, bend = family.hamiltonian(times, x, u, costates)
+    slope, bend = (family.pooled(each, control.edges[0], NODES) for each in (slope, bend))
+    falls = _falls(slope, bend, family.given.low - u, family.given.high - u)
 
     through = basis(NODES.points, len(claims.nodes.points) - 1) @ claims.nodes.to_coefficients
     misses = (weights[..., None] * abs(through @ claims.costates - costates)).sum(axis=(1, 2)) / control.edges[:, -1:]
@@ -73,19 +73,23 @@ def judge_many(family: Family, claims: Claims, tolerance: float) -> Verdicts:
     tails = abs(NODES.to_coefficients[-2:] @ x).sum(axis=2).max(axis=1)
     passed = [checks[name] <= LIMITS[name] * tolerance for name in CHECKS]
     verified = np.all(passed, axis=0) & (tails <= _SMOOTHNESS * accuracy * sizes).all(axis=1)
-    return Verdicts(checks, verified, objective, runs.outcomes[:count])
+    return Verdicts(checks, verified, objective, runs.outcomes)
+
+
+def _falls(slope: Array, bend: Array, low: Array, high: Array) -> Array:
+    """The most that each parabola falls between two steps. With no end to its fall, that is not finite."""
+    steps = [np.where(bend > 0, np.clip(-slope / bend, low, high), end) for end in (low, high)]
+    return np.where(low < high, np.maximum(*(-step * (slope + bend * step / 2) for step in steps)), 0)
 
 
 def _nearby(family: Family, control: Curves, tolerance: float) -> list[Array]:
     """The coefficients each way along one smooth direction, where the controls are off their bounds."""
     nodes, low, high = lobatto(control.coefficients.shape[2]), family.given.low, family.given.high
     values, clock = on(control, nodes), times_of(control.edges, nodes) / control.edges[0, -1]
-    u = family.clip(values)
+    u, clock = family.clip(values), family.pooled(clock[..., None], control.edges[0], nodes)
     room = np.minimum(
         np.minimum(u - low, high - u),
         np.where(np.isfinite(high - low), np.inf, abs(u).max(axis=(1, 2), keepdims=True) / 2),
     )
-    waves = np.cos(np.pi * clock[..., None] * np.arange(_WAVES)) @ np.random.default_rng(0).normal(
-        size=(_WAVES, len(low))
-    )
+    waves = np.cos(np.pi * clock * np.arange(_WAVES)) @ np.random.default_rng(0).normal(size=(_WAVES, len(low)))
     return [nodes.coefficients(values + way * min(_STEP * tolerance**0.5, 0.1) * room * waves) for way in (1, -1)]
