@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import sys
+import time
 from pathlib import Path
 
 from . import scaling, speed, studies
@@ -43,6 +44,7 @@ def main() -> int:
     targets: list[Target] = []
     broken = False
     for name in names:
+        started = time.monotonic()
         try:
             section = known[name](Timing(options.repeats, options.clock))
         except ChildProcessError as error:
@@ -51,6 +53,7 @@ def main() -> int:
             broken = True
             continue
         print(section, flush=True)
+        print(f"{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)
         targets += section.targets
     if targets:
         print(Section("Targets", ["Work", "Target", "Measured", "Verdict"], [target.row for target in targets]))

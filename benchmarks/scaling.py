@@ -11,14 +11,11 @@ POWER = 1.3  # Time and memory may grow as size to this power.
 GIGABYTE = 1e9
 
 
-def cores(timing: Timing) -> Section:
-    wall = Timing(timing.repeats, "wall")  # CPU time cannot show a gain from a second core.
+def cores(_: Timing) -> Section:
+    wall = Timing(1, "wall")  # CPU time cannot show a gain from a second core.
     rows, targets = [], []
     for question, size in SHARED_DRAWS.items():
-        turns = [
-            [call("ours.study", draws=size, workers=n, question=question) for n in (1, 2)] for _ in range(wall.repeats)
-        ]
-        one, two = (wall.seconds(list(runs)) for runs in zip(*turns))
+        one, two = (wall.seconds([call("ours.study", draws=size, workers=n, question=question)]) for n in (1, 2))
         rows.append([question, size, one, two, one / two])
         targets.append(Target(f"{size:,} {question} draws: speed-up on two cores", one / two, 1.7, at_least=True))
     return Section("Cores", ["Question", "Draws", "One core, s", "Two cores, s", "Speed-up"], rows, tuple(targets))

@@ -84,7 +84,12 @@ def test_a_draw_that_fails_among_many_is_solved_alone_and_named():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"controls": {u: {0, 1}}, "plan": 0.5}, {"constraints": [final(I) <= 9]}, {"running_cost": I + u / 2}, {"running_cost": I + u**4}],
+    [
+        {"controls": {u: {0, 1}}, "plan": 0.5},
+        {"constraints": [final(I) <= 9]},
+        {"running_cost": I + u / 2},
+        {"running_cost": I + u**4},
+    ],
 )
 def test_other_problems_are_left_to_the_driver(changes):
     assert not nearby.suits(solve(single(**changes), starts=1))
