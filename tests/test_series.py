@@ -12,7 +12,8 @@ import sympy as sp
 from scipy.interpolate import PchipInterpolator
 from small_models import a, regulator, u, x
 
-from ocp_malaria import InputError, load_problem, load_solution, series, simulate, solve, t
+from ocp_malaria import InputError, integral, load_problem, load_solution, series, simulate, solve, t
+from ocp_malaria.model.standard import standard_form
 
 
 def gathering(rain, horizon, **fields):
@@ -118,3 +119,18 @@ def test_a_saved_solution_needs_no_table(tmp_path):
 def test_ten_years_of_days_are_one_leaf_of_an_expression():
     rain = series(range(3651), np.random.default_rng(0).uniform(size=3651), name="rain")
     assert (str(2 * rain), sp.count_ops(2 * rain)) == ("2*rain(t)", 2)
+
+
+@pytest.mark.slow
+def test_ten_years_of_daily_rain_are_solved_in_one_phase():
+    """The store x' = rain - x - u, held low by a plan, is replayed by the exact solution for each day."""
+    mm = np.random.default_rng(0).gamma(0.5, 4, 3650).round(1)
+    fields = {"running_cost": u**2, "plan": 73, "constraints": [integral(x) <= 3650]}
+    problem = regulator(states={x: 0}, dynamics={x: series(range(3650), mm, "steps") - x - u}, horizon=3650, **fields)
+    solution = solve(problem)
+    level, held = 0.0, 0.0
+    for inflow in mm - solution.at(np.arange(3650) + 0.5)["u"]:
+        held += inflow + (level - inflow) * (1 - math.exp(-1))
+        level = inflow + (level - inflow) * math.exp(-1)
+    assert solution.verified and not standard_form(problem).jumps
+    assert held == pytest.approx(3650, rel=1e-6)

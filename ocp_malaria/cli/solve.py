@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ..solutions.solution import Solution
     from ..solvers.alternatives import PlanCost
 
+# The solve without the plan is an aside, and under daily data far harder. It gets the longer of these:
+_ASIDE_SECONDS, _ASIDE_TIMES = 40.0, 3  # seconds, and times as long as the plan took.
+
 
 @click.command("solve")
 @click.argument("source", metavar="PROBLEM")
@@ -78,6 +81,7 @@ def _plan_cost(planned: "Solution", options: dict[str, Any]) -> "PlanCost | str 
     if planned.problem.plan is None or not planned.verified:
         return None
     left = options.get("time_limit", TIME_LIMIT) - planned.seconds  # One limit covers both solves.
+    left = min(left, max(_ASIDE_SECONDS, _ASIDE_TIMES * planned.seconds))
     if left <= 0:
         return "No time was left for it."
     try:
