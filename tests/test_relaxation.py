@@ -68,6 +68,14 @@ def test_the_bound_is_saved_and_reported(alternating, tmp_path):
     assert "can be carried out" in caveat(alternating)
 
 
+def test_no_bound_is_claimed_beyond_the_final_time_that_was_relaxed():
+    """The infimum of T + 4 (T - 1.5)^2 is 1.4375."""
+    with pytest.warns(UnverifiedWarning):
+        found = solve(replace(both_or_neither(), horizon=(0.5, 2), final_cost=4 * (t - 1.5) ** 2), starts=1)
+    assert found.relaxed.bound <= 1.4375 or not found.relaxed.verified
+    assert found.objective == pytest.approx(1.4375, rel=0.02)
+
+
 def test_an_ordinary_optimum_that_jumps_between_minima_of_h_is_verified():
     """H is concave, so u is 1 until t = 0.37 and -1 after."""
     found = solve(regulator(controls={u: (-1, 1)}, running_cost=2 - u**2 + u * (t - 0.37), horizon=1), starts=1)

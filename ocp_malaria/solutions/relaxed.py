@@ -10,7 +10,7 @@ class RelaxedBound:
     """In the relaxed problem a control may take several values at once, each for a share of the time.
 
     Attributes:
-        bound: the relaxed optimum. Like every optimum here it is local: no plan near it can do better.
+        bound: what no plan near the relaxed optimum can beat. Like every optimum here, that one is local.
         objective: that of the plan into which it was rounded.
         steps: the periods over which that plan holds the controls constant.
         verified: whether the relaxed optimum passed its certificate.

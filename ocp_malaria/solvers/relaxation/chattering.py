@@ -81,8 +81,9 @@ def solved(system: System, known: Trajectory, refine: Refine, tolerance: float) 
     plan = refine(planned, [start], tolerance)
     verdict = judge(system, plan.trajectory, tolerance)
     bound = relaxed.verdict.objective - float(gaps.sum()) * sizes.cost
-    record = RelaxedBound(bound, verdict.objective, len(steps), relaxed.verified and bound <= verdict.objective)
-    return replace(plan, verdict=verdict, relaxed=record)
+    # The cells hold a free final time still, and the bound says nothing of other times.
+    holds = relaxed.verified and bound <= verdict.objective and "horizon" not in verdict.failed
+    return replace(plan, verdict=verdict, relaxed=RelaxedBound(bound, verdict.objective, len(steps), holds))
 
 
 def _first_cells(system: System, horizon: float) -> Array:
