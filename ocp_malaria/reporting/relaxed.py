@@ -7,7 +7,8 @@ from .document import Table
 
 _USABLE = (
     "Not verified as an optimum: the Hamiltonian is not convex in the controls, so faster switching could gain a "
-    "little. The plan can be carried out as it stands: its replay confirms its objective, and meets any constraints."
+    "little. The plan can be carried out as it stands: its replay confirms its objective, and meets any constraints. "
+    "To switch less often, give the problem a plan."
 )
 
 

@@ -38,7 +38,8 @@ def plans(
     """Ever better plans. Only the last can be verified: the others are for when time runs out."""
     columns = np.flatnonzero(system.levelled & (system.low < system.high))
     controls, levels = system.form.controls, system.instance.levels
-    mixed = [j for j in columns if not system.model.affine[j] or any(k.has(controls[j]) for k in system.model.kinks)]
+    curved = ~system.model.affine | [any(kink.has(u) for kink in system.model.kinks) for u in controls]
+    mixed = columns[curved[columns]].tolist()  # For the others, a value between two levels is their mix.
     relaxed = optimum(system.derived(with_shares_of_levels(system.instance, mixed)))
     steps, times = relaxed.trajectory.controls(middles(system.periods)), middles(system.periods)
 

@@ -11,6 +11,8 @@ from ...model.compiled import Array
 from ...model.instance import Instance
 from ...model.standard import Constraint, StandardForm
 
+_Bounds = dict[sp.Symbol, tuple[float, float]]
+
 
 @dataclass(frozen=True)
 class Mix:
@@ -49,7 +51,7 @@ def _averaged(form: StandardForm, mix: Mix) -> StandardForm:
     )
 
 
-def _widened(given: Instance, form: StandardForm, added: dict[sp.Symbol, tuple[float, float]]) -> Instance:
+def _widened(given: Instance, form: StandardForm, added: _Bounds) -> Instance:
     """With further controls after the problem's own, and none that is held to levels."""
     low, high = np.array(list(added.values()), float).reshape(-1, 2).T
     return replace(
@@ -68,7 +70,9 @@ def with_second_values(given: Instance, groups: Sequence[Array]) -> tuple[Instan
     After the problem's own controls come each group's second values, and then their shares. With the instance comes,
     for each of its path constraints, the number of the one that it stands for.
     """
-    form, seconds, shares, origins = given.form, {}, {}, list(range(len(given.form.path)))
+    form, origins = given.form, list(range(len(given.form.path)))
+    seconds: _Bounds = {}
+    shares: _Bounds = {}
     for group in groups:
         controls = tuple(form.controls[j] for j in group)
         second, share = tuple(sp.Dummy(f"second {u.name}") for u in controls), sp.Dummy(f"share of {controls[0].name}")
@@ -87,7 +91,8 @@ def with_shares_of_levels(given: Instance, mixed: Sequence[int]) -> Instance:
 
     After the problem's own controls come, for each that is mixed, the shares of all its levels but the lowest.
     """
-    form, added, high = given.form, {}, given.high.copy()
+    form, high = given.form, given.high.copy()
+    added: _Bounds = {}
     for j in mixed:
         u, levels = form.controls[j], given.levels[j]
         shares = tuple(sp.Dummy(f"share of {u.name} = {level:g}") for level in levels[1:])
