@@ -31,6 +31,13 @@ def epidemic(**fields):
     return Problem(**{**stated, "horizon": 60, **fields})
 
 
+def outbreak(**fields):
+    """An SIR epidemic in shares, with R0 = 2."""
+    infection = (1 - u) * S * I / 2
+    stated = {"states": {S: 0.99, I: 0.01}, "controls": {u: (0, 0.5)}, "running_cost": I + u**2, "horizon": 100}
+    return Problem(**{**stated, "dynamics": {S: -infection, I: infection - I / 4}, **fields})
+
+
 def two_valleys():
     """A constant u is best, so J = u^2 / 20 + (u^2 - 1)^2 + u / 5, which has a minimum on each side of 0."""
     return regulator(states={x: 0}, running_cost=u**2 / 20, final_cost=(x**2 - 1) ** 2 + x / 5, horizon=1)

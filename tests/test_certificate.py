@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_models import a, even_stage, regulator, u, x
+from small_models import a, even_stage, regulator, u, v, x
 
 from ocp_malaria import final, load_problem, simulate, solve
 from ocp_malaria.simulation.system import System
@@ -106,3 +106,21 @@ def test_the_wrong_final_time_fails():
     problem = regulator(running_cost=1 + u**2, constraints=[final(x) <= 0], horizon=(0.1, 5))
     assert not failed(problem, on_even_mesh(problem.variant(horizon=1)))
     assert failed(problem, on_even_mesh(problem.variant(horizon=1.05))).keys() == {"horizon"}
+
+
+def test_a_gain_that_needs_two_controls_to_move_together_fails():
+    """Either alone would pay a million times the square of its move."""
+    cost = a * x + u**2 + v**2 + 1e6 * (u - v) ** 2
+    fields = {"controls": {u: (0, 1), v: (0, 1)}, "dynamics": {x: -(u + v) * x}, "parameters": {a: 1}}
+    for plan in (None, 0.5):
+        problem = regulator(**fields, running_cost=cost, plan=plan)
+        claim = on_even_mesh(problem)
+        assert not failed(problem, claim)
+        assert failed(problem.variant(a=1.2), claim)["gap"] > 4e-3
+
+
+def test_a_maximum_that_meets_pontryagins_conditions_fails_on_a_replay():
+    """u = 0 minimises H at every time, as x and its costate stay at 0. But any steady push gains."""
+    problem = regulator(states={x: 0}, controls={u: (-1, 1)}, running_cost=1 + u**2 - 100 * x**2)
+    found = on_even_mesh(regulator(states={x: 0}, controls={u: (-1, 1)}, running_cost=1 + u**2))
+    assert failed(problem, found).keys() == {"perturbations"}

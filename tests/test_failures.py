@@ -4,12 +4,16 @@ import re
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import sympy as sp
+from scipy.integrate import trapezoid
 from small_models import METHODS, epidemic, regulator, u, x
 
-from ocp_malaria import InputError, SolveError, load_problem, solve, t
+from ocp_malaria import InfeasibleError, InputError, SolveError, integral, load_problem, simulate, solve, t
+from ocp_malaria.simulation import clock
+from ocp_malaria.solvers.methods.collocation import Collocation
 
 BOUNDED = {u: (0, 0.1)}
 
@@ -108,6 +112,37 @@ def test_a_start_from_another_problem():
         solve(epidemic(), start=solve(regulator()))
 
 
-def test_a_kink_that_stops_ipopt_is_named():
-    with pytest.raises(SolveError, match=r"kink in Abs\(u\)"):
-        solve(regulator(controls={u: (-1, 1)}, running_cost=x**2 + abs(u) / 2))
+def test_consumption_with_no_limit_is_called_unbounded():
+    fields = {"states": {x: 10}, "controls": {u: (0, None)}, "dynamics": {x: x / 2 - u}, "horizon": 10}
+    with pytest.raises(SolveError, match="unbounded.* as u grows"):
+        solve(regulator(**fields, running_cost=-sp.exp(-0.33 * t) * sp.log(u)))
+
+
+def test_a_very_large_optimum_is_not_called_unbounded():
+    problem = regulator(states={x: 0}, running_cost=u**2 / 1e8, final_cost=-x, horizon=1)
+    assert solve(problem).objective == pytest.approx(-2.5e7, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_best_feasible_plan_is_handed_over_when_time_runs_out(method, monkeypatch):
+    """The clock stands still until the second pass, and then jumps to near the limit."""
+    now = [0.0]
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    problem = epidemic(constraints=[integral(u) <= 10])
+    with pytest.raises(SolveError, match="time limit of 1000 seconds; the best feasible plan") as caught:
+        solve(problem, method, time_limit=1000, progress=lambda line: now.insert(0, 990.0 * line.startswith("pass 2")))
+    plan = caught.value.solution
+    assert not isinstance(caught.value, InfeasibleError) and not plan.verified
+    assert simulate(problem, plan).objective == pytest.approx(plan.objective, rel=1e-6)
+    assert trapezoid(plan["u"], plan.t) <= 10.001
+    assert plan.objective == pytest.approx(solve(problem).objective, rel=0.02)
+
+
+def test_descent_that_stands_in_for_a_stalled_method_is_named(monkeypatch):
+    def stalls(*_):
+        raise SolveError("IPOPT did not converge")
+
+    monkeypatch.setattr(Collocation, "solve", stalls)
+    solution = solve(epidemic())
+    assert (solution.method, solution.engine, solution.verified) == ("casadi", "descent", True)
+    assert "IPOPT did not converge" in solution.fallback

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...errors import SolveError
 from ...model.compiled import Array
 from ...simulation.system import System
@@ -46,6 +48,7 @@ class Verdict:
         return self.failure is None and "constraints" not in self.failed
 
 
+@np.errstate(all="ignore")  # A measure that is not a number fails its check.
 def judge(system: System, claim: Trajectory, tolerance: float) -> Verdict:
     def broken(error: SolveError) -> Check:
         system.seconds_left()
