@@ -281,8 +281,8 @@ def test_the_report_has_values_that_are_read_back(run, tmp_path):
     assert str(data["values"]["a"]) in json.dumps(run("show steady.py --parameters fit/parameters.csv --json"))
 
 
-@pytest.mark.slow
-def test_the_real_counts_reach_the_likelihood_that_scipy_reaches():
+@pytest.mark.parametrize(("column", "known"), [("obs_pf", -232.90704), ("obs_pv", -270.87149)])
+def test_the_real_counts_reach_the_likelihood_that_scipy_reaches(column, known):
     I, beta, swing, crest, fall = sp.symbols("I beta swing crest fall")
     season = 1 + swing * sp.cos(2 * sp.pi * (t - crest) / 365)
     new = beta * season * sp.exp(-fall * t / 365) * I * (1 - I / 10_000) + 0.05
@@ -291,6 +291,6 @@ def test_the_real_counts_reach_the_likelihood_that_scipy_reaches():
         states={I: 50}, parameters=dict.fromkeys(ranges, 0), dynamics={I: new - I / 30}, running_cost=new, horizon=1,
         outcomes={"infections": new},
     )  # fmt: skip
-    counts = files("ocp_malaria.problems") / "data" / "french-guiana.csv"
-    result = fit(model, counts, ranges | {I: (1, 200)}, {"obs_pf": "infections"})
-    assert result.log_likelihood == pytest.approx(-232.90704, abs=1e-5)
+    counts = files("ocp_malaria.problems.data") / "french-guiana.csv"
+    result = fit(model, counts, ranges | {I: (1, 200)}, {column: "infections"})
+    assert result.log_likelihood == pytest.approx(known, abs=1e-5)

@@ -85,6 +85,7 @@ def test_many_draws_start_from_a_few_and_end_at_the_optimum_of_all():
     draws = pd.DataFrame({"a": np.linspace(0.1, 3, 30) ** 2})
     plan = robust(PUSH, draws)
     assert plan.objective == pytest.approx(1 - draws["a"].mean() ** 2 / (1 + (draws["a"] ** 2).mean()), rel=1e-6)
+    assert plan.search.starts > 1
 
 
 def test_a_ceiling_holds_in_every_draw_where_the_plan_for_the_mean_breaks_it():

@@ -1,6 +1,5 @@
 """`ocp-malaria fit`."""
 
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -78,7 +77,7 @@ def command(
 
     from ..calibration.fitting import fit
     from ..calibration.result import check_count
-    from ..reporting.fit_report import fit_data, fit_document, fit_files
+    from ..reporting.fit_report import fit_data, fit_document, fit_files, with_plan
 
     check_count(draws)
     with progress(f"Fitting {problem.name}") as update:
@@ -91,11 +90,7 @@ def command(
             plan, facts["plan"], more = planned(
                 result.onward(onward), result.draws(draws, seed=seed, onward=True), output, progress=update
             )
-            lead, sections = [*document.lead, *plan.lead], [*document.sections, *plan.sections]
-            document, files = (
-                replace(document, lead=lead, sections=sections, verdict=plan.verdict, ok=plan.ok),
-                files | more,
-            )
+            document, files = with_plan(document, plan), files | more
     output.deliver(document, facts, files)
 
 

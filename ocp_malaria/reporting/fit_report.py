@@ -1,5 +1,6 @@
 """What `fit` has to say."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,6 +50,14 @@ def fit_document(result: Fit) -> Document:
     ]
     title = f"Fit of {heading(problem)}"
     return Document(title, lead, sections, appendix=lambda: model_sections(problem), problem=problem)
+
+
+def with_plan(fit: Document, plan: Document) -> Document:
+    """One report of both. Its verdict is the plan's."""
+    lead, sections = [*fit.lead, *plan.lead], [*fit.sections, *plan.sections]
+    return replace(
+        fit, title=f"{fit.title}, and a plan", lead=lead, sections=sections, verdict=plan.verdict, ok=plan.ok
+    )
 
 
 def _estimates(result: Fit) -> pd.DataFrame:

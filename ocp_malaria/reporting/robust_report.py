@@ -11,6 +11,7 @@ from ..solutions.robustness import Robustness
 from ..solutions.simulation import Simulation
 from ..solutions.solution import Solution
 from ..solvers.robust.members import Members
+from ..solvers.robust.plan import FEW_DRAWS
 from .document import Document, Picture, Section, Table
 from .model import heading
 from .solution_report import Answer, answer_data, answer_document, objective_digits
@@ -63,6 +64,8 @@ def robust_document(answer: RobustAnswer) -> Document:
         f"This is one plan for {len(robustness.draws):,} draws of {listed(robustness.draws)}. Totals and states "
         f"are means over them. From draw to draw the objective runs from {low} to {high}."
     )
+    if len(robustness.draws.drop_duplicates()) > FEW_DRAWS and len(robustness.mean_plan):
+        opening += " The search among optima ran on a few draws that stand for the rest."
     blocks = [
         Table("spread", "The plan's results over the draws.", spread.rename_axis("total").reset_index()),
         Picture(

@@ -20,9 +20,8 @@ from ..driver.solve import TIME_LIMIT, attempt, warned
 from .members import Members
 from .stacking import Stack
 
-_FEW = (
-    12  # With more draws, the search among optima runs on a few that stand for the rest, and all start from its plan.
-)
+# With more draws, the search among optima runs on a few that stand for the rest, and all start from its plan.
+FEW_DRAWS = 12
 _BROKEN = 10  # A constraint is broken if it is passed by so many tolerances.
 _MOMENT = 1e-3  # Seconds: what a solve is given when the time is spent, so that it ends as any other would.
 
@@ -48,7 +47,7 @@ def robust(
     count, nominal = len(members.instances), stages.if_verified(None)
     objectives, feasible = _fared(members, nominal, tolerance) if nominal else (np.zeros(count), np.zeros(count, bool))
     start = None
-    if count > _FEW and nominal:
+    if count > FEW_DRAWS and nominal:
         start = stages.if_verified(members.stack(*members.representatives(nominal))) or nominal
     whole = members.stack(np.arange(count), members.weights)
     plan = stages.solve(whole, start)
@@ -58,6 +57,8 @@ def robust(
     results = members.by_draw({"objective": runs.objective, **dict(zip(plan.outcomes, runs.outcomes.T))})
     mean_plan = members.by_draw({"objective": objectives, "feasible": feasible})
     robustness = Robustness(members.frame, results, mean_plan if nominal else mean_plan[:0])
+    if start:  # The optima of the few have other objectives, so only their count is kept.
+        plan = replace(plan, search=replace(start.search, optima=plan.search.optima))
     return warned(replace(plan, robustness=robustness, seconds=stages.seconds))
 
 
