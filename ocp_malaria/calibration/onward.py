@@ -52,6 +52,7 @@ def restarted(problem: Problem, now: float, states: Sequence[float], horizon: An
     if isinstance(plan, tuple):
         passed = now * _lies_ahead("the plan's last change", max(plan, default=now + 1), now)
         plan = tuple(time - passed for time in plan if 0 < time - passed < last - now)
+    equations |= {"pulses": pulses, "outcomes": counted | equations["outcomes"]}
     return replace(
         problem,
         states=dict(zip(problem.states, states)),
@@ -59,7 +60,7 @@ def restarted(problem: Problem, now: float, states: Sequence[float], horizon: An
         start_date=problem.calendar.date_of(now).date() if problem.calendar else None,
         plan=plan,
         decisions=decisions,
-        **equations | {"pulses": pulses, "outcomes": counted | equations["outcomes"]},
+        **equations,
         strategies={
             name: [each for each in used if each not in gone]
             for name, used in problem.strategies.items()

@@ -12,7 +12,7 @@ from ..solutions.simulation import Simulation
 from ..solutions.solution import Solution
 from ..solvers.robust.members import Members
 from ..solvers.robust.plan import FEW_DRAWS
-from .document import Document, Picture, Section, Table
+from .document import Block, Document, Picture, Section, Table
 from .model import heading
 from .solution_report import Answer, answer_data, answer_document, objective_digits
 from .tables import to_csv
@@ -66,7 +66,7 @@ def robust_document(answer: RobustAnswer) -> Document:
     )
     if len(robustness.draws.drop_duplicates()) > FEW_DRAWS and len(robustness.mean_plan):
         opening += " The search among optima ran on a few draws that stand for the rest."
-    blocks = [
+    blocks: list[Block] = [
         Table("spread", "The plan's results over the draws.", spread.rename_axis("total").reset_index()),
         Picture(
             "draws",

@@ -91,13 +91,8 @@ def read_dated(
         periods = "end"
     cells = spelt_out(place, time_cells(table, roles), header, periods)
     if _are_plain_numbers(cells, roles):
-        first, unit = None, next((name for name in _DAYS if re.search(rf"\b{name}s?\b", header.replace("_", " "))), "")
-        unit = unit or next((role for role in roles if role in _DAYS), "")
-        at, *last = map(np.array, table.numbers(*roles).values())
-        spans = (at, _exclusive(at, last[0])) if last else None
-        falls = np.flatnonzero(np.diff(at) < 0)
-        if unit in ("week", "month", "quarter") and len(falls) == 1 and len(at) > 2 and at[-1] < at[0]:
-            raise table.error(rows[falls[0] + 1], f"the count of {unit}s starts again; add a column 'year'")
+        first, unit = None, _unit(header, roles)
+        at, spans = _numbered(table, roles, unit)
     else:
         epi = bool(re.search(rf"{EPI}|\b(se|ew|semana)\b", header))
         both = (cells, table.cells("end")) if roles == ("start", "end") else split_ranges(cells)
@@ -140,6 +135,20 @@ def _are_plain_numbers(cells: Cells, roles: tuple[str, ...]) -> bool:
     return all(looks_numeric(cell) or cell == "" for _, cell in cells) and not dated.fullmatch(str(cells[0][1]))
 
 
+def _unit(header: str, roles: tuple[str, ...]) -> str:
+    named = (name for name in _DAYS if re.search(rf"\b{name}s?\b", header.replace("_", " ")))
+    return next(named, "") or next((role for role in roles if role in _DAYS), "")
+
+
+def _numbered(table: Table, roles: tuple[str, ...], unit: str) -> tuple[Array, tuple[Array, Array] | None]:
+    """The rows' times, and their periods if a second column ends them."""
+    at, *last = map(np.array, table.numbers(*roles).values())
+    falls = np.flatnonzero(np.diff(at) < 0)
+    if unit in ("week", "month", "quarter") and len(falls) == 1 and len(at) > 2 and at[-1] < at[0]:
+        raise table.error(table.rows[falls[0] + 1][0], f"the count of {unit}s starts again; add a column 'year'")
+    return at, (at, _exclusive(at, last[0])) if last else None
+
+
 def _days(dates: Sequence[datetime.date]) -> Array:
     return np.array([date.toordinal() for date in dates], dtype=float)
 
@@ -156,10 +165,11 @@ def _calendar_periods(named: list[Span], lasts: list[Span], periods: str | None)
     if not (months := month_step(days, filled=0)):
         return None
     if all(each.after.day == 1 for each in named) or periods == "end":
-        ends = [each.after if each.after.day == 1 else each.first for each in named]
-        return _days([months_later(day, -months) for day in ends]), _days(ends)
-    starts = [day.replace(day=1) for day in days] if months == 1 and periods is None else days  # As the 15th does.
-    return _days(starts), _days([months_later(day, months) for day in starts])
+        days = [each.after if each.after.day == 1 else each.first for each in named]
+        return _days([months_later(day, -months) for day in days]), _days(days)
+    if months == 1 and periods is None:  # The 15th stands for its month.
+        days = [day.replace(day=1) for day in days]
+    return _days(days), _days([months_later(day, months) for day in days])
 
 
 def _exclusive(starts: Array, ends: Array) -> Array:

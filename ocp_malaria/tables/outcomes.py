@@ -80,8 +80,8 @@ def _wide(sheets: list[Sheet], effect: str | None) -> OutcomeDraws | None:
                 raise InputError(f"{sheet.place} has no column for the {lacking} of {name!r}")
             roles = {str(cells[k]): k for k in (*costs.values(), *(effects[name] for name in costs))}
             values = _numbers(table_of(sheet, roles, cells, rows), *roles).to_numpy()
-            frames = (pd.DataFrame(half, columns=list(costs)) for half in np.hsplit(values, 2))
-            return OutcomeDraws(*frames, effect_label=effect or "effect")
+            spent, gained = (pd.DataFrame(half, columns=list(costs)) for half in np.hsplit(values, 2))
+            return OutcomeDraws(spent, gained, effect_label=effect or "effect")
     return None
 
 

@@ -62,7 +62,7 @@ def find_times(source: Any, columns: Sequence[str], time: str | None) -> tuple[T
 
     def is_data(cells: tuple[Any, ...]) -> bool:
         filled = [str(cell) for cell in cells if cell != ""]
-        labels = [str(cells[k]) for k in (0, *map(table.columns.get, roles)) if k < len(cells)]
+        labels = [str(cells[k]) for k in (0, *(table.columns[role] for role in roles)) if k < len(cells)]
         return not any(map(_SUMMARY.match, labels)) and not (len(filled) == 1 and _PROSE.search(filled[0]))
 
     if not (rows := tuple(row for row in table.rows if is_data(row[1]))):

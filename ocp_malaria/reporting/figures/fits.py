@@ -30,16 +30,16 @@ def plot_fit(result: "Fit", kind: str = "fit", *, width: Width = None) -> Figure
     figure, panels = new_figure(len(columns), 1, height, width, heading=heading(result.problem), sharex=True)
     for panel, (name, rows) in zip(panels, columns):
         times = (rows["start"] + rows["end"]) / 2
-        dots = {"color": "black", "marker": "o", "linestyle": "", "markersize": 1.5 if len(rows) > _MANY else 3}
+        size = 1.5 if len(rows) > _MANY else 3
         if kind == "fit":
-            panel.plot(times, rows["observed"], label="Data", zorder=3, **dots)
+            panel.plot(times, rows["observed"], "ko", markersize=size, label="Data", zorder=3)
             panel.plot(times, rows["fitted"], color=PALETTE[0], label="Fitted mean")
             for band, alpha, label in (("fitted", 0.4, "95% band of the mean"), ("data", 0.15, "95% band of the data")):
                 low, high = rows[f"{band}_low"], rows[f"{band}_high"]
                 panel.fill_between(times, low, high, color=PALETTE[0], alpha=alpha, linewidth=0, label=label)
             panel.set_ylabel(plain(name))
         else:
-            panel.plot(times, rows["residual"], label="Residual", **dots)
+            panel.plot(times, rows["residual"], "ko", markersize=size, label="Residual")
             panel.axhline(0, color="black", linewidth=0.6)
             for level in (-2, 2):
                 panel.axhline(level, label="Two standard deviations", **LIMIT)

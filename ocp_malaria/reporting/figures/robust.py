@@ -20,14 +20,8 @@ def plot_draws(solution: Solution, *, width: Width = None) -> Figure:
         other = other.iloc[order]
         for feasible, marker, note in ((True, "s", ""), (False, "x", ", breaking a constraint")):
             if (chosen := other["feasible"] == feasible).any():
-                style = {"color": PALETTE[1], "markersize": 4, "fillstyle": "none"}
-                panel.plot(
-                    ranks[chosen],
-                    other["objective"][chosen],
-                    marker,
-                    label=f"The plan for the mean values{note}",
-                    **style,
-                )
+                label, values = f"The plan for the mean values{note}", other["objective"][chosen]
+                panel.plot(ranks[chosen], values, marker, color=PALETTE[1], markersize=4, fillstyle="none", label=label)
     panel.set(xlabel="Draws, in order of this plan's objective", ylabel="Objective")
     panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     add_key(figure)

@@ -103,7 +103,7 @@ class Members:
 
 def _within_all(problem: Problem, variants: Sequence[Problem]) -> Problem:
     """With the bounds that every draw allows."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for kind in ("controls", "decisions"):
         bounds = dict(getattr(problem, kind))
         for symbol, stated in bounds.items():
