@@ -57,7 +57,10 @@ def test_an_infimum_of_zero():
 
 
 def test_the_plan_keeps_a_constraint_on_which_the_relaxed_optimum_rests(alternating):
-    assert alternating.relaxed.bound <= 1 < alternating.objective < 1.01 * alternating.relaxed.bound
+    """Sum-up rounding strays by at most a step, and a step in full costs twice its length."""
+    relaxed = alternating.relaxed
+    assert relaxed.bound <= 1 < alternating.objective < relaxed.bound + 2 / relaxed.steps
+    assert relaxed.steps > 100
     assert alternating.at(np.linspace(0, 1, 5001))["x"].min() > 0.5 - 1e-6
 
 
