@@ -74,7 +74,7 @@ def _crossings(result: Scan) -> str:
         return f"It is {'above' if values[0] > 1 else 'below'} 1 at every point that has a value."
     (name, x), *others = result.axes.items()
     sides = np.where(np.isnan(result.values), np.nan, result.values >= 1)
-    places = [] if others else np.flatnonzero(abs(np.diff(sides)) == 1)
+    places = np.empty(0, int) if others else np.flatnonzero(abs(np.diff(sides)) == 1)
     if not len(places):
         return f"It is below 1 at {(values < 1).sum():,} of the {result.values.size:,} points."
     return f"It crosses 1 where {name} is {listed(f'between {shown(x[k])} and {shown(x[k + 1])}' for k in places)}."

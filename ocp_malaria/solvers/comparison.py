@@ -17,8 +17,9 @@ from ..simulation.sizes import measure
 from ..simulation.system import System
 from ..solutions.solution import Solution
 from .certificate.limits import costate_sizes
-from .driver.solve import METHODS, attempt, warned
+from .driver.solve import attempt, warned
 from .mesh import hamiltonian
+from .methods.registry import METHODS
 from .search import Effort
 
 if TYPE_CHECKING:

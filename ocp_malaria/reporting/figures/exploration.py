@@ -53,7 +53,7 @@ def plot_scan(result: Scan, *, width: Width = None) -> Figure:
         panel.set(yscale=_scale(y), ylabel=axis_label(problem, up))
         _map(figure, panel, x, y, result)
         if _crosses(result._r0):
-            panel.contour(x, y, np.transpose(result._r0), [1], colors="black", linewidths=_THRESHOLD["linewidth"])
+            panel.contour(x, y, np.asarray(result._r0).T, [1], colors="black", linewidths=_THRESHOLD["linewidth"])
             add_key(figure, [Line2D([], [], label=threshold, **_THRESHOLD)])
         return figure
     panel.plot(x, result.values, marker="o" if len(x) <= _MOST_MARKED else "", markersize=4, **line(0))
@@ -75,8 +75,8 @@ def _map(figure: Figure, panel: Axes, x: Array, y: Array, result: Scan) -> None:
     low, middle, high = np.nanquantile(result.values, [0, 0.5, 1])
     if high > _SKEWED * middle > 0 and low >= 0:
         least = max(low, middle / _SKEWED)
-        levels = LogLocator(subs=(1, 2, 5) if high < _DECADES_APART * least else (1,)).tick_values(least, high)
-        levels = np.unique([low, *levels[(levels > least) & (levels < high)], high])
+        ticks = LogLocator(subs=(1, 2, 5) if high < _DECADES_APART * least else (1,)).tick_values(least, high)
+        levels = sorted({low, *(each for each in ticks if least < each < high), high})
     else:
         levels = MaxNLocator(_BANDS).tick_values(low, high if high > low else low + (abs(low) or 1))
     colours = ListedColormap(colormaps["YlOrRd"](np.linspace(*_LIGHT, len(levels) - 1)))

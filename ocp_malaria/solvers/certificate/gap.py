@@ -97,7 +97,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
         least, most = (low[:, j] - u[:, j]) / scale, (high[:, j] - u[:, j]) / scale
         if len(j) == 1 and (plain or planned):
             gain, step = _of_parabolas(
-                first[:, 0], second[:, 0, 0].clip(0 if planned else None), least[:, 0], most[:, 0]
+                first[:, 0], second[:, 0, 0].clip(0 if planned else -np.inf), least[:, 0], most[:, 0]
             )
         elif planned:
             gain, step = _lowest(_convex_model(first, second), [0 * least], least, most, negligible)
@@ -110,7 +110,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
     hidden = np.where(fall > 2 * promised, weights * fall / sizes.cost, 0)
     when = times[hidden > hidden.max() / 100] if hidden.sum() > evidence.tolerance and not planned else None
     meaning = "" if when is None else _ALTERNATING.format(when.min(), when.max())
-    yield evidence.check("gap", weights @ fall / sizes.cost, meaning)
+    yield evidence.check("gap", float(weights @ fall) / sizes.cost, meaning)
 
 
 def _of_parabolas(slope: Array, bend: Array, low: Array, high: Array) -> tuple[Array, Array]:

@@ -81,7 +81,8 @@ class Driver:
         return _best(system, endings)
 
     def _attempts(self, staging: Staging, starts: Iterable[Start | Trajectory]) -> Generator[Attempt, Ending, None]:
-        name, seen = staging.method.name, []
+        name = staging.method.name
+        seen: list[Status] = []
         for start in starts:
             ending = None
             if reason := self._shortcut(staging, start):

@@ -25,7 +25,7 @@ _RETREATS = (1e-3, 1e-2, 0.1, 0.3, 0.6)  # Shares of the way from an infeasible 
 _NODES = lobatto(Collocation.degree)
 
 
-def best_feasible(system: System, plans: Sequence[Start], tolerance: float, engine: str) -> Outcome | None:
+def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> Outcome | None:
     """The newest plans are the likeliest, but a plain one comes first, so that there is something to hand over."""
     found: list[tuple[Start, replay.Replay, float]] = []
 
@@ -63,7 +63,8 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float, engi
         Check("gap", math.inf, tolerance, "time ran out, so this is a feasible plan and not an optimum"),
     )
     verdict = Verdict(Certificate(checks), run.objective, run.outcomes, None, True)
-    return Outcome(trajectory, verdict, (run.x >= 0).all(axis=(0, 1)), engine, status=Status.OUT_OF_TIME)
+    non_negative = run.x.min(axis=(0, 1)) >= 0
+    return Outcome(trajectory, verdict, non_negative, "salvage", "no method had converged", Status.OUT_OF_TIME)
 
 
 def _towards(system: System, plan: Start, safe: Start) -> Iterator[Start]:

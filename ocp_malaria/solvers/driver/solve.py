@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import InputError, UnverifiedWarning, unknown
+from ...errors import InputError, UnverifiedWarning
 from ...model import checks
 from ...model.instance import Instance
 from ...model.problem import Problem, checked
@@ -18,8 +18,7 @@ from ...simulation.interrupts import interruptible
 from ...simulation.system import System
 from ...solutions.search import Optimum
 from ...solutions.solution import Solution
-from ..methods.collocation import Collocation
-from ..methods.interface import Method
+from ..methods import registry
 from ..search import Effort, Known, start_from
 from . import relaxing, salvage
 from .attempts import Driver
@@ -27,7 +26,6 @@ from .choosing import Choice
 from .result import solution_of
 from .status import Outcome
 
-METHODS = ("casadi", "pyomo", "sweep")
 TOLERANCES = (1e-10, 1e-2)  # Below, rounding hides the errors to be checked; above, "verified" would say little.
 TIME_LIMIT = 600.0
 _RESERVE, _GRACE = 0.1, 1.0  # To find the best feasible plan: this share of the time limit, and so many seconds more.
@@ -109,7 +107,7 @@ def attempt(
         clock.allowed = (1 - _RESERVE) * time_limit
         check_conditions(checked(problem))
         system = System(problem, clock, given=given)
-        make = partial(_method, method, verbose=verbose, relaxation=relaxation, ipopt=ipopt)
+        make = partial(registry.made, method, verbose=verbose, relaxation=relaxation, ipopt=ipopt)
         make(system)  # Refuses what the method cannot take.
         driver = Driver(
             system,
@@ -129,7 +127,7 @@ def attempt(
             return solution(relaxing.optimum(driver, choice.optimum, choice.known))
         except TimeLimitError as error:
             clock.allowed = max(time_limit, clock.elapsed) + _GRACE
-            if plan := salvage.best_feasible(system, driver.plans, tolerance, method):
+            if plan := salvage.best_feasible(system, driver.plans, tolerance):
                 error.solution = solution(plan)
                 error.args = (f"{error}; the best feasible plan so far has the objective {plan.verdict.objective:.9g}",)
             raise
@@ -137,23 +135,6 @@ def attempt(
 
 def _silent(_: str) -> None:
     pass
-
-
-def _method(name: str, system: System, verbose: bool, relaxation: float | None, ipopt: str | None) -> Method:
-    if name not in METHODS:
-        raise unknown("method", name, METHODS)
-    for option, value, owner in (("relaxation", relaxation, "sweep"), ("ipopt", ipopt, "pyomo")):
-        if value is not None and name != owner:
-            raise InputError(f"{option} is an option of the {owner} method, not of {name}")
-    if name == "pyomo":
-        from ..methods.pyomo.method import PyomoDae
-
-        return PyomoDae(system, verbose, ipopt)
-    if name == "sweep":
-        from ..methods.sweep import Sweep
-
-        return Sweep(system, verbose, relaxation)
-    return Collocation(system, verbose)
 
 
 def _positive(value: float, what: str) -> float:

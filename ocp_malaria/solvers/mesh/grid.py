@@ -164,7 +164,7 @@ class Mesh:
             cuts = np.union1d(
                 np.searchsorted(self.edges, self.knots(system)), np.flatnonzero(np.diff(self.shapes[:, j])) + 1
             )
-            yield from ((j, a, b) for a, b in zip(cuts, cuts[1:]) if self.shapes[a, j] == Shape.SMOOTH)
+            yield from ((int(j), a, b) for a, b in zip(cuts, cuts[1:]) if self.shapes[a, j] == Shape.SMOOTH)
 
 
 def fitted(kept: Array, edges: Array) -> Array:

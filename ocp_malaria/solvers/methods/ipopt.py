@@ -59,7 +59,7 @@ def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
     # The barrier starts well within the guess's distance from the optimum, shared among the bounds: each step back
     # from a larger one only halves a control's distance to its bound. Constraints and switches need the room, though.
     push = 10 * _PUSH
-    barrier = (_WITHIN if plain else 1) * OBJECTIVE_SIZE * stage.distance / max(guess.u.size, 1)
+    barrier = (_WITHIN if plain else 1) * OBJECTIVE_SIZE * stage.distance / max(guess.u.size + guess.density.size, 1)
     chosen["mu_init"] = min(max(barrier, tolerance * _CLEAN), _COLD_BARRIER)
     if stage.distance <= stage.accuracy:
         # Descent has all but arrived. The loss goes as the square of what is left of the gradient.

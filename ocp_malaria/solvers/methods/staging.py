@@ -40,16 +40,15 @@ class Staging:
     @property
     def rescues(self) -> bool:
         """Whether descent can bring the method back when it has left the equations behind, as dwindling states do."""
-        return self.method.presolved and self._floored is not None and self._floored.any() and not self.system.form.path
+        floored = self._floored is not None and bool(self._floored.any())
+        return self.method.presolved and floored and not self.system.form.path
 
     def straighten(self, found: Trajectory) -> bool:
         """Whether more controls prove to enter linearly, since the constraints that bend H in them do not bind."""
         if not self.system.model.mixed.any():
             return False
-        before, self.linear = (
-            self.linear,
-            self.linear | guesses.linear_controls(self.system, found.density.any(axis=(0, 1))),
-        )
+        before, binding = self.linear, np.asarray(found.density.any(axis=(0, 1)))
+        self.linear = before | guesses.linear_controls(self.system, binding)
         return bool((self.linear & ~before).any())
 
     def by(self, method: Method) -> "Staging":

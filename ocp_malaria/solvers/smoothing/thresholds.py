@@ -40,7 +40,8 @@ class Phased(Restatement):
 @per_model
 def thresholds(model: Compiled) -> dict[sp.Expr, bool]:
     """The expressions in the states whose signs choose a branch, and whether the equations can jump there."""
-    form, found = model.form, {}
+    form = model.form
+    found: dict[sp.Expr, bool] = {}
     along = sp.Tuple(*form.rates, form.running_cost, *(each.excess for each in form.path))
     for node in sp.ordered(along.atoms(*KINKED) if model.kinks else ()):
         for side in () if isinstance(node, STAIRS) else sides(node):

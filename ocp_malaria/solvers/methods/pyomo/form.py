@@ -84,14 +84,14 @@ def _add_equations(model: pyo.ConcreteModel, system: System, mesh: Mesh, edges: 
     model.path = pyo.Constraint(range(len(form.path)), model.nodes)
     along = [form.running_cost, *form.rates, *(each.excess for each in form.path)]
     excesses = np.empty((len(times), len(form.path)), object)
-    for node, time, pace, row in zip(model.nodes, times, paces, excesses):
+    for node, time, pace, kept in zip(model.nodes, times, paces, excesses):
         system.seconds_left()
         cost, *rest = to_pyomo(along, _values(model, system, node, time))
         model.accounting[node] = model.dcost[node] - pace * cost == 0
         for name, rate in zip(model.states, rest):
             model.dynamics[name, node] = model.dx[name, node] - pace * rate == 0
         for k, excess in enumerate(rest[len(form.states) :]):
-            row[k] = excess
+            kept[k] = excess
     nodes, hull, equalities = list(model.nodes), mesh.hull(system), mesh.equalities(system)
     for interval, row, k in np.argwhere(~mesh.repeats(system)).tolist():
         first = interval * mesh.degree
