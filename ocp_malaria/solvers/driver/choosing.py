@@ -22,6 +22,7 @@ from .status import Outcome, Status
 _MOST_RIVALS = 3  # Refined after the best.
 _CLEARLY = 1e-3  # Objectives differ clearly by this share of their size.
 _WORTH = 1e-4  # A rival is refined if it could gain this share.
+_ROUGH = 3e-4  # The tolerance at which a rival is refined first.
 _ASTRAY = 0.03  # A refinement that ends this share above its coarse plan has left that valley.
 
 
@@ -65,13 +66,17 @@ class Choice:
         best = self._first(system, chain(_starts(source), guesses.starts(system)))
         # Refining gains about as much from each coarse plan, so only a rival within twice that gain can overtake.
         reach = 2 * max(source.objective - best.verdict.objective, 0) + found.doubt - _WORTH * size
-        judged = {source: best}
+        judged, exact = {source: best}, {source}
         for rival in optima[1 : 1 + _MOST_RIVALS]:
             hopeless = best.verdict.feasible and rival.objective - reach > best.verdict.objective
             if hopeless or best.status is Status.NOT_CONVEX:
                 break
             try:
-                judged[rival] = self.driver.refine(system, _starts(rival))
+                judged[rival] = self.driver.refine(system, _starts(rival)[:1], max(self.driver.tolerance, _ROUGH))
+                if not _promising(judged[rival], best, size):
+                    continue
+                judged[rival] = self.driver.refine(system, [_plan(judged[rival]), *_starts(rival)])
+                exact.add(rival)
             except (NotApplicableError, TimeLimitError):
                 break
             except SolveError:
@@ -79,7 +84,7 @@ class Choice:
             if _better(judged[rival], best, size):
                 source, best = rival, judged[rival]
         refined = {
-            each: _described(system, outcome, each.starts)
+            each: replace(_described(system, outcome, each.starts), verified=outcome.verified and each in exact)
             for each, outcome in judged.items()
             if outcome.verdict.objective <= each.objective + _ASTRAY * size
         }
@@ -119,6 +124,16 @@ def _starts(optimum: Optimum) -> list[Start]:
     return [_start(optimum), replace(_start(optimum), presolved=False, fineness=3, patience=300)]
 
 
+def _plan(outcome: Outcome) -> Start:
+    return Start(outcome.trajectory.controls, decisions=outcome.trajectory.decisions)
+
+
+def _promising(rough: Outcome, best: Outcome, size: float) -> bool:
+    """Most rivals lose, which a rough refinement shows in a fraction of the time."""
+    margin = -_WORTH if best.verified else _CLEARLY
+    return not best.verdict.feasible or rough.verdict.objective < best.verdict.objective + margin * size
+
+
 def _better(new: Outcome, old: Outcome, size: float) -> bool:
     """A plan that is feasible and clearly better wins though it is not verified: the other would be a wrong answer."""
     if new.verdict.feasible != old.verdict.feasible:
@@ -130,10 +145,9 @@ def _alike(first: Optimum, second: Optimum, size: float) -> bool:
     """Whether refining has shown that two coarse optima were one."""
     ours, theirs = (np.append(each._controls.coefficients, each._decisions) for each in (first, second))
     near = abs(ours - theirs).sum() <= _ASTRAY * abs(theirs).sum()
-    return bool(near and abs(first.objective - second.objective) <= _WORTH * size)
+    return bool(near and abs(first.objective - second.objective) <= _ROUGH * size)
 
 
 def _described(system: System, outcome: Outcome, starts: int) -> Optimum:
-    start, verdict = Start(outcome.trajectory.controls, decisions=outcome.trajectory.decisions), outcome.verdict
-    found = described(system, start, verdict.objective, dict(verdict.outcomes), starts)
+    found = described(system, _plan(outcome), outcome.verdict.objective, dict(outcome.verdict.outcomes), starts)
     return replace(found, verified=outcome.verified)

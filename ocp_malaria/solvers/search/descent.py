@@ -13,8 +13,10 @@ from .shooting import Run, Shooting
 FEASIBLE = 1e-3  # The relative excess that a coarse plan may keep. It is charged for at the constraint's price.
 _PENALTY, _GROWTH, _MOST_PENALTY = 10.0, 4.0, 1e5
 _MOST_STEPS, _ROUND = 150, 20  # In all, and between two updates of the prices.
+_WALLED_ROUND = 5  # Steps that know the path constraints' slopes need fewer.
 _STILL, _WINDOW = 2e-5, 3  # A descent has settled when this many steps gain less than this share of the objective.
-_ROUGHEST = 30
+_CREEP = 3e-3  # One that has had its steps counts as settled if the last round moved the objective by less.
+_ROUGHEST = 30  # While the prices are far out, it may stop at this many times `_STILL`.
 _STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
 _STATIC_WEIGHT = 2.0  # A decision or the horizon matters about as much as a control over the whole horizon.
 _STRAIGHT, _STRETCH = 0.85, 4.0  # A step that gains this share of its promise is tried this many times as long.
@@ -36,9 +38,7 @@ class Bottom:
     @property
     def objective(self) -> float:
         """What it would be if the constraints were met exactly."""
-        merit, run = self.merit, self.run
-        priced = merit.weights * merit.prices @ merit.excesses(run) + merit.budget_price * merit.overspent(run)
-        return float(run.objective + merit.size * priced)
+        return self.merit.size * self.merit.lagrangian(self.run)
 
 
 class Descent:
@@ -55,14 +55,17 @@ class Descent:
         """The run after each step, until the descent has settled or has had its steps."""
         gains: list[float] = []
         missed = np.inf if self.merit.weights.any() else 0.0
+        steps_a_round = _WALLED_ROUND if self.run.path.size else _ROUND
+        course: list[float] = []
         for _ in range(_MOST_STEPS):
             gains.append(self._step())
+            course.append(self.run.objective)
             yield self.run
             # While the prices are far out, there is no use in finding their minimum exactly.
             merit, rough = self.merit, np.clip(missed / FEASIBLE, 1, _ROUGHEST)
             within = self.priced or merit.overspent(self.run) <= FEASIBLE
             still = not gains[-1] or (within and len(gains) >= _WINDOW and sum(gains[-_WINDOW:]) < rough * _STILL)
-            if not still and (len(gains) < _ROUND or not merit.weights.any()):
+            if not still and (len(gains) < steps_a_round or not merit.weights.any()):
                 continue
             excesses = merit.excesses(self.run)
             prices = merit.pressures(excesses)
@@ -82,6 +85,8 @@ class Descent:
                 self.curvature.rescale(merit.size / self.merit.size)
             self.merit = replace(self.merit, penalty=penalty)
             self._gradients = self.merit.gradients(self.shooting, self.run)
+        creeping = np.ptp(course[-_ROUND:]) <= _CREEP * self.merit.size
+        self.settled = creeping and self.merit.miss(self.run) <= 10 * FEASIBLE
 
     def bottom(self) -> Bottom:
         return Bottom(self.run, self.merit.resized(self.run), self.settled)
@@ -105,7 +110,9 @@ class Descent:
         if self._first:
             self.curvature.level, self._first = max(abs(gradient / metric).max() / _STRIDE, 1e-12), False
         region = Region(plans.low - run.plan, plans.high - run.plan, costs * (not self.priced), -merit.overspent(run))
-        step, price = self.curvature.step(gradient + fixed * costs, metric, region)
+        places, walls = merit.walls(self.shooting, run) or (None, None)
+        among_walls = walls and walls.step(gradient + fixed * costs, self.curvature.hessian(metric), region)
+        step, price = among_walls or self.curvature.step(gradient + fixed * costs, metric, region)
 
         def height(each: Run) -> float:
             spent = merit.overspent(each)
@@ -128,6 +135,9 @@ class Descent:
         self.run, self.merit = found[0], replace(merit, budget_price=price + fixed)
         new = self._gradients = self.merit.gradients(self.shooting, self.run)
         turn = new[0] - gradient + (price + fixed) * (new[1] - costs)
+        if walls:  # Their part of the curvature is known, and need not be learnt.
+            before, after = (merit.weights * merit.pressures(merit.excesses(each)) for each in (run, self.run))
+            turn -= (after - before)[places] @ walls.slopes
         self.curvature.learn(self.run.plan - run.plan, turn, metric, costs * (price > 0))
         return found[1] * merit.size / merit.near(self.run).size
 

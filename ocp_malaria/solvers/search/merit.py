@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.compiled import Array
 from .shooting import Run, Shooting
+from .walls import Walls
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,11 @@ class Merit:
         pressures = self.pressures(self.excesses(run))
         return float(run.objective / self.size + self.weights @ (pressures**2 - self.prices**2) / (2 * self.penalty))
 
+    def lagrangian(self, run: Run) -> float:
+        """The objective if the constraints were put right at their prices."""
+        priced = self.weights * self.prices @ self.excesses(run) + self.budget_price * self.overspent(run)
+        return float(run.objective / self.size + priced)
+
     def __call__(self, run: Run) -> float:
         return self.unbudgeted(run) + float(np.nan_to_num(charge(self.overspent(run), self.budget_price)))
 
@@ -76,7 +82,20 @@ class Merit:
         slopes = (np.arange(len(slopes)) == self.budget) / self.sizes
         return gradient, shooting.gradient(run, 0.0, slopes[:count], slopes[count:])
 
+    def walls(self, shooting: Shooting, run: Run) -> tuple[Array, Walls] | None:
+        """The path constraints that are near enough to shape the next step, and their places among the excesses."""
+        excesses, count = self.excesses(run), len(run.terminal)
+        heights = excesses + self.prices / self.penalty
+        nearness = np.where(self.equal, np.inf, heights)[count:]
+        places = np.argsort(-nearness, kind="stable")[: min((nearness > -_NEAR).sum(), _MOST_WALLS)]
+        if not len(places):
+            return None
+        slopes, places = shooting.path_slopes(run, places), count + places
+        slopes /= (self.sizes * np.cosh(excesses))[places, None]
+        return places, Walls(slopes, heights[places], self.penalty * self.weights[places], self.equal[places])
 
+
+_NEAR, _MOST_WALLS = 0.3, 100  # A relative slack that one step may use up, and what keeps that step's algebra cheap.
 _STEEPNESS = 10.0  # Money is worth nothing once a tenth of the budget is unspent, and twice as much a tenth over it.
 
 

@@ -82,21 +82,26 @@ class Curvature:
         step, price = region.nearest(-gradient / diagonal, diagonal)
         if not self._steps:
             return step, price
-        steps, turns = np.array(self._steps), np.array(self._turns)
-        outer, products = np.vstack([steps * diagonal, turns]), steps @ turns.T
-        lower = np.tril(products, -1)
-        inner = np.block([[outer[: len(steps)] @ steps.T, lower], [lower.T, -np.diag(np.diag(products))]])
         try:
-            return _minimum(gradient, diagonal, outer, inner, region, step, price)
+            return _minimum(gradient, *self.hessian(metric), region, step, price)
         except np.linalg.LinAlgError:  # The steps have become parallel.
             self.forget()
             return step, price
+
+    def hessian(self, metric: Array) -> tuple[Array, Array, Array]:
+        """`diagonal`, `outer` and `inner` of diag(diagonal) - outer' inner^-1 outer."""
+        diagonal = self.level * metric
+        steps, turns = (np.reshape(each, (-1, len(metric))) for each in (self._steps, self._turns))
+        outer, products = np.vstack([steps * diagonal, turns]), steps @ turns.T
+        lower = np.tril(products, -1)
+        inner = np.block([[outer[: len(steps)] @ steps.T, lower], [lower.T, -np.diag(np.diag(products))]])
+        return diagonal, outer, inner
 
 
 def _minimum(
     gradient: Array, diagonal: Array, outer: Array, inner: Array, region: Region, step: Array, price: float
 ) -> tuple[Array, float]:
-    """The Hessian is diag(diagonal) - outer' inner^-1 outer. `step` and `price` are those without its second term."""
+    """`step` and `price` are the minimum for the Hessian's diagonal alone."""
     reduced = np.linalg.solve(inner, outer)
 
     def slope(d: Array) -> Array:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from ...model.compiled import Array
-from . import candidates
+from . import candidates, windows
 from .blocks import blocks_of
 from .landscape import Landscape
 from .moves import Moves
@@ -17,7 +17,7 @@ _UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not 
 _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
-_MOST_MOVES = 12  # Likewise moves.
+_MOST_MOVES, _MOST_WINDOWS = 12, 16  # Likewise moves among the blocks, and in time, if the optima are many.
 _FIRST_STEPS, _MOST_STEPS = 300, 2000  # Of all descents, before and after the need for a search has been shown.
 _MOST_FAILURES = 2  # With no descent finished after this many, the coarse model does not suit the problem.
 
@@ -38,7 +38,7 @@ class Schedule:
             self._fruitless = 0 if pool.descend(plan) else self._fruitless + 1
             if landscape.exhausted():
                 return "time" if landscape.out_of_time() else "work"
-            if not most and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
+            if not most and done > 1 and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
                 return "work"
             if not pool.finished and pool.unfinished >= (most or len(known) + _MOST_FAILURES):
                 return "unsuited"
@@ -85,10 +85,13 @@ class Schedule:
     def _moves(self) -> Iterator[Array]:
         """From each better plan in turn, until none of its most promising moves leads to another."""
         moves, improved = Moves(self.pool, self.blocks), True
-        self._fruitless, self._ahead = 0, _MOST_MOVES
+        self._fruitless = 0
         while improved:
             improved = False
-            for plan in islice(moves.proposals(), _MOST_MOVES):
+            in_time = windows.proposals(self.pool, self.blocks, self.generator) if self.blocks else ()
+            patience = min(_PATIENCE // 2 + self.pool.distinct, _MOST_WINDOWS)
+            self._ahead = patience + _MOST_MOVES
+            for plan in chain(islice(in_time, patience), islice(moves.proposals(), _MOST_MOVES)):
                 yield plan
                 if improved := not self._fruitless:
                     break

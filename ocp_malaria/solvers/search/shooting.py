@@ -129,11 +129,32 @@ class Shooting:
         )
         chain, on_end = steps.backward(*self._chain), np.append(last[:n], on_objective)
         by_step = (call(chain, on_end, *(each[::-1] for each in inputs), run.parameters) or ())[1][::-1]
-        gradient = np.zeros(len(run.plan))
-        np.add.at(plans.levels(gradient), timetable.owners, by_step[:, : plans.controls])
+        return self._by_plan(run, by_step[None], last[None])[0]
+
+    def path_slopes(self, run: Run, places: Array) -> Array:
+        """By the plan, a row for each of these places in the flattened path excesses."""
+        self.runs += run.y.shape[1]
+        size, (when, which) = run.y.shape[1], np.divmod(places, run.path.shape[1])
+        before, timetable = np.vstack([self._start, run.y[:-1]]), run.timetable
+        mapped = steps.linearised(*self._chain[:-1]).map(self.length)
+        slopes = (call(mapped, before, run.u, timetable.steps, run.parameters) or ())[0]
+        slopes = slopes.reshape(len(before), size + run.path.shape[1], -1)
+        adjoints, direct = np.zeros((len(places), len(before) + 1, slopes.shape[-1])), slopes[when, size + which]
+        adjoints[np.arange(len(places)), when] = direct * timetable.real[when]
+        for k in reversed(range(when.max())):
+            adjoints[:, k] += adjoints[:, k + 1, :size] @ slopes[k, :size]
+        return self._by_plan(run, adjoints[:, :-1, size:], np.zeros((1, size + len(self.system.form.decisions))))
+
+    def _by_plan(self, run: Run, by_step: Array, last: Array) -> Array:
+        """Slopes by each step's inputs and by the end's, as slopes by the plan. The first axis counts functions."""
+        plans, timetable, n = self.plans, run.timetable, len(self.system.start)
+        slopes = np.zeros((len(by_step), len(run.plan)))
+        owned = timetable.owners == np.arange(plans.steps)[:, None]
+        plans.levels(slopes)[:] = owned @ by_step[..., : plans.controls]
         if self.timed:
-            by_start, by_width, *by_decision = by_step[:, plans.controls :].T
-            by_time = np.append(by_start - by_width, 0) + np.append(0, by_width)
-            direct = np.append(last[n + 1 :] + [each.sum() for each in by_decision], last[n])
-            gradient[plans.first_static :] = by_time @ timetable.slopes + direct
-        return gradient * plans.span
+            by_start, by_width = by_step[..., plans.controls], by_step[..., plans.controls + 1]
+            by_time = (by_start - by_width) @ timetable.slopes[:-1] + by_width @ timetable.slopes[1:]
+            by_time[:, :-1] += last[:, n + 1 :] + by_step[..., plans.controls + 2 :].sum(axis=1)
+            by_time[:, -1] += last[:, n]
+            slopes[:, plans.first_static :] = by_time
+        return slopes * plans.span

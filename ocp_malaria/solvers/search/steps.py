@@ -87,6 +87,15 @@ def _step(model: Compiled, scheme: Scheme, timed: bool) -> tuple[ca.Function, ca
     )
 
 
+@per_model
+def linearised(model: Compiled, scheme: Scheme, timed: bool) -> ca.Function:
+    """(y, u, clock) -> the slopes of y after one step and of its path excesses, a column each, by what `backward` has."""
+    adjoint = _step(model, scheme, timed)[1]
+    on_after, on_path, *inputs = adjoint.sx_in()
+    gradient = ca.vertcat(*adjoint(on_after, on_path, *inputs))
+    return ca.Function("linearised", inputs, [ca.densify(ca.jacobian(gradient, ca.vertcat(on_after, on_path)))])
+
+
 def operations(model: Compiled, scheme: Scheme, timed: bool) -> int:
     """In one step and its adjoint."""
     return sum(each.n_instructions() for each in _step(model, scheme, timed))

@@ -1,0 +1,55 @@
+"""Moves in time from the best plan: for a while, pause a control, use it in full, or shift it by a step.
+
+Each such move from an optimum costs something. One that costs much less than the slopes at the optimum foretell has
+crossed a hill, and may end in another valley.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...model.compiled import Array
+from .pool import Pool
+
+_TRIED = 160  # Windows that are simulated.
+_LONGEST = 0.4  # Of the horizon.
+_CHANGE = 0.4  # Somewhere in the window a control must move by this share of its range.
+_FLAT = 1e-2  # Of the objective: the least that is foretold for changing a control fully over the whole horizon.
+
+
+def proposals(pool: Pool, blocks: list[Array], generator: np.random.Generator) -> Iterator[Array]:
+    """The most promising first. A window that mostly repeats an earlier one is passed over."""
+    landscape, bottom = pool.landscape, pool.valleys[0].bottom
+    best, merit = bottom.run, bottom.merit
+    trials = _drawn(pool, blocks, generator)
+    if not len(trials):
+        return
+    gradient, costs = merit.gradients(landscape.shooting, best)
+    foretold = (trials - best.plan) @ (gradient + merit.budget_price * costs)
+    losses = np.array([merit.lagrangian(landscape.start(plan)) for plan in trials]) - merit.lagrangian(best)
+    landscape.surveyed += len(trials)
+    changed, taken = abs(trials - best.plan), np.zeros(len(best.plan), bool)
+    ratios = losses / (abs(foretold) + _FLAT * changed.sum(axis=1) / landscape.plans.steps)
+    for k in np.argsort(ratios, kind="stable")[: np.isfinite(ratios).sum()]:
+        if changed[k, taken].sum() <= changed[k].sum() / 2:
+            taken |= changed[k] > 0
+            yield trials[k]
+
+
+def _drawn(pool: Pool, blocks: list[Array], generator: np.random.Generator) -> Array:
+    """Each acts on one block, or on all controls, for a stretch of steps whose length is even on a logarithmic scale."""
+    plans, best = pool.landscape.plans, pool.valleys[0].bottom.run.plan
+    groups = [*blocks, np.concatenate(blocks)]
+    sources = [
+        plans.levels(plans.rest),
+        plans.levels(plans.full),
+        *(np.roll(plans.levels(best), k, 0) for k in (1, -1)),
+    ]
+    trials = np.tile(best, (4 * _TRIED, 1))
+    for trial in trials:
+        length = int(max(_LONGEST * plans.steps, 2) ** generator.random())
+        first = generator.integers(1 - length, plans.steps)
+        window = (slice(max(first, 0), first + length), groups[generator.integers(len(groups))])
+        plans.levels(trial)[window] = sources[generator.integers(len(sources))][window]
+    trials = trials[np.sort(np.unique(trials.round(2), axis=0, return_index=True)[1])]
+    return trials[abs(trials - best).max(axis=1) > _CHANGE][:_TRIED]
