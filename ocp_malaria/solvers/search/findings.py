@@ -80,6 +80,8 @@ def _searched(
     stopped = schedule.run(plans, starts, report)
     keep()
     optima = sorted(_optima(landscape, pool.valleys), key=lambda each: each.objective)
+    if pool.valleys and not optima:  # They were the coarse model's own errors, as where the states blow up.
+        return Findings(Search(0, pool.finished + pool.unfinished, stopped="unsuited", seed=seed))
     record = Search(pool.finished, pool.unfinished, landscape.surveyed, tuple(optima), stopped, seed, pool.distinct)
     return Findings(record, pool.merit.size, 2 * BAND * pool.merit.size * landscape.smoothed)
 
