@@ -1,9 +1,13 @@
 """The benchmarks' yardsticks are right. Nothing here is timed."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from small_models import regulator, u, x
+
+from ocp_malaria import integral, solve
 
 
 @pytest.fixture(autouse=True)
@@ -37,3 +41,20 @@ def test_one_wrong_answer_earns_no_ratio(objective, solved):
     wrong = {"objective": objective, "solved": solved, "wall": 0.1}
     assert Target("work", timing.seconds([right] * 3, 1.0, 1e-6), limit=1).row[-1] == "met"
     assert Target("work", timing.seconds([right, wrong, right], 1.0, 1e-6), limit=1).row[-1] == "**no result**"
+
+
+def test_the_trials_replay_matches_a_closed_form_and_sees_a_breach():
+    from benchmarks.trial import replayed
+
+    solution = solve(regulator(constraints=[integral(u**2) <= 1]))
+    assert replayed(solution)[0] == pytest.approx(math.tanh(2) / 2, rel=1e-6)
+    tighter = replace(solution, problem=regulator(constraints=[x <= 0.8]))
+    assert replayed(tighter)[1] == pytest.approx(0.25)
+
+
+def test_a_seeded_programme_repeats_and_its_plan_is_confirmed():
+    from benchmarks.programmes import programme
+    from benchmarks.trial import CONFIRMED, tried
+
+    assert programme(1).dynamics == programme(1).dynamics != programme(5).dynamics
+    assert (result := tried(1)).verified and result.error <= CONFIRMED

@@ -9,18 +9,20 @@ from ...model.compiled import Array
 from ...simulation.system import System
 from . import steps
 from .plans import Plans
+from .ramps import within_bounds
 from .shooting import Shooting
 
 _COUNTS, _MORE_COUNTS = (48, 72, 96, 144, 192, 288, 384), (768, 1536, 3072)
 _STIFF_COUNTS = (48, 96, 192, 384)  # A stiff step costs as much as two to four explicit ones,
 _MOST_STIFF_STATES = 24  # but beyond this its elimination costs more than thousands of them.
+_COUNT_WITH_PATH = 96  # With only one check for each step of a control, plans pass a ceiling between the checks.
 _AGREEMENT = 2e-3  # Between two counts of steps. Most of the error is common to all plans, and leaves their order.
 
 
 def calibrated(system: System, plans: Plans, terminal_sizes: Array) -> Shooting:
     late = plans.full.copy()
     plans.levels(late)[plans.middles < 0.5] = plans.levels(plans.rest)[0]
-    probes = (plans.full, plans.even(0.5), plans.rest, late)
+    probes = [within_bounds(system, plans, each) for each in (plans.full, plans.even(0.5), plans.rest, late)]
 
     def error(coarse: Shooting, fine: Shooting, plan: Array) -> float:
         """From the agreement that is asked for, up to 1 where either fails."""
@@ -49,7 +51,8 @@ def _ladder(system: System, plans: Plans) -> Iterator[tuple[Shooting, Shooting]]
     """From the cheapest, each with a finer one to check it by."""
     small = len(system.start) <= _MOST_STIFF_STATES
     families = [(steps.explicit, _COUNTS), (steps.stiff, _STIFF_COUNTS)] if small else []
-    for scheme, counts in families or [(steps.explicit, _COUNTS + _MORE_COUNTS)]:
+    for scheme, every in families or [(steps.explicit, _COUNTS + _MORE_COUNTS)]:
+        counts = [each for each in every if each >= _COUNT_WITH_PATH or not system.form.path]
         coarse = Shooting(system, plans, scheme, counts[0])
         for count in counts[1:]:
             fine = Shooting(system, plans, scheme, count)

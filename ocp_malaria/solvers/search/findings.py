@@ -110,17 +110,19 @@ def described(system: System, start: Start, objective: float, outcomes: dict[str
 
 
 def _optima(landscape: Landscape, valleys: list[Valley]) -> list[Optimum]:
-    """With the objectives of an accurate simulation, if there are several."""
+    """With the objectives of an accurate simulation, if there are several or a limit may be broken between steps."""
     system = landscape.system
     found = [described(system, _start(landscape, each), each.bottom.objective, {}, each.starts) for each in valleys]
-    if len(valleys) < 2:
+    if len(valleys) < (1 if system.form.path else 2):
         return found
     runs = landscape.simulated(np.array([each.bottom.run.plan for each in valleys]), _ACCURACY)
     names, result = [name for name, _ in system.form.outcomes], []
-    for optimum, valley, objective, terminal, totals in zip(
-        found, valleys, runs.objective, runs.terminal, runs.outcomes
-    ):
-        if np.isfinite(objective):
-            exact = replace(valley.bottom, run=replace(valley.bottom.run, objective=objective, terminal=terminal))
-            result.append(replace(optimum, objective=exact.objective, outcomes=dict(zip(names, totals.tolist()))))
+    # A breach that the steps hid is charged for, unless a control that is free to vary can follow that limit.
+    charged = ~system.path_equalities & ((system.model.mixed == 0) | bool(system.periods.size))
+    for k in np.flatnonzero(np.isfinite(runs.objective)):
+        coarse = valleys[k].bottom.run
+        hidden = (runs.path[k] - coarse.path.max(axis=0)).clip(0) * charged
+        run = replace(coarse, objective=runs.objective[k], terminal=runs.terminal[k], path=coarse.path + hidden)
+        outcomes = dict(zip(names, runs.outcomes[k].tolist()))
+        result.append(replace(found[k], objective=replace(valleys[k].bottom, run=run).objective, outcomes=outcomes))
     return result

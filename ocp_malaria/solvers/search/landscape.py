@@ -9,6 +9,7 @@ from ...model.compiled import Array
 from ...simulation.batch import Levels, Runs, run_many
 from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
+from . import ramps
 from .calibration import calibrated
 from .merit import Merit
 from .plans import plans_of
@@ -32,7 +33,7 @@ class Landscape:
         self._peak_rows = [[k for k, each in enumerate(form.path) if each.excess.has(h)] for h, _ in form.peaks]
         self._peaks = np.array([form.decisions.index(height) for height, _ in form.peaks], int)
         self.sizes, decisions = self._measured()
-        self.plans = plans_of(system, self.sizes.controls, decisions)
+        self.plans = plans_of(system, ramps.reach(system, self.sizes.controls), decisions)
         self.usual = self.plans.even(0.5)
         self.shooting = calibrated(smoothed(system), self.plans, self.sizes.terminal)
         self.smoothed = self.shooting.system is not system
@@ -66,7 +67,8 @@ class Landscape:
         return self.shooting.run(self.plans.rest)
 
     def start(self, plan: Array) -> Run:
-        """The plan's run, with each decision that stands for a peak at that peak."""
+        """The plan's run, with ramps stopped at their bounds, and each decision that stands for a peak at that peak."""
+        plan = ramps.within_bounds(self.system, self.plans, plan)
         run = self.shooting.run(plan)
         if not len(self._peaks) or not np.isfinite(run.objective):
             return run
@@ -78,7 +80,7 @@ class Landscape:
         """For each plan: its objective, its terminal excesses, and the largest of each path excess."""
         system, count = self.system, len(candidates)
         self.surveyed += count
-        if count < _WIDE or len(self._peaks) or self.shooting.stiff or self.smoothed:
+        if count < _WIDE or len(self._peaks) or system.form.carried or self.shooting.stiff or self.smoothed:
             runs = [self.start(plan) for plan in candidates]
             path = [np.where(system.path_equalities, abs(run.path), run.path).max(axis=0) for run in runs]
             return np.array([run.objective for run in runs]), np.array([run.terminal for run in runs]), np.array(path)

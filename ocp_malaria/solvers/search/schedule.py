@@ -17,8 +17,10 @@ _UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not 
 _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
-_MOST_MOVES, _MOST_WINDOWS = 12, 16  # Likewise moves among the blocks, and in time, if the optima are many.
+_MOST_MOVES = 12  # Likewise moves among the blocks,
+_WINDOWS, _MOST_WINDOWS = 3, 40  # and moves in time: for each optimum that has been found, and in all.
 _FIRST_STEPS, _MOST_STEPS = 300, 2000  # Of all descents, before and after the need for a search has been shown.
+_FEWEST = 3  # Starts after the first, however many steps they take.
 _MOST_FAILURES = 2  # With no descent finished after this many, the coarse model does not suit the problem.
 
 
@@ -38,7 +40,7 @@ class Schedule:
             self._fruitless = 0 if pool.descend(plan) else self._fruitless + 1
             if landscape.exhausted():
                 return "time" if landscape.out_of_time() else "work"
-            if not most and done > 1 and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
+            if not most and done >= _FEWEST and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
                 return "work"
             if not pool.finished and pool.unfinished >= (most or len(known) + _MOST_FAILURES):
                 return "unsuited"
@@ -52,9 +54,12 @@ class Schedule:
 
     def _starts(self, known: Sequence[Array], most: int | None) -> Iterator[Array]:
         landscape, pool, plans = self.landscape, self.pool, self.landscape.plans
-        # Dates, thresholds and a budget among districts nearly always make several optima. Otherwise, look first.
-        shared = pool.merit.budget is not None and any(len(block) > 1 for block in self.blocks)
-        rugged = shared or landscape.smoothed or landscape.system.jump_times[1].any()
+        # Dates, thresholds and a limit that districts share nearly always make several optima. Otherwise, look first.
+        districts = any(len(block) > 1 for block in self.blocks)
+        shared = districts and pool.merit.budget is not None
+        rugged = (
+            (districts and len(pool.merit.prices) > 0) or landscape.smoothed or landscape.system.jump_times[1].any()
+        )
         self._allowed = math.inf if shared else (_MOST_STEPS if rugged else _FIRST_STEPS) * (1 + len(known))
         yield from known
         yield from candidates.affordable(landscape, pool.merit, np.array([landscape.usual]))
@@ -89,7 +94,7 @@ class Schedule:
         while improved:
             improved = False
             in_time = windows.proposals(self.pool, self.blocks, self.generator) if self.blocks else ()
-            patience = min(_PATIENCE // 2 + self.pool.distinct, _MOST_WINDOWS)
+            patience = min(_WINDOWS * self.pool.distinct, _MOST_WINDOWS)
             self._ahead = patience + _MOST_MOVES
             for plan in chain(islice(in_time, patience), islice(moves.proposals(), _MOST_MOVES)):
                 yield plan

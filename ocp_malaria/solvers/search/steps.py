@@ -89,7 +89,7 @@ def _step(model: Compiled, scheme: Scheme, timed: bool) -> tuple[ca.Function, ca
 
 @per_model
 def linearised(model: Compiled, scheme: Scheme, timed: bool) -> ca.Function:
-    """(y, u, clock) -> the slopes of y after one step and of its path excesses, a column each, by what `backward` has."""
+    """(y, u, clock) -> a column for each entry of the next y and each path excess: its slopes, as in `backward`."""
     adjoint = _step(model, scheme, timed)[1]
     on_after, on_path, *inputs = adjoint.sx_in()
     gradient = ca.vertcat(*adjoint(on_after, on_path, *inputs))

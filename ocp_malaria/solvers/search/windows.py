@@ -28,16 +28,16 @@ def proposals(pool: Pool, blocks: list[Array], generator: np.random.Generator) -
     foretold = (trials - best.plan) @ (gradient + merit.budget_price * costs)
     losses = np.array([merit.lagrangian(landscape.start(plan)) for plan in trials]) - merit.lagrangian(best)
     landscape.surveyed += len(trials)
-    changed, taken = abs(trials - best.plan), np.zeros(len(best.plan), bool)
+    changed, taken = abs(trials - best.plan), []
     ratios = losses / (abs(foretold) + _FLAT * changed.sum(axis=1) / landscape.plans.steps)
     for k in np.argsort(ratios, kind="stable")[: np.isfinite(ratios).sum()]:
-        if changed[k, taken].sum() <= changed[k].sum() / 2:
-            taken |= changed[k] > 0
+        if all(abs(trials[k] - trials[j]).sum() > max(changed[k].sum(), changed[j].sum()) / 2 for j in taken):
+            taken.append(k)
             yield trials[k]
 
 
 def _drawn(pool: Pool, blocks: list[Array], generator: np.random.Generator) -> Array:
-    """Each acts on one block, or on all controls, for a stretch of steps whose length is even on a logarithmic scale."""
+    """Each acts on one block, or on all controls, for a stretch of steps. Lengths are even on a logarithmic scale."""
     plans, best = pool.landscape.plans, pool.valleys[0].bottom.run.plan
     groups = [*blocks, np.concatenate(blocks)]
     sources = [
