@@ -1,7 +1,6 @@
 """Periods over which a plan holds the controls constant."""
 
 import math
-from datetime import date
 from typing import Any
 
 from ..errors import InputError, unknown
@@ -25,11 +24,11 @@ def checked(plan: Any) -> Plan:
 
 
 def period_edges(
-    plan: Plan, horizon: float | tuple[float, float], time_unit: str, start: date | None = None
+    plan: Plan, horizon: float | tuple[float, float], time_unit: str, calendar: Calendar | None = None
 ) -> tuple[float, ...]:
     """The times at which periods start and end, from 0 to the horizon; empty without a plan.
 
-    With a `start` date, months, quarters and years begin on the first of a month.
+    With a calendar, months, quarters and years begin on the first of a month.
     """
     if plan is None:
         return ()
@@ -49,7 +48,7 @@ def period_edges(
     if count > MOST_PERIODS:
         raise InputError(f"the plan has {count:.0f} periods; the limit is {MOST_PERIODS}")
     starts = plan if isinstance(plan, tuple) else [plan * k for k in range(math.ceil(count))]
-    if months and start:
-        firsts = (months_after(start.replace(day=1), months * k) for k in range(1, len(starts) + 2))
-        starts = [time for time in map(Calendar(start, time_unit).time_of, firsts) if time < horizon * (1 - _SLIVER)]
+    if months and calendar:
+        firsts = (months_after(calendar.start.replace(day=1), months * k) for k in range(1, len(starts) + 2))
+        starts = [time for time in map(calendar.time_of, firsts) if time < horizon * (1 - _SLIVER)]
     return tuple(sorted({0.0, *starts, horizon}))

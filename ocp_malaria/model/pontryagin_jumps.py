@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 
@@ -62,7 +63,8 @@ class JumpConditions:
 
     def stationarity(self, along: _Changes, at_end: _Changes) -> tuple[_Changes, Passage]:
         """The derivative of the Lagrangian by each decision, given those of H and of the final terms."""
-        found, passage, meanings = {}, [], dict(self.form.meanings)
+        found, meanings = {}, dict(self.form.meanings)
+        passage: list[Any] = []
         for decision in self.form.decisions:
             terms = [at_end[decision], integral(along[decision]) if along[decision] != 0 else 0]
             for time, slopes in self._slopes.items():

@@ -129,7 +129,7 @@ class Problem:
     @property
     def periods(self) -> tuple[float, ...]:
         """The times at which the plan's periods start and end; empty without a plan."""
-        return plans.period_edges(self.plan, self.horizon, self.time_unit, self.calendar and self.calendar.start)
+        return plans.period_edges(self.plan, self.horizon, self.time_unit, self.calendar)
 
     def variant(
         self, /, scenario: str | None = None, strategy: Any = None, *, plan: Any = _KEEP, **values: Any

@@ -107,7 +107,7 @@ class Slopes:
 
     def take_as_bound(self, relation: sp.Rel) -> bool:
         """Keep a plain limit on slope(u) or at(0, u) as a bound. A control that is not in use is free of it."""
-        for side, limit, above in ((*relation.args, "<"), (*relation.args[::-1], ">")):
+        for side, limit, above in ((relation.lhs, relation.rhs, "<"), (relation.rhs, relation.lhs, ">")):
             upper, lower = (relation.is_Equality or (above in relation.rel_op) == k for k in (True, False))
             size = isinstance(side, sp.Abs) and not lower
             key = side.args[0] if size else side

@@ -142,11 +142,11 @@ def decision_tables(run: Simulation) -> list[Table]:
             "decision": each.name,
             "value": cell(each, run.decisions[each.name]),
             **{end: cell(each, bound) for end, bound in zip(("low", "high"), problem.decisions[each])},
-            "district": district_of(problem, each) or None,
-            "unit": problem.labels.get(each, ("", ""))[1] or None,
-            "description": problem.labels.get(each, ("", ""))[0] or None,
+            "district": district_of(problem, each),
+            "unit": problem.labels.get(each, ("", ""))[1],
+            "description": problem.labels.get(each, ("", ""))[0],
         }
         for each in open_decisions(problem)
     ]
-    frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
+    frame = pd.DataFrame(rows).dropna(axis="columns", how="all").loc[:, lambda cells: (cells != "").any()]
     return [Table("decisions", "The numbers that were chosen once, and their ranges.", frame, 6)] if rows else []

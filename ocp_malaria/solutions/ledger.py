@@ -36,9 +36,7 @@ def periods(problem: Problem, horizon: float) -> Array:
     days = horizon * days_in(problem.time_unit) if is_unit(problem.time_unit) else math.inf
     for name, length in (("monthly", 31), ("quarterly", 92), ("yearly", 366)):
         if length < days <= _MOST_PERIODS * length:
-            return np.array(
-                plans.period_edges(name, horizon, problem.time_unit, problem.calendar and problem.calendar.start)
-            )
+            return np.array(plans.period_edges(name, horizon, problem.time_unit, problem.calendar))
     return np.linspace(0, horizon, 11)
 
 
@@ -136,7 +134,7 @@ class _Books:
             found: dict[Item, dict[str, float]] = defaultdict(dict)
             for (item, name), value in zip(cells, values):
                 found[item][name] = value
-            k = min(np.searchsorted(self.edges, time + just, "right"), len(self.edges) - 1) - 1
+            k = min(int(np.searchsorted(self.edges, time + just, "right")), len(self.edges) - 1) - 1
             for item in sorted(found, key=partial(_rank, problem)):
                 level = level_of(problem, item, pulse)
                 yield self._row(k, time, time, item) | found[item] | {"level": run.decisions.get(str(level), math.nan)}
