@@ -84,7 +84,7 @@ def overlay(name: str, caption: str, runs: Mapping[str, Any], names: Sequence[st
     def draw(width: Width = None) -> Figure:
         figure, axes = new_figure(len(names), _COLUMNS, height=1.9, width=width)
         for index, (label, run) in enumerate(runs.items()):
-            style = line(index - (UNCONTROLLED in runs)) | {"linestyle": DASHES[index % len(DASHES)]}
+            style: dict[str, Any] = line(index - (UNCONTROLLED in runs)) | {"linestyle": DASHES[index % len(DASHES)]}
             style |= {"color": GREY} if label == UNCONTROLLED else {}
             times = np.union1d(run.t, np.linspace(0, run.horizon, _SAMPLES))
             values = run.at(times)

@@ -78,7 +78,7 @@ def _map(figure: Figure, panel: Axes, x: Array, y: Array, result: Scan) -> None:
         ticks = LogLocator(subs=(1, 2, 5) if high < _DECADES_APART * least else (1,)).tick_values(least, high)
         levels = sorted({low, *(each for each in ticks if least < each < high), high})
     else:
-        levels = MaxNLocator(_BANDS).tick_values(low, high if high > low else low + (abs(low) or 1))
+        levels = list(MaxNLocator(_BANDS).tick_values(low, high if high > low else low + (abs(low) or 1)))
     colours = ListedColormap(colormaps["YlOrRd"](np.linspace(*_LIGHT, len(levels) - 1)))
     bands = panel.contourf(x, y, result.values.T, levels, cmap=colours, norm=BoundaryNorm(levels, colours.N))
     panel.contour(bands, colors="white", linewidths=0.4)

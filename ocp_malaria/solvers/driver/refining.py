@@ -172,7 +172,7 @@ class Refinement:
             following, guess = adaptation.reseeded(following, guess, sizes)
         stage = self.staging.stage(following, guess, errors.distance, sizes)
         if self._verified or adaptation.retreat(following):
-            stage = replace(stage, patience=PATIENCE // 2, dispensable=True)
+            stage = replace(stage, patience=PATIENCE // (4 if self._verified else 2), dispensable=True)
         if self._verified:
             return stage
         lost = touched.any() or errors.objective_error > (_LOST_WITH_TARGETS if system.form.terminal else _LOST)

@@ -13,7 +13,7 @@ from .grid import Mesh, Shape, fitted
 from .refinement import Errors
 
 _LEGIBLE = 5e-3  # A staircase is read only once the states' errors are below this share of their sizes.
-_MANY_SWITCHES = 12  # With more, and arcs off the bounds, moving them costs more than splines do.
+_MANY_SWITCHES = 6  # With more, and arcs off the bounds, moving them costs more than splines do.
 _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the wrong shape.
 
 

@@ -240,10 +240,11 @@ class Collocation(ipopt.Ipopt):
     degree = 5
     intervals = 8
     presolved = True
+    _in_logarithms = True  # Until that fails.
 
     def solve(self, stage: Stage) -> Trajectory:
         program = Program(self.system, stage)
-        functions, start, logged = program.functions(), program.start(), stage.dips.ravel()
+        functions, start, logged = program.functions(), program.start(), stage.dips.ravel() & self._in_logarithms
         if logged.any():
             functions, start = logarithms.program(*functions, logged), logarithms.start(start, logged)
         self.last = self.reached = None
@@ -251,4 +252,12 @@ class Collocation(ipopt.Ipopt):
             return program.trajectory(*logarithms.undone(*self.run(*functions, start, stage), logged))
         except SolveError:
             self.reached = program.trajectory(*logarithms.undone(*self.last, logged)) if self.last else None
+            self.system.seconds_left()
+            if stage.dispensable or not logged.any():
+                raise
+        self._in_logarithms = False
+        try:
+            return self.solve(stage)
+        except SolveError:
+            self._in_logarithms = True
             raise
