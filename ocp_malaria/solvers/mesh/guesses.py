@@ -20,7 +20,6 @@ _GRADING = 1.5  # First edges are at (k / N) to this power: most models move fas
 _GUESS_ERROR = 1e-3  # The first mesh follows the simulated states to this share of their size.
 _OWN_ERROR = 5e-3  # It follows a state that stays positive to this share of its own value, too,
 _FAINTEST = 1e-20  # down to this share of its size.
-_NOISE = 1e-12  # A state that is ever fainter than that is not trusted below this share.
 _DIP = 1e-3  # A state that is below this share of its size on a whole interval spans orders of magnitude.
 _STEEPEST = 300.0  # Where it changes by more within one interval, its polynomial may have to go negative.
 _STAGGER = 0.9  # Decisions start unlike each other, so that two rounds do not fall on one day.
@@ -176,8 +175,10 @@ def dips(x: Array, sizes: Array, positive: Array) -> Array:
     lowest, highest = x.min(axis=1), x.max(axis=1)
     deep = (highest < _DIP * sizes).any(axis=0) & positive
     faint = lowest <= _FAINTEST * sizes
-    noise = faint.any(axis=0) & (lowest < _NOISE * sizes)
-    return np.broadcast_to((deep & ~faint & ~noise & (highest < _STEEPEST * lowest))[:, None], x.shape)
+    # A state that dies out for good gains nothing by it, and its last digits are noise.
+    reviving = np.maximum.accumulate(highest[::-1])[::-1] >= _DIP * sizes
+    dead = (faint & ~reviving).any(axis=0) & ~reviving
+    return np.broadcast_to((deep & ~faint & ~dead & (highest < _STEEPEST * lowest))[:, None], x.shape)
 
 
 def non_negative(system: System, sizes: Sizes) -> Array:
