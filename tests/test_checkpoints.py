@@ -37,6 +37,13 @@ def test_a_checkpoint_of_version_0_1_0_resumes_under_another_time_limit(tmp_path
     np.testing.assert_allclose(result.effects, afresh.effects, rtol=1e-4)
 
 
+def test_a_checkpoint_of_version_0_1_0_resumes_once_a_short_time_limit_is_raised(tmp_path):
+    """That version wrote this file under a limit of 30 seconds."""
+    path = shutil.copy(DATA / "checkpoint-v1-hurried.jsonl", tmp_path)
+    result, counts = resumed(cost_effectiveness(single(), time_limit=300), {"a": (0.5, 1.5)}, path)
+    assert result.verified and counts[0] == 5
+
+
 def test_draws_that_ran_out_of_time_are_tried_again(tmp_path):
     study, path = cost_effectiveness(single()), tmp_path / "draws.jsonl"
     hurried = replace(study, _measure=replace(study._measure, time_limit=1e-9))

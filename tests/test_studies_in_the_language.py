@@ -98,17 +98,18 @@ def test_levels_are_kept_in_a_study():
     assert budget_curve(study, [0.17], workers=1).table["effect"][0] == pytest.approx(0.32)
 
 
-def two_valleys():
-    """The decision has a minimum near each of -1 and 1, and the sign of a says which is the lower."""
+def valleys():
+    """The decision has a minimum near each of -1 and 1, and the sign of a says which is the lower. b digs one at 0."""
     return Problem(
-        states={I: 10}, decisions={dose: (-2, 2)}, parameters={a: 0.05}, dynamics={I: -dose}, horizon=1,
-        running_cost=1 + (dose**2 - 1) ** 2 - a * dose, outcomes={"infections": I, "cost": dose**2},
+        states={I: 10}, decisions={dose: (-2, 2)}, parameters={a: 0.05, b: 0}, dynamics={I: -dose}, horizon=1,
+        running_cost=1 + (dose**2 - 1) ** 2 - a * dose - b * sp.exp(-8 * dose**2),
+        outcomes={"infections": I, "cost": dose**2},
     )  # fmt: skip
 
 
-def test_the_winner_changes_with_the_draw():
-    result = uncertainty(two_valleys(), {"a": np.array([-0.05, 0.05])}, workers=1)
-    assert result.effects["all"].tolist() == pytest.approx([-0.5, 0.5], rel=0.01)
+def test_the_winner_changes_with_the_draw_even_to_one_that_was_no_optimum():
+    result = uncertainty(valleys(), {"a": np.array([-0.05, 0.05, 0]), "b": np.array([0, 0, 1.5])}, workers=1)
+    assert result.effects["all"].tolist() == pytest.approx([-0.5, 0.5, 0], abs=0.005)
 
 
 @pytest.mark.filterwarnings("ignore:no verified solution")
@@ -116,9 +117,9 @@ def test_the_winner_changes_with_the_draw():
 def test_a_strategy_that_a_subset_beats_is_solved_again_from_it_or_marked(monkeypatch, mended):
     poor, attempt = solve(linear().variant(strategy="useless"), starts=1), Measure.attempt
 
-    def stuck(self, problem, start=None):
+    def stuck(self, problem, start=None, starts=None):
         trapped = problem.strategy == "all" and (start is None or not mended)
-        return Attempt(poor) if trapped else attempt(self, problem, start)
+        return Attempt(poor) if trapped else attempt(self, problem, start, starts)
 
     monkeypatch.setattr(Measure, "attempt", stuck)
     study = cost_effectiveness(linear(), ["second", "all"], workers=1)
@@ -130,9 +131,9 @@ def test_a_strategy_that_a_subset_beats_is_solved_again_from_it_or_marked(monkey
 def test_a_budget_that_a_smaller_one_beats_is_solved_again_from_it(monkeypatch):
     study, attempt = cost_effectiveness(single(), workers=1), Measure.attempt
 
-    def stuck(self, problem, start=None):
+    def stuck(self, problem, start=None, starts=None):
         trapped = problem.parameters.get("budget") == 1.5 and start is None
-        return attempt(self, problem.variant(budget=0.01) if trapped else problem, start)
+        return attempt(self, problem.variant(budget=0.01) if trapped else problem, start, starts)
 
     monkeypatch.setattr(Measure, "attempt", stuck)
     assert budget_curve(study, [2 / 3, 1.5], workers=1).table["effect"].tolist() == pytest.approx([2 / 3, 1], rel=1e-4)

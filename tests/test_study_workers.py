@@ -38,7 +38,7 @@ print(json.dumps([shared.effects.values.tolist(), alone.effects.values.tolist(),
 
 
 @two_cores
-@pytest.mark.parametrize("kind", ["forked", "fresh"])
+@pytest.mark.parametrize("kind", ["forked", pytest.param("fresh", marks=pytest.mark.slow)])
 def test_a_script_with_no_main_guard_gets_the_same_results_on_all_cores(tmp_path, kind):
     (tmp_path / "script.py").write_text(MODULE + SCRIPT)
     run = subprocess.run(
@@ -58,6 +58,15 @@ def test_the_work_of_a_lost_local_worker_is_done_again(monkeypatch):
     here = os.getpid()
     done = workers.run_all(lambda n: n * n if os.getpid() == here else os._exit(1), {n: n for n in range(9)}, 2)
     assert sorted(done) == [(n, n * n) for n in range(9)]
+
+
+@two_cores
+@pytest.mark.parametrize("question, draws", [("fixed", 13_000), ("reoptimised", 410)])
+def test_blocks_of_draws_give_the_same_digits_on_one_core_and_on_two(monkeypatch, question, draws):
+    monkeypatch.setattr(workers, "_WORTH_SECONDS", 1e-9)
+    study = cost_effectiveness(single())
+    one, two = (uncertainty(study, RANGES, draws=draws, question=question, workers=n) for n in (1, 2))
+    assert one.verified and one.effects.equals(two.effects) and one.costs.equals(two.costs)
 
 
 def test_quick_work_starts_no_workers():

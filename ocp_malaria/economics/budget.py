@@ -219,7 +219,7 @@ def _solved(
         if amount == 0 and _at_rest(offer, sp.Add(*costs)).is_zero:
             # No multiplier exists where a budget leaves no room at all. Then only what is free can act.
             problem = _without(offer, costs, [each for each, cost in zip(offer.pulses, costs[1:]) if cost != 0])
-        attempts.append(measure.attempt(problem, starts))
+        attempts.append(measure.attempt(problem, starts, len(starts) if starts else None))
     return best_of(attempts, measure.tolerance)
 
 

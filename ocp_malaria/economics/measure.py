@@ -17,6 +17,7 @@ from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates, purchases
 from ..model.ranges import formula
 from ..model.strategies import efforts
+from ..solutions.search import Optimum
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from ..solvers.driver.solve import solve
@@ -88,14 +89,15 @@ class Measure:
     def total(self, outcomes: Mapping[str, Any], outcome: str) -> Any:
         return outcomes.get(self.name(outcome), np.nan)
 
-    def attempt(self, problem: Problem, start: Solution | list[Solution] | None = None) -> Attempt:
-        """A search with no start, and else a local solve from each."""
-        starts: dict[str, Any] = {"starts": len(start)} if isinstance(start, list) else {}
+    def attempt(
+        self, problem: Problem, start: Solution | Sequence[Solution | Optimum] | None = None, starts: int | None = None
+    ) -> Attempt:
+        """As `solve`: a list of starts is followed by the search's own, up to `starts` in all."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UnverifiedWarning)  # A study warns once, for all its solves.
                 solution = solve(
-                    problem, self.method, self.tolerance, start=start, time_limit=self.time_limit, **starts
+                    problem, self.method, self.tolerance, start=start, time_limit=self.time_limit, starts=starts
                 )
         except SolveError as error:
             reason = with_outcome_names(str(error), problem.outcomes)

@@ -11,14 +11,13 @@ from ..errors import InputError, SolveError
 from ..model.compiled import Array
 from ..model.instance import instance
 from ..simulation.batch import run_many
+from ..solutions.search import Optimum
 from ..solutions.solution import Solution
 from ..solvers import nearby
-from ..solvers.alternatives import near_optima
 from .fixed import values_under
-from .measure import Measure, best_of, formulas, has_several_optima
+from .measure import Measure, formulas
 
-_NEAR = 0.25  # An optimum whose objective is within this share of the best may be the best in some draw.
-_MOST_STARTS = 6  # Of those.
+_NEAR = 1.0  # An optimum whose objective is within this share of the best may be the best in some draw.
 _BLOCK = 400  # Draws that are solved together. Fewer take nearly as long, and more leave other cores idle.
 _BASELINE_ACCURACY = 1e-3  # Of the tolerance. An effect is a difference from the baseline, and may be a small one.
 
@@ -32,11 +31,11 @@ class Reoptimised:
     """
 
     measure: Measure
-    starts: Mapping[str, list[Solution]]  # Strategy -> the best optimum, and those near it.
+    solutions: Mapping[str, Solution]
     block: int
 
     def __call__(self, draws: pd.DataFrame) -> tuple[Array, dict[int, str]]:
-        names = dict.fromkeys(["none", *self.starts])
+        names = dict.fromkeys(["none", *self.solutions])
         rows, reasons = np.full((len(draws), 2 * len(names)), np.nan), {}
         together = {name: self._together(name, draws) for name in names} if self.block > 1 else {}
         for k, (_, values) in enumerate(draws.iterrows()):
@@ -55,22 +54,22 @@ class Reoptimised:
         if name == "none":
             outcomes = run_many(given, None, *values, accuracy=_BASELINE_ACCURACY * self.measure.tolerance).outcomes
         else:
-            objectives, found = map(np.array, zip(*(nearby.solve_many(each, *values) for each in self.starts[name])))
-            outcomes = found[objectives.argmin(axis=0), np.arange(len(draws))]  # A NaN counts as the least.
+            outcomes = nearby.solve_many(self.solutions[name], *values)[1]
         return [dict(zip(dict(given.form.outcomes), row)) for row in outcomes.tolist()]
 
     def _run(self, values: Mapping[Any, Any], known: Mapping[str, Any]) -> Mapping[str, Any] | str:
         """Each strategy's outcomes in one draw, or why there are none."""
         name, totals = "none", dict(known)
-        if {"none", *self.starts} <= totals.keys():
+        if {"none", *self.solutions} <= totals.keys():
             return totals
         try:
             problem = self.measure.problem.variant(**values)
             totals["none"] = known.get("none") or self.measure.baseline(problem).outcomes
-            for name, starts in self.starts.items():
+            for name, best in self.solutions.items():
                 if name in known or (name == "none" and not problem.constraints):
                     continue  # Under `none` there is then nothing to choose, and no constraint to check.
-                attempt = best_of(self.measure.attempt(problem.variant(strategy=name), start) for start in starts)
+                rivals = _rivals(best)
+                attempt = self.measure.attempt(problem.variant(strategy=name), [best, *rivals] if rivals else best)
                 if attempt.trouble or attempt.solution is None:
                     return f"{name}: {attempt.note}"
                 totals.setdefault(name, attempt.solution.outcomes)
@@ -80,14 +79,14 @@ class Reoptimised:
 
 
 def reoptimised(measure: Measure, solutions: Mapping[str, Solution], drawn: Collection[str], runs: int) -> Reoptimised:
-    starts = {name: _starts(each, measure) for name, each in solutions.items()}
     moved = {"horizon", *(symbol.name for each in formulas(measure.problem) for symbol in each.free_symbols)}
     plain = measure.method == "casadi" and moved.isdisjoint(drawn) and not measure.problem.constraints
-    others = [each for name in starts if name != "none" for each in starts[name]]
-    together = plain and runs >= nearby.FEWEST_RUNS and not measure.problem.decisions and all(map(nearby.suits, others))
-    return Reoptimised(measure, starts, _BLOCK if together else 1)
+    others = (each for name, each in solutions.items() if name != "none")
+    together = plain and runs >= nearby.FEWEST_RUNS and not measure.problem.decisions
+    together = together and all(not _rivals(each) and nearby.suits(each) for each in others)
+    return Reoptimised(measure, solutions, _BLOCK if together else 1)
 
 
-def _starts(best: Solution, measure: Measure) -> list[Solution]:
-    others = near_optima(best, _NEAR, time_limit=measure.time_limit) if has_several_optima(best) else ()
-    return list(others[:_MOST_STARTS]) or [best]
+def _rivals(best: Solution) -> list[Optimum]:
+    """Where there are any, a draw needs a search: its winner may be one of these, or none that is known."""
+    return [each for each in best.search.optima[1:] if each.objective - best.objective <= _NEAR * abs(best.objective)]

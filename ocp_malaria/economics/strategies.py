@@ -75,7 +75,8 @@ def solved(measure: Measure, subsets: Subsets, workers: Any, progress: Progress)
 
 
 def _attempt(measure: Measure, item: tuple[str, list[Solution] | None]) -> Attempt:
-    return measure.attempt(measure.problem.variant(strategy=item[0]), item[1])
+    name, plans = item
+    return measure.attempt(measure.problem.variant(strategy=name), plans, len(plans) if plans else None)
 
 
 def _rivals(name: str, subsets: Subsets, done: Mapping[str, Attempt]) -> list[Attempt]:

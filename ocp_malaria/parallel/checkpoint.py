@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str] | None, studies: Callable[[], Sequence[str]], runs: int, width: int
+        self, path: str | os.PathLike[str] | None, studies: Callable[[], Iterable[str]], runs: int, width: int
     ) -> None:
         self.path, self.rows = None if path is None else Path(path), np.full((runs, width), np.nan)
         if self.path is None:
@@ -36,7 +36,8 @@ class Checkpoint:
                 return
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror or error}") from error
-        write_atomically(self.path, json.dumps({"format": _FORMAT, "version": _VERSION, "study": studies()[0]}) + "\n")
+        header = {"format": _FORMAT, "version": _VERSION, "study": next(iter(studies()))}
+        write_atomically(self.path, json.dumps(header) + "\n")
 
     @property
     def finished(self) -> np.ndarray:
@@ -56,7 +57,7 @@ class Checkpoint:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
-    def _read(self, path: Path, studies: Sequence[str]) -> None:
+    def _read(self, path: Path, studies: Iterable[str]) -> None:
         runs, width = self.rows.shape
         with path.open("rb") as file:
             header = _parsed(line := file.readline(_LONGEST_HEADER))
