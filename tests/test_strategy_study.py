@@ -80,6 +80,7 @@ def test_a_chosen_strategy_limits_the_study():
 
 
 @pytest.mark.parametrize("area", ["rural", "urban"])
+@pytest.mark.slow
 def test_romero2019s_16_combinations_are_all_verified(area):
     study = cost_effectiveness(load_problem("romero2019").variant(area), all_combinations=True, workers=1)
     assert len(study.table) == study.table["controls"].nunique() == 16
