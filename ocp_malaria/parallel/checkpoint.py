@@ -65,7 +65,7 @@ class Checkpoint:
                 raise InputError(f"{path} is not a checkpoint of ocp-malaria; give another name")
             if header.get("version") != _VERSION:
                 raise InputError(f"{path} has format version {header.get('version')}, and this reads {_VERSION}")
-            if header.get("study") not in studies:
+            if str(header.get("study")) not in studies:
                 raise InputError(
                     f"{path} holds the draws of a study with other inputs (problem, options, ranges, draws or seed); "
                     "repeat that study to resume it, or delete the file to start afresh"
