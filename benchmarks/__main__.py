@@ -15,11 +15,11 @@ from .report import Section, Target, Timing
 
 PARTS = {
     part.__name__: part
-    for part in (speed.first, speed.sweep, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
+    for part in (speed.first, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
                  speed.start)
 }  # fmt: skip
-EXTRAS = {"tune": speed.tune}
+EXTRAS = {"sweep": speed.sweep, "tune": speed.tune}
 # Environment -> the parts that need it, and the packages whose versions matter.
 OTHERS = {
     "peers": ({"first", "resolve", "tune"}, ["yapss", "maptor", "casadi", "numpy"]),
@@ -30,7 +30,7 @@ OTHERS = {
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)} (all by default), or tune, which takes minutes")
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)} (all by default), or {', '.join(EXTRAS)}")
     parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (3)")
     parser.add_argument("--clock", choices=["wall", "cpu"], default="wall", help="cpu is steadier on a busy machine")
     options = parser.parse_args()

@@ -16,6 +16,7 @@ from .ipopt import load_ipopt
 from .meter import measured
 
 AT_HOME = 0.8  # The share of time spent in one's own patch; the two neighbours share the rest.
+TIME_LIMIT = 120  # Seconds. A solve that would hold up the whole benchmark gives no result.
 SPREAD = 0.2  # A draw moves every parameter by up to this share.
 
 
@@ -64,7 +65,7 @@ def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int
 
 def _solve(problem: ocp.Problem, method: str = "casadi", start: Any = None) -> dict[str, Any]:
     try:
-        solution = ocp.solve(problem, method, start=start)
+        solution = ocp.solve(problem, method, start=start, time_limit=TIME_LIMIT)
     except ocp.SolveError:
         return {"objective": float("nan"), "solved": False}
     return {"objective": solution.objective, "solved": bool(solution.verified)}
