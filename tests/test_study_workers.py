@@ -74,7 +74,8 @@ def test_quick_work_starts_no_workers():
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_without_the_module_survives_a_killed_worker(tmp_path):
+def test_a_dask_cluster_without_the_module_survives_a_killed_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr("ocp_malaria.economics.reoptimised._BLOCK", 1)  # So that work is left when the worker dies.
     distributed = pytest.importorskip("distributed")
     path = tmp_path / "mine.py"
     path.write_text(MODULE)
