@@ -4,7 +4,7 @@ READY := .venv/ready
 PYTHONS ?= python3.10 python3.11 python3.12 python3.13
 TESTS ?= tests
 
-.PHONY: benchmark coverage trial results run test lint test-slow test-browser test-install test-pythons test-lowest
+.PHONY: benchmark coverage programmes results run test lint test-slow test-browser test-install test-pythons test-lowest
 
 run test:
 	$(PYTHON) tasks.py $@
@@ -31,7 +31,7 @@ benchmark: $(READY)
 coverage: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.coverage
 
-trial: $(READY)
+programmes: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.trial $(SEEDS)
 
 # Uses the chromium on the PATH, or else Playwright's own (playwright install chromium).

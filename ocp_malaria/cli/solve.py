@@ -47,7 +47,8 @@ def command(source: str, choice: Choice, starts: int | None, output: Output, **s
     problem = choice.load(source)
     options = {name: value for name, value in settings.items() if value is not None and value is not False}
     with progress(f"Solving {problem.name}", live="verbose" not in options) as options["progress"]:
-        optima, ending = (), []
+        optima: tuple[Solution, ...] = ()
+        ending = []
         try:
             optima = () if starts is None else local_optima(problem, starts, **options)
             solution = optima[0] if optima else solve(problem, **options)
@@ -84,8 +85,9 @@ def _plan_cost(planned: "Solution", options: dict[str, Any]) -> "PlanCost | str 
     left = min(left, max(_ASIDE_SECONDS, _ASIDE_TIMES * planned.seconds))
     if left <= 0:
         return "No time was left for it."
+    options = options | {"time_limit": left}
     try:
-        free = solve(unplanned(planned.problem), start=planned, **options | {"time_limit": left})
+        free = solve(unplanned(planned.problem), start=planned, **options)
     except SolveError as error:
         return str(error)
     return PlanCost(planned, free) if free.verified else str(free.certificate)

@@ -1,6 +1,6 @@
 """An optimum set against others: those from other starts, and the one that needs no plan."""
 
-import math
+import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -10,7 +10,7 @@ from ..errors import InputError, SolveError, unknown
 from ..model.problem import Problem, checked
 from ..solutions.solution import Solution
 from .comparison import same_optimum
-from .driver.solve import attempt, solve, warned
+from .driver.solve import TIME_LIMIT, attempt, solve, warned
 from .search import Effort
 
 
@@ -56,23 +56,26 @@ def local_optima(
 ) -> tuple[Solution, ...]:
     """The distinct optima of a search from this many starts, each refined and verified, best first.
 
-    If none is verified, the search's best is returned alone. `options` are `solve`'s, for the search and each optimum.
+    If none is verified, the search's best is returned alone. `options` are `solve`'s. One time limit covers all the
+    work: an optimum for which no time is left stays a coarse one, in the first solution's `search`.
     """
     for name in options.keys() - signature(solve).parameters:
         raise unknown("option", name, signature(solve).parameters)
-    best = attempt(problem, method, tolerance, Effort(starts, seed), options.pop("start", None), **options)
-    return near_optima(best, math.inf, **options) or (warned(best),)
-
-
-def near_optima(best: Solution, within: float, **options: Any) -> tuple[Solution, ...]:
-    """The verified ones of `best` and its runners-up whose objectives are within this share of its own, best first."""
-    found = [best]
+    began = time.monotonic()
+    found = [best := attempt(problem, method, tolerance, Effort(starts, seed), options.pop("start", None), **options)]
+    deadline = began + options.pop("time_limit", TIME_LIMIT)
     for optimum in best.search.optima[1:]:
-        if within == math.inf or optimum.objective - best.objective <= within * abs(best.objective):
+        if (left := deadline - time.monotonic()) > 0:
             with suppress(SolveError):
-                found.append(attempt(best.problem, best.method, best.tolerance, start=optimum, **options))
+                found.append(attempt(problem, method, tolerance, start=optimum, time_limit=left, **options))
     distinct: list[Solution] = []
     for solution in (each for each in found if each.verified):
         if not any(same_optimum(solution, other) for other in distinct):
-            distinct.append(replace(solution, search=best.search) if solution.objective < best.objective else solution)
-    return tuple(sorted(distinct, key=lambda each: each.objective))
+            distinct.append(solution)
+    if not distinct:
+        return (warned(best),)
+    first, *others = sorted(distinct, key=lambda each: each.objective)
+    if first is not best:  # Refining has changed the order, and the search's record goes with the winner.
+        optima = tuple(each.search.optima[0] for each in (first, *others))
+        first = replace(first, search=replace(best.search, optima=optima, distinct=len(optima)))
+    return (first, *others)

@@ -100,8 +100,8 @@ class Moves:
         result = []
         for entries, trial, loss, spend in zip(self.blocks, trials, losses, spends):
             kept = np.isfinite(loss) | (np.arange(len(loss)) == 0)
-            changes = (np.nan_to_num(each - each[0])[kept] for each in (loss, spend))
-            result.append(_Options(entries, trial[kept][:, entries], *changes, plans.distance(trial[kept], best)))
+            loss, spend = (np.nan_to_num(each - each[0])[kept] for each in (loss, spend))
+            result.append(_Options(entries, trial[kept][:, entries], loss, spend, plans.distance(trial[kept], best)))
         return result
 
     def proposals(self) -> Iterator[Array]:

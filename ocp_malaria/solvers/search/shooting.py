@@ -6,6 +6,7 @@ It is far cheaper than collocation, and its states always obey the equations, so
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from ...model.compiled import Array, call
@@ -72,7 +73,7 @@ class Shooting:
         return self.runs * self.length * steps.operations(*self._chain[:-1])
 
     def _timetable(self, parameters: Array, horizon: float) -> Timetable:
-        jumps, moves = call(self.system.model.jump_times, parameters) or ()
+        jumps, moves = _call(self.system.model.jump_times, parameters)
         jumps = jumps.ravel()
         times = np.concatenate([jumps, self._fixed, self._shares * horizon])
         numbers = np.zeros(len(times))
@@ -106,7 +107,7 @@ class Shooting:
             parameters[:, parameters.shape[1] - len(decisions) :] = decisions
             timetable = self._timetable(parameters[0], float(horizon))
         u = controls[timetable.owners]
-        y, path = call(steps.forward(*self._chain), self._start, u, timetable.steps, parameters) or ()
+        y, path = _call(steps.forward(*self._chain), self._start, u, timetable.steps, parameters)
         path = path.reshape(len(y), len(system.form.path))
         ends = self._ends(horizon, y, np.zeros(1 + len(system.form.terminal)), parameters)[0]
         objective = y[-1, -1] + ends[0] if np.isfinite(y[-1].sum() + ends.sum() + path.sum()) else np.nan
@@ -114,7 +115,7 @@ class Shooting:
         return Run(plan, objective, size, ends[1:], path * timetable.real, y, u, timetable, parameters)
 
     def _ends(self, horizon: Array, y: Array, weights: Array, parameters: Array) -> list[Array]:
-        found = call(steps.end_terms(self.system.model), horizon, y[-1, :-1], weights, parameters[0]) or ()
+        found = _call(steps.end_terms(self.system.model), horizon, y[-1, :-1], weights, parameters[0])
         return [each.ravel() for each in found]
 
     def gradient(self, run: Run, on_objective: float, on_terminal: Array, on_path: Array) -> Array:
@@ -128,7 +129,7 @@ class Shooting:
             timetable.steps,
         )
         chain, on_end = steps.backward(*self._chain), np.append(last[:n], on_objective)
-        by_step = (call(chain, on_end, *(each[::-1] for each in inputs), run.parameters) or ())[1][::-1]
+        by_step = _call(chain, on_end, *(each[::-1] for each in inputs), run.parameters)[1][::-1]
         return self._by_plan(run, by_step[None], last[None])[0]
 
     def path_slopes(self, run: Run, places: Array) -> Array:
@@ -137,7 +138,7 @@ class Shooting:
         size, (when, which) = run.y.shape[1], np.divmod(places, run.path.shape[1])
         before, timetable = np.vstack([self._start, run.y[:-1]]), run.timetable
         mapped = steps.linearised(*self._chain[:-1]).map(self.length)
-        slopes = (call(mapped, before, run.u, timetable.steps, run.parameters) or ())[0]
+        slopes = _call(mapped, before, run.u, timetable.steps, run.parameters)[0]
         slopes = slopes.reshape(len(before), size + run.path.shape[1], -1)
         adjoints, direct = np.zeros((len(places), len(before) + 1, slopes.shape[-1])), slopes[when, size + which]
         adjoints[np.arange(len(places)), when] = direct * timetable.real[when]
@@ -158,3 +159,9 @@ class Shooting:
             by_time[:, -1] += last[:, n]
             slopes[:, plans.first_static :] = by_time
         return slopes * plans.span
+
+
+def _call(function: ca.Function, *inputs: Array | float) -> list[Array]:
+    outputs = call(function, *inputs)
+    assert outputs is not None  # Arithmetic cannot fail; it gives NaN.
+    return outputs

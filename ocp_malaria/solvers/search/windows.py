@@ -28,7 +28,8 @@ def proposals(pool: Pool, blocks: list[Array], generator: np.random.Generator) -
     foretold = (trials - best.plan) @ (gradient + merit.budget_price * costs)
     losses = np.array([merit.lagrangian(landscape.start(plan)) for plan in trials]) - merit.lagrangian(best)
     landscape.surveyed += len(trials)
-    changed, taken = abs(trials - best.plan), []
+    changed = abs(trials - best.plan)
+    taken: list[int] = []
     ratios = losses / (abs(foretold) + _FLAT * changed.sum(axis=1) / landscape.plans.steps)
     for k in np.argsort(ratios, kind="stable")[: np.isfinite(ratios).sum()]:
         if all(abs(trials[k] - trials[j]).sum() > max(changed[k].sum(), changed[j].sum()) / 2 for j in taken):
