@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import scaling, speed, studies
+from . import scaling, searching, speed, studies
 from .processes import python_of, versions
 from .report import Section, Target, Timing
 
@@ -17,7 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (speed.first, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
-                 speed.start)
+                 searching.search, speed.start)
 }  # fmt: skip
 EXTRAS = {"sweep": speed.sweep, "tune": speed.tune}
 # Environment -> the parts that need it, and the packages whose versions matter.

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from allocations import THREE, allocation, made_up
 from click.testing import CliRunner
 from small_models import I, S, epidemic, regulator, two_valleys, u, x
 
+from benchmarks.models.allocation import THREE, allocation, made_up, many
 from ocp_malaria import Problem, load_solution, simulate, slope, solve, t, total
 from ocp_malaria.cli import main
 from ocp_malaria.simulation.system import System
@@ -145,7 +145,7 @@ def test_hundreds_of_starts_find_nothing_better(budget):
 def test_among_thirty_districts_no_move_of_one_districts_money_helps():
     """The districts are apart, so a move costs the giver all that it averted, and gains the taker's best use of it."""
     districts = made_up(30)
-    found = solve(allocation(districts, budget=1.5 * sum(each[0] for each in districts)), time_limit=3000)
+    found = solve(many(30), time_limit=3000)
     assert found.verified
     quarters = np.array(found.problem.periods)
     levels = found.at((quarters[1:] + quarters[:-1]) / 2)

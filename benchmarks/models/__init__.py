@@ -1,1 +1,1 @@
-"""Large models, stated with no word that version 0.1.0 lacks."""
+"""Large models. Those that version 0.1.0 is timed on use no word that it lacks."""

@@ -20,9 +20,9 @@ TIME_LIMIT = 120  # Seconds. A solve that would hold up the whole benchmark give
 SPREAD = 0.2  # A draw moves every parameter by up to this share.
 
 
-def first(name: str, choice: dict[str, str], method: str) -> dict[str, Any]:
+def first(name: str, choice: dict[str, str], method: str, starts: int | None = None) -> dict[str, Any]:
     _load_libraries()
-    return measured(_solve, ocp.load_problem(name).variant(**choice), method)
+    return measured(_solve, ocp.load_problem(name).variant(**choice), method, None, starts)
 
 
 def again(name: str, choice: dict[str, str], draws: list[dict[str, float]]) -> list[dict[str, Any]]:
@@ -49,6 +49,13 @@ def large(groups: int | None) -> dict[str, Any]:
     return measured(_solve, griffin(groups) if groups else sixteen_ages())
 
 
+def districts(count: int) -> dict[str, Any]:
+    from ..models.allocation import many  # Version 0.1.0 cannot import it.
+
+    _load_libraries()
+    return measured(_solve, many(count))
+
+
 def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int = 0) -> dict[str, Any]:
     """Every parameter of romero2019 is drawn. The result has the first `kept` draws, with their costs and effects."""
     _load_libraries()
@@ -63,9 +70,9 @@ def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int
     return measured(repeat)
 
 
-def _solve(problem: ocp.Problem, method: str = "casadi", start: Any = None) -> dict[str, Any]:
+def _solve(problem: ocp.Problem, **options: Any) -> dict[str, Any]:
     try:
-        solution = ocp.solve(problem, method, start=start, time_limit=TIME_LIMIT)
+        solution = ocp.solve(problem, time_limit=TIME_LIMIT, **options)
     except ocp.SolveError:
         return {"objective": float("nan"), "solved": False}
     return {"objective": solution.objective, "solved": bool(solution.verified)}

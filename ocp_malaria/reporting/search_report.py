@@ -34,7 +34,7 @@ def search_words(solution: Solution) -> str:
 
 def search_sections(solution: Solution, refined: Sequence[Solution], digits: int) -> list[Section]:
     """`refined` are the optima as verified solutions, where the user has asked for them."""
-    optima = [each.search.optima[0] for each in refined[1:]] or solution.search.optima[1:_MOST_SHOWN]
+    optima = [each.search.optima[0] for each in refined[1:]] or _varied(solution)
     if not optima:
         return []
     best = solution.search.optima[0]
@@ -50,8 +50,17 @@ def search_sections(solution: Solution, refined: Sequence[Solution], digits: int
         "The distinct local optima, best first. Those not verified are coarse plans, which refining would improve."
     )
     left_out = len(solution.search.optima) - len(rows)
-    caption += f" {left_out} worse ones are left out." * (left_out > 0 and not refined)
+    caption += f" {left_out} more are left out, as worse or as like one that is shown." * (left_out > 0 and not refined)
     return [Section("Runners-up", [Table("local-optima", caption, pd.DataFrame(rows), min(digits, 6))])]
+
+
+def _varied(solution: Solution) -> list[Optimum]:
+    """The best runner-up of each kind: small variations in timing would crowd out other ways to share the effort."""
+    kinds: dict[object, Optimum] = {}
+    for each in solution.search.optima[1:]:
+        words = _difference(solution, each, solution.search.optima[0])
+        kinds.setdefault(each if each.decisions else words, each)
+    return list(kinds.values())[: _MOST_SHOWN - 1]
 
 
 def _above(optimum: Optimum, best: Optimum) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,6 @@ from ...model.language import peak
 from ...model.problem import Problem
 from ...solutions.simulation import Simulation
 from ...solutions.solution import Solution
-from ...solvers.comparison import Comparison
 from ..events import amounts, events, moment, value_of
 from ..model import heading
 from ..schedule import has_choices, in_use, uncontrolled
@@ -36,6 +35,9 @@ from ..style import (
 from ..widths import Width, inches
 from .panels import Panel, panels_of
 from .ticks import number
+
+if TYPE_CHECKING:
+    from ...solvers.comparison import Comparison
 
 _MOST_PANELS = 24  # What fits on a page.
 _MOST_LINES = 6  # More curves in a panel share one style, or become a heat map.
@@ -83,7 +85,7 @@ def plot_states(solution: Simulation, baseline: Simulation | None, *, width: Wid
 
 
 def plot_comparison(
-    comparison: Comparison, parts: Sequence[str] = ("controls", "states"), *, width: Width = None
+    comparison: "Comparison", parts: Sequence[str] = ("controls", "states"), *, width: Width = None
 ) -> Figure:
     """The solutions overlaid. Each line is thinner than the last, so that all show where they coincide."""
     courses = [

@@ -9,11 +9,6 @@ from ocp_malaria import Problem, integral, t, total
 THREE = [(120_000, 6, 0.25), (80_000, 12, 0.40), (200_000, 2, 0.05)]
 
 
-def made_up(count):
-    draw = np.random.default_rng(0).uniform
-    return [(10 ** draw(4.3, 5.4), draw(2, 13), draw(0.05, 0.4)) for _ in range(count)]
-
-
 def allocation(districts=THREE, budget=600_000, spelling=None):
     """`spelling` seeds another order, other names and other units. The objective is then `unit` times the cases."""
     random, plain = np.random.default_rng(spelling), spelling is None
@@ -55,3 +50,13 @@ def allocation(districts=THREE, budget=600_000, spelling=None):
         time_unit=time_unit,
         plan="quarterly",
     )
+
+
+def made_up(count):
+    draw = np.random.default_rng(0).uniform
+    return [(10 ** draw(4.3, 5.4), draw(2, 13), draw(0.05, 0.4)) for _ in range(count)]
+
+
+def many(count):
+    districts = made_up(count)
+    return allocation(districts, budget=1.5 * sum(people for people, _, _ in districts))
