@@ -1,6 +1,7 @@
 """ocp_malaria through its public calls, with no hints."""
 
 import pkgutil
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -20,9 +21,9 @@ TIME_LIMIT = 120  # Seconds. A solve that would hold up the whole benchmark give
 SPREAD = 0.2  # A draw moves every parameter by up to this share.
 
 
-def first(name: str, choice: dict[str, str], method: str, starts: int | None = None) -> dict[str, Any]:
+def first(name: str, choice: dict[str, str], **options: Any) -> dict[str, Any]:
     _load_libraries()
-    return measured(_solve, ocp.load_problem(name).variant(**choice), method, None, starts)
+    return measured(partial(_solve, **options), ocp.load_problem(name).variant(**choice))
 
 
 def again(name: str, choice: dict[str, str], draws: list[dict[str, float]]) -> list[dict[str, Any]]:
