@@ -159,14 +159,16 @@ def linear_controls(system: System, binding: Array | bool = True) -> Array:
 
 
 def fed(system: System) -> Array:
-    """The states that start above 0 or rise from it at once, whatever the controls, and that no jump can empty."""
+    """The states that drive a rate and stay positive: they start above 0 or rise at once, and no jump changes them."""
+    rows, columns = system.model.slope_places
+    driving = np.isin(np.arange(len(system.start)), columns[rows < len(system.start)])
     found, u = system.start > 0, level(system, np.array([[0.0], [1.0]]))
     while True:
         x = np.where(found & (system.start == 0), ROUGH, system.start)
         rising = (system(system.model.values, np.zeros(2), np.tile(x, (2, 1)), u)[0] > 0).all(axis=0)
         if not (rising := rising & ~found & (system.start == 0)).any():
             jumping = {state for jump in system.form.jumps for state, _ in jump.changes}
-            return found & [state not in jumping for state in system.form.states]
+            return found & driving & [state not in jumping for state in system.form.states]
         found |= rising
 
 

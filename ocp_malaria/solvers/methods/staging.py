@@ -20,7 +20,7 @@ FIRST_SWEEPS, RESCUE_SWEEPS = 30, 150  # Descent steps that improve a start, and
 PATIENCE = 120  # IPOPT's iterations from a nearby optimum.
 _ACCURACY = 1e-2  # A solve comes this share of the tolerance near its mesh's optimum,
 _FIRST_ACCURACY, _PRESOLVE_ACCURACY = 1e-4, 1e-5  # unless it only has to show where the next mesh should go.
-_TILT = 0.02  # Of each control's size.
+_TILT = 0.02  # Of each control's size, and less near its bounds.
 _FLOOR = -1e-4  # In scaled units: slightly below 0, so that a state that dwindles is not held up by its bound.
 _DEEPEST = 1e-9  # A state's scale follows it down to this share of its size.
 
@@ -74,7 +74,9 @@ class Staging:
         stage = self.stage(mesh, guesses.covering(system, guesses.cold(system, mesh, states, start.control)), None)
         # A start that shares a symmetry of the problem keeps it, and can end on the ridge between two optima.
         tilt = np.cos(2 * mesh.times[..., None] / edges[-1] + np.arange(1, 1 + len(system.low)))
-        tilted = system.clip(stage.guess.u + _TILT * stage.sizes.controls * tilt)
+        u = stage.guess.u
+        room = np.minimum(stage.sizes.controls, 2 * np.minimum(u - system.low, system.high - u))
+        tilted = u + _TILT * room * tilt
         stage = replace(stage, guess=replace(stage.guess, u=tilted))
         if self.descends and method.presolved and start.presolved:
             return presolving(stage, FIRST_SWEEPS)
