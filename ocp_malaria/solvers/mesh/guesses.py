@@ -86,7 +86,7 @@ def states_from(system: System, start: Start) -> Curve:
     return constant(system.start, start.control.edges[-1])
 
 
-def first_edges(system: System, states: Curve, intervals: int, degree: int, linear: bool) -> Array:
+def first_edges(system: System, states: Curve, intervals: int, degree: int, linear: bool, fed: Array) -> Array:
     horizon = states.edges[-1]
     edges = fitted(system.fixed_times(horizon), horizon * np.linspace(0, 1, intervals + 1) ** _GRADING)
     if linear:
@@ -95,7 +95,7 @@ def first_edges(system: System, states: Curve, intervals: int, degree: int, line
     probes = replay.NODES.times(states.edges).ravel()
     x = abs(states(probes))
     error = _GUESS_ERROR * x.max(axis=0)
-    followed = fed(system) & (system.start > 0) & (x > _FAINTEST * x.max(axis=0))
+    followed = fed & (system.start > 0) & (x > _FAINTEST * x.max(axis=0))
     error = np.where(followed, np.minimum(error, _OWN_ERROR * x), error)
     return resolving(states, edges, probes, lobatto(degree + 1), error, len(edges) + 4 * intervals)
 

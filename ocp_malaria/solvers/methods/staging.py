@@ -35,7 +35,8 @@ class Staging:
         held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
         self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
-        self._fed = guesses.fed(system)
+        # The states to follow in relative terms. Descent needs none: it obeys the equations however small they get.
+        self._fed = np.zeros(len(system.start), bool) if self.descends else guesses.fed(system)
 
     @property
     def rescues(self) -> bool:
@@ -65,7 +66,8 @@ class Staging:
         system = system if start.decisions is None else system.deciding(start.decisions)
         system = phases.apart(system, start.control.edges[-1])
         states = guesses.states_from(system, start)
-        edges = guesses.first_edges(system, states, method.intervals * start.fineness, method.degree, any(self.linear))
+        count = method.intervals * start.fineness
+        edges = guesses.first_edges(system, states, count, method.degree, any(self.linear), self._fed)
         mesh = guesses.first_mesh(system, edges, method.degree, self.linear)
         rough = (mesh.shapes == Shape.FREE).any() and not mesh.stepped
         # Far from the optimum, a control with a value at each node and no bound can swing so as to fool the quadrature.
@@ -90,7 +92,9 @@ class Staging:
         system = phases.apart(system.deciding(decisions), horizon)
         edges = fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
         if steps:
-            edges = guesses.first_edges(system, known.states, self.method.intervals, self.method.degree, True)
+            edges = guesses.first_edges(
+                system, known.states, self.method.intervals, self.method.degree, True, self._fed
+            )
         mesh = guesses.first_mesh(system, edges, self.method.degree, self.linear)
         stage = self.carried(mesh, replace(known, decisions=system.decisions))
         return presolving(stage, FIRST_SWEEPS) if self.descends and self.method.presolved else stage
