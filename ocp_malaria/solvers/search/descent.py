@@ -45,6 +45,7 @@ class Descent:
     def __init__(self, shooting: Shooting, run: Run, merit: Merit, priced: bool = False) -> None:
         """`merit` brings the prices to begin with. If `priced`, any spending is allowed, at the budget's price."""
         self.shooting, self.run, self.priced, self.settled = shooting, run, priced, False
+        self.walled = False  # Whether the last step was near a path constraint.
         self.merit = replace(merit.near(run), penalty=_PENALTY)
         self.curvature, self._gradients, self._first = Curvature(), self.merit.gradients(shooting, run), True
         plans = shooting.plans
@@ -111,6 +112,7 @@ class Descent:
             self.curvature.level, self._first = max(abs(gradient / metric).max() / _STRIDE, 1e-12), False
         region = Region(plans.low - run.plan, plans.high - run.plan, costs * (not self.priced), -merit.overspent(run))
         places, walls = merit.walls(self.shooting, run) or (None, None)
+        self.walled = walls is not None
         among_walls = walls and walls.step(gradient + fixed * costs, self.curvature.hessian(metric), region)
         step, price = among_walls or self.curvature.step(gradient + fixed * costs, metric, region)
 

@@ -16,7 +16,7 @@ _TIE, _RIPPLE = 2e-3, 1e-5  # The least hill between optima that cost the same t
 _SAMPLES = (0.1, 0.5, 0.02, 0.25, 0.75)  # Where to look for a hill, from the higher of two plans to the lower.
 _NEIGHBOURS = 3  # Known optima that a new one is compared with.
 _RUNAWAY = 1e4  # Times a control's natural size: the objective may have no lower bound, which is the driver's to tell.
-_WALLED = 3  # A step beside path constraints costs as much as this many others.
+_WALLED = 5  # A step beside path constraints costs as much as this many others.
 _USABLE = 30 * FEASIBLE  # A descent that stops short is still worth refining if it breaks no constraint by more.
 
 
@@ -54,7 +54,7 @@ class Pool:
             return False
         descent = Descent(landscape.shooting, run, self.merit)
         for run in descent:
-            self.steps += _WALLED if run.path.size else 1
+            self.steps += _WALLED if descent.walled else 1
             if abs(run.plan).max() > _RUNAWAY:
                 self.unfinished += 1
                 return False

@@ -19,6 +19,7 @@ _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a 
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
 _MOST_MOVES = 12  # Likewise moves among the blocks,
 _WINDOWS, _MOST_WINDOWS = 3, 40  # and moves in time: for each optimum that has been found, and in all.
+_MANY_OPTIMA, _MOST_OTHERS = 6, 3  # For each so many optima one runner-up is moved in time, up to this many.
 _FIRST_STEPS, _MOST_STEPS = 300, 2000  # Of all descents, before and after the need for a search has been shown.
 _FEWEST = 3  # Starts after the first, however many steps they take.
 _MOST_FAILURES = 2  # With no descent finished after this many, the coarse model does not suit the problem.
@@ -88,15 +89,21 @@ class Schedule:
         return candidates.distinct_best(self.landscape, self.pool.merit, drawn, self.pool.tried)
 
     def _moves(self) -> Iterator[Array]:
-        """From each better plan in turn, until none of its most promising moves leads to another."""
+        """From each better plan in turn, until none of the most promising moves leads to another."""
         moves, improved = Moves(self.pool, self.blocks), True
         self._fruitless = 0
         while improved:
             improved = False
-            in_time = windows.proposals(self.pool, self.blocks, self.generator) if self.blocks else ()
-            patience = min(_WINDOWS * self.pool.distinct, _MOST_WINDOWS)
-            self._ahead = patience + _MOST_MOVES
-            for plan in chain(islice(in_time, patience), islice(moves.proposals(), _MOST_MOVES)):
+            count = min(_WINDOWS * self.pool.distinct, _MOST_WINDOWS) * bool(self.blocks)
+            # Among very many optima the best may be a dead end, so its runners-up are moved too.
+            others = self.pool.valleys[1 : 1 + self.pool.distinct // _MANY_OPTIMA][:_MOST_OTHERS]
+            counts = [(self.pool.valleys[0], count), *((each, count // _MOST_OTHERS) for each in others)]
+            self._ahead = _MOST_MOVES + sum(count for _, count in counts)
+            in_time = (
+                islice(windows.proposals(self.landscape, valley.bottom, self.blocks, self.generator), count)
+                for valley, count in counts
+            )
+            for plan in chain(islice(moves.proposals(), _MOST_MOVES), chain.from_iterable(in_time)):
                 yield plan
                 if improved := not self._fruitless:
                     break

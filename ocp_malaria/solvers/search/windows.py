@@ -1,4 +1,4 @@
-"""Moves in time from the best plan: for a while, pause a control, use it in full, or shift it by a step.
+"""Moves in time from an optimum: for a while, pause a control, use it in full, or shift it by a step.
 
 Each such move from an optimum costs something. One that costs much less than the slopes at the optimum foretell has
 crossed a hill, and may end in another valley.
@@ -9,7 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.compiled import Array
-from .pool import Pool
+from .descent import Bottom
+from .landscape import Landscape
+from .plans import Plans
 
 _TRIED = 160  # Windows that are simulated.
 _LONGEST = 0.4  # Of the horizon.
@@ -17,11 +19,12 @@ _CHANGE = 0.4  # Somewhere in the window a control must move by this share of it
 _FLAT = 1e-2  # Of the objective: the least that is foretold for changing a control fully over the whole horizon.
 
 
-def proposals(pool: Pool, blocks: list[Array], generator: np.random.Generator) -> Iterator[Array]:
+def proposals(
+    landscape: Landscape, bottom: Bottom, blocks: list[Array], generator: np.random.Generator
+) -> Iterator[Array]:
     """The most promising first. A window that mostly repeats an earlier one is passed over."""
-    landscape, bottom = pool.landscape, pool.valleys[0].bottom
     best, merit = bottom.run, bottom.merit
-    trials = _drawn(pool, blocks, generator)
+    trials = _drawn(landscape.plans, best.plan, blocks, generator)
     if not len(trials):
         return
     gradient, costs = merit.gradients(landscape.shooting, best)
@@ -37,9 +40,8 @@ def proposals(pool: Pool, blocks: list[Array], generator: np.random.Generator) -
             yield trials[k]
 
 
-def _drawn(pool: Pool, blocks: list[Array], generator: np.random.Generator) -> Array:
+def _drawn(plans: Plans, best: Array, blocks: list[Array], generator: np.random.Generator) -> Array:
     """Each acts on one block, or on all controls, for a stretch of steps. Lengths are even on a logarithmic scale."""
-    plans, best = pool.landscape.plans, pool.valleys[0].bottom.run.plan
     groups = [*blocks, np.concatenate(blocks)]
     sources = [
         plans.levels(plans.rest),
