@@ -9,7 +9,7 @@ import sympy as sp
 from scipy.optimize import minimize_scalar
 from small_models import I, S, even_stage, outbreak, regulator, u, v, x
 
-from ocp_malaria import final, simulate, solve, t
+from ocp_malaria import final, integral, simulate, solve, t
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.certificate.judge import judge
 from ocp_malaria.solvers.methods.collocation import Collocation
@@ -91,3 +91,34 @@ def test_a_fee_on_effort_above_an_allowance():
     best = minimize_scalar(sp.lambdify(u, cost - 3 * u), bounds=(0, 3), options={"xatol": 1e-9})
     assert solve(problem).objective == pytest.approx(best.fun, rel=1e-6)
     assert solve(replace(problem, final_cost=-x)).at(np.array([0.5]))["u"] == pytest.approx(0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["casadi", "pyomo"])
+def test_the_worse_of_two_final_values(method):
+    """Both fall to 1/e, with u = 1 and w = 1/2, which is all that the budget buys."""
+    w = sp.Symbol("w")
+    fields = {"states": {x: 1, v: 1}, "controls": {u: (0, 2), w: (0, 2)}, "dynamics": {x: -u * x, v: -2 * w * v}}
+    budget = [integral(u**2 + w**2) <= 1.25]
+    problem = regulator(**fields, running_cost=0, final_cost=sp.Max(x, v), constraints=budget, horizon=1)
+    assert solve(problem, method).objective == pytest.approx(1 / math.e, rel=1e-6)
+
+
+def test_a_steep_charge_for_missing_a_target_meets_it():
+    problem = regulator(states={x: 0}, running_cost=2 * u**2, final_cost=5 * sp.Abs(x - 0.5), horizon=1)
+    assert solve(problem).objective == pytest.approx(0.5, rel=1e-6)
+
+
+def fixed_charge(fee):
+    """At u = 1/2 the objective is fee - 1/4. At u = 1/5, just short of the fee, it is -0.16."""
+    cost = u**2 + sp.Piecewise((fee, u > 0.2), (0, True))
+    return regulator(states={x: 0}, controls={u: (0, 1)}, running_cost=cost, final_cost=-x, horizon=1)
+
+
+@pytest.mark.parametrize("plan", [None, 0.5])
+@pytest.mark.parametrize(("fee", "failed"), [(0.1, {"cliffs"}), (0.08, set())])
+def test_a_fixed_charge_is_verified_only_if_it_is_worth_paying(plan, fee, failed):
+    problem = fixed_charge(fee).variant(plan=plan)
+    method = Collocation(System(problem))
+    claim = method.solve(even_stage(method, 2, 3, level=0.5, accuracy=1e-8))
+    assert claim.objective == pytest.approx(fee - 0.25)
+    assert judge(System(problem), claim, 1e-6).failed == failed

@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..model.compiled import KINKED
 from ..model.frozen import Frozen
+from ..model.kinks import KINKED
 from ..model.language import t
 from ..model.tabulated import Series
 from ..model.translation import to_casadi

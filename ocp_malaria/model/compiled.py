@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from .kinks import KINKED
 from .language import t
 from .standard import StandardForm
 from .translation import to_casadi
@@ -16,7 +17,6 @@ from .translation import to_casadi
 Array = NDArray[Any]
 T = TypeVar("T")
 _CHUNK = 512  # Points evaluated in one call. Making a function for more takes longer than evaluating it.
-KINKED = (sp.Abs, sp.sign, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Mod)
 
 
 class Compiled:

@@ -117,6 +117,8 @@ def _optimum(data: Mapping[str, Any], controls: int, decisions: int) -> Optimum:
         fits and edges[0] == 0 and (np.diff(edges) > 0).all() and np.isfinite([*edges, *levels.flat, *chosen]).all()
     ):
         raise ValueError("the plan of a local optimum does not fit the problem")
-    named = ({name: float(value) for name, value in data[key].items()} for key in ("outcomes", "decisions", "effort"))
+    outcomes, named, effort = (
+        {name: float(value) for name, value in data[key].items()} for key in ("outcomes", "decisions", "effort")
+    )
     numbers = float(data["objective"]), bool(data["verified"]), int(data["starts"]), float(edges[-1])
-    return Optimum(*numbers, *named, Curve(edges, levels[:, None]), chosen)
+    return Optimum(*numbers, outcomes, named, effort, Curve(edges, levels[:, None]), chosen)

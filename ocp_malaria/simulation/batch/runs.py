@@ -153,7 +153,7 @@ class _Chunk:
         depth = max(accuracy**2, _DEEPEST)
         front, now = self._front(longest, depth), np.zeros(1)
         stepper = Stepper(self.equations, pair, accuracy, longest, check, np.empty(len(pair.times) * front.y.size))
-        alive = np.isfinite(front.y).all(axis=0) & np.isfinite(times).all(axis=0)
+        alive = np.asarray(np.isfinite(front.y).all(axis=0) & np.isfinite(times).all(axis=0))
         for time, event in zip(times, events):
             time = stops.shared_if_equal(time)
             moving = np.flatnonzero(alive & (time - now > COINCIDENT * self.horizon))

@@ -16,6 +16,8 @@ from ...solutions.trajectory import Trajectory
 from . import costates
 from .limits import BACKWARD_ACCURACY, FORWARD_ACCURACY, LIMITS, MEANINGS, attainable
 
+_REACH = 10.0  # An unbounded control is compared with values up to this many times its size away.
+
 
 class Evidence:
     """Raises SolveError if the control cannot be replayed."""
@@ -41,6 +43,12 @@ class Evidence:
 
     def replayed(self, system: System, controls: Curve, share: float = FORWARD_ACCURACY) -> replay.Replay:
         return replay.forward(system, controls, attainable(share * self.tolerance), self.sizes.states)
+
+    def ranges(self, u: Array) -> list[Array]:
+        """The lowest and the highest values with which each of these controls is compared."""
+        system = self.system
+        reach = np.where(system.angles, system.half_turns, _REACH * self.sizes.controls)
+        return [np.where(np.isfinite(end), end, u + side * reach) for end, side in ((system.low, -1), (system.high, 1))]
 
     def check(self, name: str, value: float, meaning: str = "") -> Check:
         value = math.inf if math.isnan(value) else float(value)

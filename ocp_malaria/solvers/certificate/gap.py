@@ -12,7 +12,6 @@ from ...model.compiled import Array, Compiled, per_model
 from ...solutions.certificate import Check
 from .evidence import Evidence
 
-_REACH = 10.0  # An unbounded control is compared with values up to this many times its size away.
 _MOST_CORNERS = 16  # The search starts from every corner of the bounds, or from so many of them.
 _INNER = (0.25, 0.5, 0.75)  # And from these shares of the ranges.
 _ROUNDS, _BACKTRACKS = 30, 10  # Newton steps, and the times that each may be cut to a quarter.
@@ -64,10 +63,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
         means = coo_array((weights, (period.repeat(run.times.shape[1]), np.arange(len(times))))).tocsr()
         weights = means.sum(axis=1)
         u, slope, bends = (means @ each / weights[:, None] for each in (u, slope, bends))
-    reach = np.where(system.angles, system.half_turns, _REACH * sizes.controls)
-    low, high = (
-        np.where(np.isfinite(bound), bound, u + side * reach) for bound, side in ((system.low, -1), (system.high, 1))
-    )
+    low, high = evidence.ranges(u)
     moving = (system.low < system.high) & ~system.levelled
     negligible = _SETTLED * evidence.tolerance * sizes.cost / evidence.claim.horizon
 

@@ -11,13 +11,14 @@ from ...model.compiled import Array
 from ...simulation.system import System
 from ...solutions.certificate import Certificate, Check
 from ...solutions.trajectory import Trajectory
-from . import agreement, constraints, gap, perturbations, statics
+from . import agreement, cliffs, constraints, gap, perturbations, statics
 from .evidence import Evidence
 
 CHECKS: tuple[Callable[[Evidence], Iterable[Check]], ...] = (
     agreement.forward,
     constraints.check,
     gap.check,
+    cliffs.check,
     agreement.backward,
     statics.check,
 )

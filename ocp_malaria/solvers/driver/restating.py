@@ -31,7 +31,7 @@ def optimum(
 ) -> Outcome:
     """The best optimum of the restatements. If none is verified, the problem is also solved as it was stated."""
     moving = {*system.form.states, *system.form.controls, *system.form.decisions}
-    rough = [each for each in sp.ordered(system.model.kinks) if each.free_symbols & moving]
+    rough = [each for each in sp.ordered(system.model.kinks) if each.free_symbols & moving] + kinks.at_end(system.form)
     if not rough:
         return refine(system, starts, tolerance)
     starts = iter(starts)
@@ -68,7 +68,7 @@ class _Attempts:
         return [each.verdict.objective for each in self.outcomes if each.verified]
 
     def make(self, start: Start) -> None:
-        """Kinks become controls. Where that will not do, the times of the states' crossings become decisions."""
+        """Kinks get stand-ins. Where that will not do, the times of the states' crossings become decisions."""
         smoother = self.system
         with self._passing_over():
             bounded = kinks.bounded(smoother, start, of_states=True)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def attempt(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a line, such as print, not {progress!r}")
     effort = effort or Effort()
-    known = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
+    known: list[Any] = list(start) if isinstance(start, list | tuple) else [] if start is None else [start]
     local = effort.starts == 1 or (effort.starts is None and known == [start])
     with interruptible(), np.errstate(all="ignore"):
         clock = Clock(time_limit)
