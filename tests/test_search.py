@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from small_models import I, S, epidemic, regulator, two_valleys, u, x
 
 from benchmarks.models.allocation import THREE, allocation, made_up, many
-from ocp_malaria import Problem, load_solution, simulate, slope, solve, t, total
+from ocp_malaria import Problem, load_solution, series, simulate, slope, solve, t, total
 from ocp_malaria.cli import main
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.search.landscape import Landscape
@@ -31,11 +31,18 @@ def test_a_budget_among_districts_gets_the_best_plan(best):
 
 
 def test_a_runner_up_costs_what_is_reported(best):
+    for runner_up in best.search.optima[1:]:
+        steps = runner_up._controls
+        plan = {u.name: (steps.edges[:-1], steps.coefficients[:, 0, k]) for k, u in enumerate(best.problem.controls)}
+        plan = {name: series(*rows, "steps") for name, rows in plan.items()}
+        assert simulate(best.problem, plan).objective == pytest.approx(runner_up.objective, rel=1e-3)
+
+
+def test_refining_a_runner_up_is_local_and_loses_nothing(best):
     runner_up = best.search.optima[1]
     refined = solve(allocation(), start=runner_up)
     assert refined.verified and refined.search.stopped == "local"
-    assert refined.objective == pytest.approx(runner_up.objective, rel=1e-3)
-    assert refined.objective > best.objective
+    assert 1.01 * best.objective < refined.objective <= (1 + 1e-3) * runner_up.objective
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(k, marks=pytest.mark.slow) for k in range(3, 12))])

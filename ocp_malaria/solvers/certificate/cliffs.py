@@ -51,7 +51,8 @@ def _fall(evidence: Evidence, j: int) -> float:
         return system(function, times[rows], x[rows], controls, costates[rows], density[rows])
 
     every = np.arange(len(times))
-    grid = np.linspace(*(each[:, j] for each in evidence.ranges(u)), _CELLS + 1)
+    low, high = evidence.ranges(u)
+    grid = np.linspace(low[:, j], high[:, j], _CELLS + 1)
     branches = np.array([read(every, level)[1] for level in grid])
     cell, rows, which = np.nonzero(np.diff(branches, axis=0))
     left, right = grid[cell, rows], grid[cell + 1, rows]

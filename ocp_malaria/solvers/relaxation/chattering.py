@@ -134,6 +134,8 @@ class _Relaxation:
         steps = mixed.clip(found.controls(middles(blend.edges)))
         first, second, shares = steps[:, :m], steps[:, :m].copy(), steps[:, -len(self.groups) :]
         second[:, np.concatenate(self.groups)] = steps[:, m : -len(self.groups)]
+        turn = 2 * self.system.half_turns  # Angles that are whole turns apart are one value.
+        second -= np.where(self.system.angles, turn * np.round((second - first) / turn), 0)
         density = found.density @ np.eye(len(self.system.form.path))[self.origins]
         guide = replace(found, u=found.u[..., :m], density=density, overshoot=0.0)
         return outcome, guide, _Blend(blend.edges, first, second, shares)
