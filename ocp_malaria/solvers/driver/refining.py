@@ -127,7 +127,15 @@ class Refinement:
             spent = progress.spent or len(found.x) > self._most_intervals / 2 or self._verified
             stuck = spent or errors.hidden > 1 or (progress.stalled and errors.distance < self.tolerance / 10)
             ready |= exact and mesh.stepped and errors.worst <= 1  # What the estimates missed may have been the arcs.
-            if ready or progress.passes >= _MOST_PASSES or (stuck and not stage.presolving) or progress.not_convex:
+            # A pass of splines costs many certificates, so one is asked for as soon as it could pass.
+            hopeful = exact and mesh.unread and errors.worst * refinement.MARGIN <= 1
+            if (
+                ready
+                or hopeful
+                or progress.passes >= _MOST_PASSES
+                or (stuck and not stage.presolving)
+                or progress.not_convex
+            ):
                 progress.rejections += not self._judged(found, stage)
                 done = self._verified and not (mesh.stepped or mesh.unread)
                 if done or spent or progress.rejections >= _MOST_REJECTIONS:

@@ -14,7 +14,7 @@ from . import hamiltonian
 from .corners import NODES, locate, with_corners
 from .grid import Mesh, Shape
 
-_MARGIN = 0.3  # Estimates must be within this share of the certificate's limits before it is asked.
+MARGIN = 0.3  # Estimates must be within this share of the certificate's limits before it is asked.
 _CAUTION = 2.0  # The states' estimate runs at least this much above what the replay finds.
 _AIM = 0.1  # A refined interval aims at this share of what it is allowed, so that one more pass is enough.
 _MINOR = 1e-2  # A corner is left alone if it causes less than this share of the error that is allowed, or there is.
@@ -82,7 +82,7 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
     breaches = (violation(path, system.path_equalities) / sizes.path).max(axis=(1, 2), initial=0)
 
     def allowed(errors: Array, limit: float) -> Array:
-        return np.nan_to_num(errors / (_MARGIN * limit * tolerance), nan=1e30, posinf=1e30)
+        return np.nan_to_num(errors / (MARGIN * limit * tolerance), nan=1e30, posinf=1e30)
 
     peaks = allowed(states / _CAUTION, LIMITS["states"]), allowed(breaches, LIMITS["constraints"])
     sums = (
@@ -93,7 +93,7 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
     worst = max(*(each.max() for each in peaks), *(each.sum() for each in sums))
     # A total that is already small asks nothing of any interval; otherwise each may have an even share.
     costate_shares, objective_shares, gap_shares = (
-        each * (count if each.sum() * strictness > _MARGIN else 1) for each in sums
+        each * (count if each.sum() * strictness > MARGIN else 1) for each in sums
     )
     return Errors(
         peaks[0],
