@@ -37,6 +37,7 @@ class Notation:
         self._letters = {latex_name(parts[0]) for symbol in forms if (parts := split_name(symbol.name))}
         self._spellings = {symbol.name.partition("_")[0] for symbol in forms}
         self.abbreviations: dict[sp.Expr, sp.Symbol] = {}
+        self._printer = MathPrinter(self._places, self._names)
 
     def letter(self, *choices: str) -> str:
         """The first choice that no symbol starts with, or else the first repeated. It is then taken."""
@@ -48,6 +49,7 @@ class Notation:
     def symbol(self, name: str, latex: str, kind: int = PARAMETER) -> sp.Symbol:
         symbol = sp.Symbol(name)
         self._names[symbol], self._places[symbol] = latex, (kind, len(self._places))
+        self._printer = MathPrinter(self._places, self._names)  # The last may remember another spelling.
         return symbol
 
     def spellings(self) -> dict[str, str]:
@@ -58,10 +60,10 @@ class Notation:
         return TextPrinter(self._places).doprint(value)
 
     def latex(self, value: sp.Basic) -> str:
-        return MathPrinter(self._places, self._names).doprint(value)
+        return self._printer.doprint(value)
 
     def pieces(self, value: sp.Basic, widest: float) -> list[str]:
-        return MathPrinter(self._places, self._names).pieces(value, widest)
+        return self._printer.pieces(value, widest)
 
     def equation(self, left: sp.Expr | float, right: sp.Expr | float, relation: str = "==") -> "Equation":
         left, right = (exact(side).xreplace(self.abbreviations) for side in (left, right))

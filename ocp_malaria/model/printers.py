@@ -122,6 +122,7 @@ class MathPrinter(_Order, LatexPrinter):
     def __init__(self, places: _Places, names: Mapping[sp.Symbol, str]) -> None:
         super().__init__()
         self.places, self.names = places, names
+        self._printed: dict[sp.Basic, str] = {}  # Breaking a formula measures each part at every depth and width.
 
     def pieces(self, value: sp.Basic, widest: float) -> list[str]:
         """LaTeX that may be broken between any two items, each as a rule no wider than `widest` ems."""
@@ -235,6 +236,13 @@ class MathPrinter(_Order, LatexPrinter):
         return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
 
     def _print(self, value: sp.Basic, **options: Any) -> str:
+        if options or not isinstance(value, sp.Basic):
+            return self._typeset(value, **options)
+        if value not in self._printed:
+            self._printed[value] = self._typeset(value)
+        return self._printed[value]
+
+    def _typeset(self, value: sp.Basic, **options: Any) -> str:
         """`final` and `integral` would call the final time T, which is often a state. `at` is written as `final` is."""
         if not isinstance(value, final | integral | at):
             return super()._print(value, **options)
