@@ -60,6 +60,9 @@ def assert_the_four_months(dated):
         ("year,month", "2015,11|2015,12|2016,1|2016,2"),
         ("Año,Mes", "2015,noviembre|,diciembre|2016,enero|,febrero"),
         ("year,month,day", "2015,11,1|2015,12,1|2016,1,1|2016,2,1"),
+        ("YEAR,MO,DY", "2015,11,1|2015,12,1|2016,1,1|2016,2,1"),
+        ("YEAR,DOY", "2015,305|2015,335|2016,1|2016,32"),
+        ("date", "2015-11-01T05:00Z|2015-12-01T05:00Z|2016-01-01T05:00Z|2016-02-01T05:00Z"),
         ("from,to", "2015-11-01,2015-11-30|2015-12-01,2015-12-31|2016-01-01,2016-01-31|2016-02-01,2016-02-29"),
         ("a_start_date,a_end_date", "1/11/15,30/11/15|1/12/15,31/12/15|1/1/16,31/1/16|1/2/16,29/2/16"),
         ("start,end", "2015-11-01,2015-12-01|2015-12-01,2016-01-01|2016-01-01,2016-02-01|2016-02-01,2016-03-01"),
@@ -67,6 +70,17 @@ def assert_the_four_months(dated):
 )
 def test_every_spelling_of_four_months_gives_their_real_lengths(read, header, times):
     assert_the_four_months(read(table(header, times)))
+
+
+@pytest.mark.parametrize("zone", ["Africa/Lagos", "Asia/Kolkata"])
+def test_local_midnights_in_utc_are_the_days_that_they_start(read, zone):
+    stamps = pd.to_datetime(MONTHS).tz_localize(zone).tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ")
+    with pytest.warns(UserWarning, match="2015-10-31T.* is read as 2015-11-01"):
+        assert_the_four_months(read(table("date", "|".join(stamps))))
+
+
+def test_a_week_may_stand_before_its_year(read):
+    assert read(table("week", "52/2015|53/2015|01/2016|02/2016")).first == datetime.date(2015, 12, 21)
 
 
 def test_a_title_a_total_a_footnote_and_another_encoding_change_nothing(read):

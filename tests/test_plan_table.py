@@ -5,15 +5,16 @@ from dataclasses import replace
 from datetime import date, datetime
 
 import openpyxl
+import pandas as pd
 import pytest
 import sympy as sp
 from district_models import KINDS, course
 from small_models import a, regulator, u, w, x, y
 
-from ocp_malaria import Pulse, integral, load_problem, simulate, solve, t, total
+from ocp_malaria import Pulse, at, final, integral, load_problem, robust, simulate, solve, t, total
 from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.plan import plan_sections
-from ocp_malaria.reporting.schedule import advice, schedule
+from ocp_malaria.reporting.schedule import advice, schedule, uncontrolled
 
 NORTH = "=1+1"  # A name that a spreadsheet would run.
 
@@ -87,6 +88,30 @@ def test_a_limit_on_an_integral_is_accounted_for():
     solution = solve(problem)
     assert list(solution.plan_table()["budget"]) == pytest.approx([2] * 4, rel=1e-5)
     assert plan_sections(solution)[0].blocks[0] == "The plan uses all of its budget: 8."
+
+
+def test_a_budget_that_binds_in_one_draw_is_not_said_to_leave_money():
+    fields = {"parameters": {a: 1}, "outcomes": {"cost": a * u**2}, "constraints": [total("cost") <= 8], "plan": 0.5}
+    plan = robust(regulator(running_cost=sp.S.Zero, final_cost=-x, **fields), pd.DataFrame({"a": [1, 2]}))
+    words = plan_sections(plan)[0].blocks[0]
+    assert "from 4 to 8, under a limit of 8" in words and words.endswith("where it is 6.")
+
+
+def test_a_round_is_advised_once_and_not_at_all_if_it_reaches_nobody():
+    def advised(price):
+        pulse = Pulse(w, {x: (1 - a) * x}, cost=price * a + (w - 1) ** 2, name="Round")
+        fields = {"controls": {}, "decisions": {w: (0.5, 1.5), a: (0, 0.5)}, "dynamics": {x: 0}, "pulses": [pulse]}
+        return advice(solve(regulator(running_cost=sp.S.Zero, final_cost=x, **fields)))
+
+    assert advised(0.1) == ["Round: day 1.", "a: 0.5, the most allowed."]
+    assert advised(10) == ["Round: best at size 0, with no effect."]
+
+
+def test_a_repeating_season_is_set_against_the_one_that_repeats_with_no_control():
+    season = {"states": {x: a}, "decisions": {a: (0, 10)}, "constraints": [sp.Eq(final(x), at(0, x))]}
+    solution = solve(regulator(controls={u: (0, 1)}, dynamics={x: 2 - (1 + u) * x}, **season))
+    assert uncontrolled(solution)["x"] == pytest.approx(2)
+    assert len(advice(solution)) == 1
 
 
 @pytest.mark.slow

@@ -73,6 +73,7 @@ DAYS = ["2024-01-01", "2024-01-02", "2024-01-03", "2024-01-05", "2024-01-06"]
 @pytest.mark.parametrize(
     ("build", "message"),
     [
+        (lambda: series({"day": [1, 2, 3], "mm": [4, -999, 0]}, "mm"), "gap: mm has no value"),
         (lambda: series(DAYS, range(5)), "gap: 2024-01-04 is missing"),
         (lambda: series(DAYS[:3], [1, None, 3]), "has no value for 2024-01-02"),
         (lambda: series([*DAYS[:2], DAYS[1]], range(3)), "2024-01-02 is also in row"),

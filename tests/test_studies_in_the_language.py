@@ -89,6 +89,19 @@ def test_no_control_in_a_repeating_season_is_the_season_that_repeats():
     assert column(study, "effect")["all"] == pytest.approx(2 - study.solutions["all"].outcomes["infections"], rel=1e-5)
 
 
+def test_each_draw_has_its_own_repeating_season_even_where_the_disease_invades():
+    """I' = a I (1 - I) - (1 + u) I repeats at I = 1 - (1 + u) / a, and at 0."""
+    start = sp.Symbol("start")
+    problem = single(
+        states={I: start}, decisions={start: (0, 1)}, controls={u: (0, 0.2)}, parameters={a: 1.25, k: 1}, plan=1,
+        dynamics={I: a * I * (1 - I) - (1 + u) * I}, constraints=[sp.Eq(final(I), at(0, I)), at(0, I) >= 0.01],
+        running_cost=I + (u - 1) ** 2,
+    )  # fmt: skip
+    result = uncertainty(cost_effectiveness(problem, workers=1), {"a": np.array([1.3, 2, 5])}, question="fixed")
+    assert result.effects["all"].tolist() == pytest.approx([0.2 / 1.3, 0.1, 0.04], rel=1e-4)
+    assert not result.broken["share"].any()
+
+
 def test_levels_are_kept_in_a_study():
     """At a price of 0.4, u = 1 pays in the first three of five periods, and averts 0.42 a."""
     study = cost_effectiveness(single(controls={u: {0, 1}}, plan=0.2, running_cost=I + 0.4 * u), workers=1)

@@ -16,7 +16,7 @@ from ..model.frozen import name_of
 from ..model.instance import Instance, instance
 from ..model.problem import Problem
 from ..model.ranges import formula
-from ..simulation.batch import Runs, run_many
+from ..simulation.batch import Runs, repeated, run_many
 from ..solutions.simulation import Simulation, simulate
 from .measure import Measure
 
@@ -117,6 +117,7 @@ class _Replay:
         """The outcomes, whether each limit is broken, and which runs failed."""
         form, horizon = self.given.form, self.plan.horizon
         parameters, starts = values_under(self.plan.problem, self.given, draws)
+        parameters = repeated(self.given, self.plan._controls, parameters, starts, self.tolerance)
         runs = run_many(self.given, self.plan._controls, parameters, starts, accuracy=self.tolerance)
         failed = runs.failed
         if form.jumps:

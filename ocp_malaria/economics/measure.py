@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..errors import InfeasibleError, InputError, SolveError, UnverifiedWarning, unknown
 from ..model import checks
-from ..model.language import Pulse, at, t
+from ..model.language import SUMMARIES, Pulse, at, t
 from ..model.names import with_outcome_names
 from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates, purchases
@@ -108,7 +108,7 @@ class Measure:
         """The course with no control. What that leaves open, such as the start of a repeating season, is solved for."""
         idle = (problem or self.problem).variant(strategy="none")
         if any(low is None or low != high for low, high in idle.decisions.values()):
-            ties = [each for each in idle.constraints if each.is_Equality and each.has(at, *idle.decisions)]
+            ties = [each for each in idle.constraints if _ties_down(idle, each)]
             if solution := self.attempt(restated(idle, constraints=ties)).solution:
                 return solution
         return simulate(idle)
@@ -133,6 +133,16 @@ class Measure:
             # A control with no effect costs noise, which shows as such only beside the other strategies' costs.
             _merge(costs, k, _SAME_COST * self.tolerance * np.where(effects[:k] == effects[k], largest, abs(costs[k])))
         return costs, effects
+
+
+def _ties_down(problem: Problem, constraint: sp.Rel) -> bool:
+    """Whether it says where a course starts, and is no target. A floor there rules out a season with no disease."""
+    if constraint.is_Equality:
+        return constraint.has(at, *problem.decisions)
+    read = constraint.xreplace({at(0, x): sp.S(start) for x, start in problem.states.items()})
+    return bool(read.free_symbols & set(problem.decisions)) and not read.has(
+        t, *SUMMARIES, *problem.states, *problem.controls
+    )
 
 
 def _merge(values: np.ndarray, k: int, within: np.ndarray) -> None:

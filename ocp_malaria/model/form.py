@@ -62,6 +62,8 @@ class StandardForm:
     decisions: tuple[sp.Symbol, ...] = ()  # The last of `parameters`: static unknowns, which a method chooses.
     # Decisions that stand for the largest value of an expression. A path constraint keeps each above it.
     peaks: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    # States that must end where they began, each with the decision that is its initial value.
+    repeating: tuple[tuple[sp.Symbol, sp.Symbol], ...] = ()
     carried: tuple[Carried, ...] = ()
     slopes: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Each slope(u), and how the form writes it.
     meanings: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # What further states and decisions stand for.

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..tables.dated import Dated
 
 MOST_ROWS = 20_000  # Over fifty years of days. Each row within the horizon is an edge of the mesh.
+_NO_DATA = (-99, -99.9, -999, -999.9, -9999, -9999.9, -99999)  # Weather records mark a gap so, far below their values.
 
 
 def series(
@@ -107,6 +108,9 @@ def _from_table(source: Any, column: str, kind: str, bridge: bool, **reading: An
 
     table = read_dated(source, [column], **reading)
     values, (times, starts, ends) = table.values[column], table.marks.T
+    marked = np.isin(values, _NO_DATA)
+    if not (values[~marked] < max(_NO_DATA) / 2).any():
+        values[marked] = np.nan
     if not bridge:
         _no_gaps(table, column)
     if np.isfinite(values).sum() < 2:

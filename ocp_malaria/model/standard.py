@@ -57,6 +57,13 @@ def chosen_starts(problem: Problem) -> dict[sp.Symbol, sp.Expr]:
     return {x: value for x, value in problem.states.items() if _is_chosen(problem, value)}
 
 
+def _repeating(problem: Problem) -> Iterator[tuple[sp.Symbol, sp.Symbol]]:
+    for x, start in chosen_starts(problem).items():
+        ties = ((each.lhs - each.rhs).xreplace({at(0, x): start}) for each in problem.constraints if each.is_Equality)
+        if start.is_Symbol and any(each in (final(x) - start, start - final(x)) for each in ties):
+            yield x, start
+
+
 def _chosen_bounds(problem: Problem) -> Iterator[sp.Rel]:
     """A bound or a horizon that holds a decision is a constraint."""
     for u, pair in problem.controls.items():
@@ -120,6 +127,7 @@ class _Lowering:
             jumps=jumps,
             decisions=decisions,
             peaks=tuple(self.peaks.items()),
+            repeating=tuple(_repeating(problem)),
             carried=slopes.carried(tuple(rates)),
             slopes=tuple(slopes.written.items()),
             meanings=(

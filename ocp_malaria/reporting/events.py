@@ -9,6 +9,7 @@ import pandas as pd
 import sympy as sp
 
 from ..model.accounts import district_of
+from ..model.language import Pulse
 from ..model.problem import Problem
 from ..model.standard import standard_form
 from ..solutions.simulation import Simulation
@@ -72,12 +73,19 @@ def events(run: Simulation) -> list[Event]:
     found = [
         Event(pulse.name or "pulse", time, True, bool(pulse.time.free_symbols & chosen))
         for pulse, time in zip(problem.pulses, run.pulse_times)
-        if pulse.changes or pulse.name  # Any other is only a payment.
+        if (pulse.changes or pulse.name) and not _is_void(run, pulse)  # One with neither is only a payment.
     ]
     for time in _chosen_times(problem):
         if time not in [pulse.time for pulse in problem.pulses]:
             found.append(Event(described(problem, time), float(value_of(run, time)), False, True))
     return sorted((each for each in found if 0 <= each.time <= run.horizon), key=lambda each: each.time)
+
+
+def _is_void(run: Simulation, pulse: Pulse) -> bool:
+    """Whether the sizes that were chosen leave every state as it was, as in a round that reaches nobody."""
+    ends = {each: _end(run, each) for each in open_decisions(run.problem)}
+    held = {each: sp.Rational(run.problem.decisions[each][end == "high"]) for each, end in ends.items() if end}
+    return bool(pulse.changes) and all(after.xreplace(held) == x for x, after in pulse.changes.items())
 
 
 def _chosen_times(problem: Problem) -> list[sp.Expr]:
@@ -93,9 +101,15 @@ def amounts(run: Simulation) -> dict[sp.Symbol, float]:
 
 
 def decision_advice(run: Simulation) -> list[str]:
-    """A sentence for each decision in use, and for the pulses of each name."""
-    problem, chosen, sizes = run.problem, open_decisions(run.problem), amounts(run)
-    sentences = []
+    """A sentence for the pulses of each name, and for each decision that is still to be told."""
+    problem, sizes = run.problem, amounts(run)
+    void = [pulse for pulse in problem.pulses if _is_void(run, pulse)]
+    held = [pulse for pulse in problem.pulses if pulse not in void]
+    elsewhere = sp.Tuple(*problem.dynamics.values(), *(pulse.parts for pulse in held)).free_symbols
+    told = {start for _, start in standard_form(problem).repeating}  # Nobody chooses those.
+    told |= sp.Tuple(*(pulse.parts for pulse in void)).free_symbols - elsewhere
+    told |= {pulse.time for pulse in held if pulse.time in problem.decisions and not _end(run, pulse.time)}
+    chosen, sentences = [each for each in open_decisions(problem) if each not in told], []
     for each in chosen:
         value, unit = run.decisions[each.name], problem.labels.get(each, ("", ""))[1]
         words = quantity(value, unit) if each in sizes else moment(problem, value)
@@ -104,7 +118,11 @@ def decision_advice(run: Simulation) -> list[str]:
         sentences.append(f"{described(problem, each)}: {words}{limit}.")
     if len(chosen) > 2 * _MOST_EVENTS:
         sentences = [f"{len(chosen)} decisions were chosen. Their table gives the values."]
-    return _pulse_advice(run) + sentences
+    names = (pulse.name or f"pulse {k}" for k, pulse in enumerate(problem.pulses, 1) if pulse in void)
+    dropped = (
+        [f"{capital(listed(dict.fromkeys(names), _MOST_EVENTS))}: best at size 0, with no effect."] if void else []
+    )
+    return _pulse_advice(run) + sentences + dropped
 
 
 def _pulse_advice(run: Simulation) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import SolveError
 from ..model.accounts import Account, accounts
 from ..solutions.simulation import Simulation
+from ..solutions.solution import Solution
 from .document import Section, Table
 from .text import plural, shown
 
@@ -62,7 +63,7 @@ def plan_sections(run: Simulation) -> list[Section]:
     )
     whole = Table("plan", words, sheets["Plan"], _DIGITS, workbook=partial(_workbook, sheets))
     brief = [table for table in tables[:2] if len(table.frame) <= _MOST_ROWS and "period" not in table.name]
-    limits = [_against_limit(run, each, rows[each.name].sum()) for each in books if each.limit is not None]
+    limits = [words for each in books if (words := _in_words(run, each, rows[each.name].sum()))]
     return [
         Section("Plan", [*limits, *brief]),
         Section(
@@ -130,6 +131,20 @@ def _headings(run: Simulation, books: list[Account]) -> dict[str, str]:
     clock = "" if run.problem.calendar else plural(run.problem.time_unit)
     units = {"from": clock, "to": clock} | {each.name: _unit(run, each) for each in books}
     return {name: f"{name} ({unit})" if unit and unit != name else name for name, unit in units.items()}
+
+
+def _in_words(run: Simulation, account: Account, used: float) -> str:
+    """The tables of one plan for many draws are those of the mean values, which a budget does not bind."""
+    robustness = run.robustness if isinstance(run, Solution) else None
+    totals = robustness.results[account.outcome] if robustness and account.outcome else pd.Series([used])
+    least, most = totals.min(), totals.max()
+    if most - least <= _SPENT * abs(most):
+        return "" if account.limit is None else _against_limit(run, account, used)
+    limit = "" if account.limit is None else f", under a limit of {shown(account.limit, _DIGITS)}"
+    return (
+        f"Over the draws, the total of {account.name} runs from {shown(least, _DIGITS)} to {shown(most, _DIGITS)}"
+        f"{limit}. The tables are for the mean values, where it is {shown(used, _DIGITS)}."
+    )
 
 
 def _against_limit(run: Simulation, account: Account, used: float) -> str:

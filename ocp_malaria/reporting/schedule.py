@@ -9,8 +9,10 @@ import sympy as sp
 
 from ..errors import SolveError
 from ..model.accounts import district_of
+from ..model.instance import instance
 from ..model.problem import Problem
 from ..model.strategies import efforts
+from ..simulation.batch import repeated
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
 from .courses import course
@@ -22,6 +24,7 @@ from .text import listed, plural, shown
 
 _MOST_CONTROLS = 6  # More are summed up, and left to the table.
 _MOST_SPANS = 3  # Of one control's use, in a district's sentence.
+_ACCURACY = 1e-8  # Of a season that repeats.
 _LEVELS = {"low": "lower bound", "high": "upper bound", "between": "between"}
 
 
@@ -39,10 +42,20 @@ def has_choices(problem: Problem) -> bool:
 
 
 def uncontrolled(solution: Simulation) -> Simulation | None:
-    """The course over the same horizon with every control at rest and no round, if there is one."""
+    """The course over the same horizon with every control at rest and no round, if there is one.
+
+    A season that repeats is the one that would repeat with no control.
+    """
     idle = solution.problem.variant(strategy="none", horizon=solution.horizon)
     try:
-        return simulate(idle, {each: solution.decisions[each.name] for each in open_decisions(idle)})
+        run = simulate(idle, {each: solution.decisions[each.name] for each in open_decisions(idle)})
+        given = instance(idle)
+        if not given.form.repeating:
+            return run
+        known = len(idle.parameters)
+        values = np.append(given.parameters[:known], run._decisions)
+        values = repeated(given, run._controls, values[None], given.start[None], _ACCURACY)[0]
+        return simulate(idle, dict(zip(idle.decisions, values[known:])))
     except SolveError:
         return None
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +27,10 @@ _MONTHS = (  # English, French, Spanish, Portuguese, German and Indonesian. Thre
     "december decembre diciembre dezembro dezember desember",
 )  # fmt: skip
 _CLOCK = re.compile(r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$")
+# A whole quarter of an hour in UTC that is midnight somewhere from Greenwich to Vanuatu. Further west the day is right.
+_MIDNIGHT = re.compile(
+    r"\d{4}-\d\d-\d\d[t ](00:00|(?:1[3-9]|2[0-3]):(?:00|15|30|45))(?::00(?:\.0+)?)? ?(?:z|utc|gmt|\+00(?::?00)?)"
+)
 _FILLER = re.compile("st|nd|rd|th|er|o|of|de|del|m|epi|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
 _WORDS = {
     "w": re.compile("w|wk|week|s|sem|semaine|semana|kw"),
@@ -36,6 +41,7 @@ _WORDS = {
 _RANGE = re.compile(
     r"(?:.* )?(\d{4}-\d\d-\d\d) ?(?:[-–/]|to) ?(\d{4}-\d\d-\d\d)|(.*\d{4}|[^\W\d]+)(?: [-–] |–| to )(.*\D(\d{4}))"
 )
+_ORDINAL = re.compile(r"((?:19|20)[0-9]{2})(?:-| D)([0-9]{3})")  # A year, and a day of it.
 _YEARS = range(1800, 2200)
 _CENTURY_TURNS = 69  # POSIX: 69 is 1969, and 68 is 2068.
 _SERIALS = range(10_000, 80_000)  # A spreadsheet's count of days, from 1927 to 2119.
@@ -89,7 +95,7 @@ def read_dates(place: str, cells: Cells, told: str | None = None, epi: bool = Fa
 
     `told` is a key of `ORDERS` or `WEEKS`. Weeks are ISO's unless `epi`, their spelling or a 53rd week says otherwise.
     """
-    readings = {row: _readings(cell, epi) for row, cell in cells}
+    readings = {row: _readings(cell, epi) for row, cell in _local_days(place, cells)}
     known = dict.fromkeys(way for each in readings.values() for way in each if way)
     ways = [told] if told in known else list(known) or [""]
     for row, cell in cells:
@@ -117,6 +123,23 @@ def read_dates(place: str, cells: Cells, told: str | None = None, epi: bool = Fa
                 "year; write the year in full"
             )
     return likely[0]
+
+
+def _local_days(place: str, cells: Cells) -> Cells:
+    """Many tools export a day as its local midnight in UTC, which east of Greenwich falls on the day before."""
+    stamps = [_MIDNIGHT.fullmatch(str(cell)[:_LONGEST].casefold()) for _, cell in cells]
+    clocks = [each[1] for each in stamps if each]
+    days = [_readings(cell, False).get("") for _, cell in cells] if len(clocks) == len(cells) else [None]
+    if not all(days) or len(set(clocks)) > 2 or set(clocks) <= {"00:00"}:  # Summer time gives a second clock.
+        return cells
+    local = [day if clock == "00:00" else Span(day.after) for day, clock in zip(filter(None, days), clocks)]
+    k = next(k for k, clock in enumerate(clocks) if clock != "00:00")
+    warnings.warn(
+        f"{place}: the times look like local midnights in UTC, so {str(cells[k][1])!r} is read as {local[k]}; "
+        "if that is wrong, give the dates without a time",
+        stacklevel=2,
+    )
+    return [(row, day) for (row, _), day in zip(cells, local)]
 
 
 def split_ranges(cells: Cells) -> tuple[Cells, Cells] | None:
@@ -156,6 +179,9 @@ def _readings(cell: Any, epi: bool) -> dict[str, Span]:
         return {"": Span(cell.start_time.date(), unit)}
     if isinstance(cell, datetime.date):
         return {"": Span(datetime.date(cell.year, cell.month, cell.day))}
+    if ordinal := _ORDINAL.fullmatch(str(cell)):
+        day = datetime.date(int(ordinal[1]), 1, 1) + datetime.timedelta(int(ordinal[2]) - 1)
+        return {"": Span(day)} if day.year == int(ordinal[1]) else {}
     shape, numbers = _tokens(cell)
     found = {}
     for way, unit, parts in _candidates(shape, numbers, epi):

@@ -17,7 +17,8 @@ _ROUNDING = 0.006  # Of a year: what two decimals can be off by.
 def spelt_out(place: str, cells: Cells, header: str, periods: str | None) -> Cells:
     """The column with such cells made plain. `header` is in lower case."""
     rows, texts = [row for row, _ in cells], [str(cell) for _, cell in cells]
-    if _WEEKS.search(header):  # Here 201503 and 2015-03 are weeks, and not months.
+    if _WEEKS.search(header):  # Here 201503, 2015-03 and 03/2015 are weeks, and not months.
+        texts = [re.sub(r"^(\d\d?)[^\w.](\d{4})$", r"\2-\1", text) for text in texts]
         weeks = [re.fullmatch(r"((?:19|20)\d\d)(?:[^\w.](\d\d?)|(\d\d)(?:\.0)?)", text) for text in texts]
         return [(row, f"{m[1]} W{m[2] or m[3]}" if m else cell) for (row, cell), m in zip(cells, weeks)]
     if len(texts) > 1 and all(map(_is_season, texts)):

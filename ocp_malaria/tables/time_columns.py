@@ -22,18 +22,19 @@ _TIMES: Headers = {
     ),
     "other date": ("(date|fecha).+|.+date",),
     "year": (f"(iso|{EPI})?(year|yr|annee|ano|anio|tahun)",),
-    "month": ("month(name|no|num|number)?|mois|mes|bulan",),
+    "month": ("month(name|no|num|number)?|mo|mois|mes|bulan",),
     "week": (_WEEK,),
     "quarter": ("quarter|qtr|trimestre",),
-    "day": ("days?|jour|dia",),
+    "day": ("days?|dy|jour|dia",),
+    "day of year": ("doy|dayofyear|yday|julian(day)?",),
     "time": ("times?|t|temps|tiempo|weeks|months|years",),
 }
 # The columns that may give a row's time, best first, and how their cells join to spell one date.
 _SPELLINGS = {
     ("date",): "{}", ("start", "end"): "{}", ("start",): "{}", ("year", "month", "day"): "{} {} {}",
-    ("year", "week"): "{} W{}", ("year", "month"): "{} {}", ("year", "quarter"): "{} Q{}", ("time",): "{}",
-    ("day",): "{}", ("week",): "{}", ("month",): "{}", ("quarter",): "{}", ("end",): "{}", ("other date",): "{}",
-    ("year",): "{}",
+    ("year", "day of year"): "{} D{:0>3}", ("year", "week"): "{} W{}", ("year", "month"): "{} {}",
+    ("year", "quarter"): "{} Q{}", ("time",): "{}", ("day",): "{}", ("week",): "{}", ("month",): "{}",
+    ("quarter",): "{}", ("end",): "{}", ("other date",): "{}", ("year",): "{}",
 }  # fmt: skip
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|totaux|sum|average|mean)\b", re.I)
 _PROSE = re.compile(r"([^\W\d_]{2,}\W+){2}[^\W\d_]{2}")  # Three words in a row.
