@@ -11,7 +11,7 @@ import sympy as sp
 from click.testing import CliRunner
 from scipy import optimize, stats
 
-from ocp_malaria import InputError, Problem, Pulse, SolveError, at, t
+from ocp_malaria import InputError, Problem, Pulse, SolveError, at, simulate, t
 from ocp_malaria.calibration.fitting import fit
 from ocp_malaria.cli import main
 from ocp_malaria.model.instance import instance
@@ -191,6 +191,19 @@ def test_rain_from_a_table_with_a_lag_is_fitted_and_carried_on(kind):
     assert result.values == pytest.approx({"a": 2, "b": 6}, rel=1e-4)
     whole = run_many(instance(model), times=60 + times).states
     assert run_many(instance(result.onward(60)), times=times).states == pytest.approx(whole, rel=1e-4)
+    with pytest.raises(InputError, match=r"ends at t = 127 \(2015-07-07\), but the horizon needs it until t = 200"):
+        result.onward(200)
+
+
+def test_what_was_done_and_how_far_to_go_on_may_be_dates():
+    """At the rate 2 a day, halved from 1 February, the two months have 62 and 28 cases."""
+    model = problem(a * (1 - u), start_date="2015-01-01", controls={u: (0, 1)})
+    data, done = {"month": ["2015-01", "2015-02"], "n": [62, 28]}, {"u": (["2015-02-01"], [0.5])}
+    result = fit(model, data, {"a": (0, 5)}, {"n": "new"}, "poisson", controls=done)
+    assert result.values["a"] == pytest.approx(2, rel=1e-4)
+    run = simulate(result.onward("2015-04-01"), {"u": (["2015-03-11"], [1])})
+    assert (run.horizon, run.outcomes["new"]) == pytest.approx((31, 20), rel=1e-4)
+    assert run.at(["2015-03-10", "2015-03-12"])["u"].tolist() == pytest.approx([0, 1])
 
 
 def test_onward_moves_the_window_of_a_decision_or_says_that_it_cannot():

@@ -11,6 +11,7 @@ from ..model.frozen import Frozen, name_of
 from ..model.language import Pulse, t
 from ..model.problem import Problem, default_decisions, outcome_rates
 from ..model.ranges import Values, closed, resting
+from ..model.reading import time_of
 from ..model.strategies import efforts
 
 
@@ -46,7 +47,8 @@ class History:
             **{u: sp.S(resting(pair) or 0) for u, pair in stated.controls.items()},
             **{each: sp.S(default_decisions(stated)[each] or 0) for each in untold & set(efforts(stated))},
             **{
-                choices.key(name): _schedule(name_of(name), given, choices[name], names) for name, given in done.items()
+                choices.key(name): _schedule(stated, name_of(name), given, choices[name], names)
+                for name, given in done.items()
             },
         }
         self._untold = untold
@@ -83,7 +85,7 @@ class History:
         return value
 
 
-def _schedule(name: str, given: Any, bounds: Any, parameters: Mapping[str, sp.Symbol]) -> sp.Expr:
+def _schedule(problem: Problem, name: str, given: Any, bounds: Any, parameters: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A level, an expression in t and parameters, or (times, levels), as an expression."""
     what = f"what was done with {name}"
 
@@ -96,11 +98,11 @@ def _schedule(name: str, given: Any, bounds: Any, parameters: Mapping[str, sp.Sy
     if callable(given) and not isinstance(given, sp.Basic):
         raise InputError(f"{what} must be a level, (times, levels), or a SymPy expression in t such as a series")
     if not isinstance(given, tuple | list):
-        return level(given)
+        return level(time_of(problem, given))
     parts = [checks.sequence(part) for part in given]
     if len(parts) != 2 or len(parts[0]) != len(parts[1]):
         raise InputError(f"{what} must be (times, levels), two lists of the same length")
-    times = [checks.number(each, f"a time in {what}") for each in parts[0]]
+    times = [checks.number(time_of(problem, each), f"a time in {what}") for each in parts[0]]
     if any(a >= b for a, b in zip(times, times[1:])):
         raise InputError(f"the times in {what} must rise")
     levels = [sp.S(resting(bounds)), *map(level, parts[1])]

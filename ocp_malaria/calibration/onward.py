@@ -7,10 +7,12 @@ from typing import Any
 
 import sympy as sp
 
+from ..errors import InputError
 from ..model import checks
 from ..model.language import at, t
 from ..model.problem import Problem
 from ..model.ranges import Values, closed
+from ..model.reading import time_of
 from ..model.refusals import switching_times
 from ..model.rewriting import rewritten
 from ..model.tabulated import Series, Table
@@ -22,6 +24,10 @@ def restarted(problem: Problem, now: float, states: Sequence[float], horizon: An
     What is still to be planned cannot lie in the past: such a time counts from `now`, with a warning.
     """
     values = Values(problem.parameters, problem.decisions)
+    if not isinstance(horizon, tuple | list) and (until := time_of(problem, horizon)) is not horizon:
+        if until <= now:
+            raise InputError(f"the horizon, {horizon}, must be after the end of the data")
+        horizon = until - now
     last = now + checks.sequence(values.horizon(horizon))[0]
     decisions, moved = dict(problem.decisions), {t: t + now}
     # A series with dates would follow the new start_date, and so move twice.

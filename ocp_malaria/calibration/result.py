@@ -89,9 +89,10 @@ class Fit:
         return frame
 
     def onward(self, horizon: Any = None) -> Problem:
-        """The fitted problem from the end of the data on, for `horizon` or else for as long as it was stated.
+        """The fitted problem from the end of the data on, for `horizon`, or until it if it is a date.
 
-        Its time 0 is that end. The calendar, seasons, series and pulses carry on from there.
+        Its time 0 is that end. The calendar, seasons, series and pulses carry on from there. By default it lasts as
+        long as the stated problem.
         """
         return restarted(
             self.problem, self.end, self._last_states, self.problem.horizon if horizon is None else horizon

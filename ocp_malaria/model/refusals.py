@@ -145,6 +145,8 @@ def _check_series(problem: "Problem", node: Series, values: Values) -> None:
         if (last - first) / rows.period * len(rows.times) > MOST_CORNERS:
             raise InputError(f"{what} repeats too often: the limit is {MOST_CORNERS:,} rows within the horizon")
     elif last > end + slack:
+        if time.has(t) and not rows.first and first > 0:  # Its clock is ahead, as in a problem that carries on a fit.
+            end, last = end - first, last - first
         raise InputError(
             f"{what} ends at {_moment(problem, end)}, but the horizon needs it until {_moment(problem, last)}; "
             "add rows, shorten the horizon, or let it repeat with repeat=True"

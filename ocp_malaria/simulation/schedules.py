@@ -123,9 +123,11 @@ def _levels(system: System, name: str, given: Any) -> tuple[_Levels, Array]:
     if not isinstance(given, tuple | list):
         level = checks.number(given, f"the level of {name}")
         return lambda times: np.full(times.shape, level), np.empty(0)
-    columns = [[checks.number(value, f"each entry in {what}") for value in checks.sequence(part)] for part in given]
-    if len(columns) != 2 or len(columns[0]) != len(columns[1]) or not columns[0]:
+    parts = [checks.sequence(part) for part in given]
+    if len(parts) != 2 or len(parts[0]) != len(parts[1]) or not parts[0]:
         raise InputError(f"{what} must be (times, levels), two lists of the same length")
+    parts[0] = time_of(system.problem, parts[0])
+    columns = [[checks.number(value, f"each entry in {what}") for value in part] for part in parts]
     starts, held = np.array(columns[0]), np.append(resting(system.problem.controls[name]), columns[1])
     if starts[0] < 0 or (np.diff(starts) <= 0).any():
         raise InputError(f"the times in {what} must rise from 0 or later")

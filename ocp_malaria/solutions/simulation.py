@@ -15,6 +15,7 @@ from ..model.frozen import name_of
 from ..model.instance import bounds_of
 from ..model.problem import Problem, checked
 from ..model.ranges import Values, closed, formula
+from ..model.reading import time_of
 from ..model.standard import standard_form
 from ..simulation import peaks, replay, schedules
 from ..simulation.interrupts import interruptible
@@ -78,7 +79,7 @@ class Simulation:
         return _read_only(np.union1d(subdivided(edges, counts), before[jumps]))
 
     def at(self, t: Any) -> dict[str, Any]:
-        """Every state and control at a time, or at an array of times."""
+        """Every state and control at a time or a date, or at several."""
         times = self._within(t)
         values = np.concatenate([self._state_values(times), self._control_values(times)], axis=-1)
         names = map(name_of, (*self.problem.states, *self.problem.controls))
@@ -119,6 +120,7 @@ class Simulation:
         return self.at(self.t)
 
     def _within(self, t: Any) -> Array:
+        t = time_of(self.problem, t)
         try:
             times = np.asarray(t, float)
         except (TypeError, ValueError):
