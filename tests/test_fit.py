@@ -197,7 +197,7 @@ def test_rain_from_a_table_with_a_lag_is_fitted_and_carried_on(kind):
 
 def test_what_was_done_and_how_far_to_go_on_may_be_dates():
     """At the rate 2 a day, halved from 1 February, the two months have 62 and 28 cases."""
-    model = problem(a * (1 - u), start_date="2015-01-01", controls={u: (0, 1)})
+    model = problem(a * (1 - u), start_date="2015-01-01", outcomes={"new": a * (1 - u)})
     data, done = {"month": ["2015-01", "2015-02"], "n": [62, 28]}, {"u": (["2015-02-01"], [0.5])}
     result = fit(model, data, {"a": (0, 5)}, {"n": "new"}, "poisson", controls=done)
     assert result.values["a"] == pytest.approx(2, rel=1e-4)

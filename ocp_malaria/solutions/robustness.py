@@ -29,7 +29,7 @@ class Robustness:
         quantiles = {f"{share:.1%}": results.quantile(share) for share in (0.025, 0.5, 0.975)}
         parts = {
             "mean": results.mean(),
-            "sd": results.std(),
+            "sd": (results - results.median()).std(),  # Exactly 0 for a total that no draw changes.
             "least": results.min(),
             **quantiles,
             "most": results.max(),
