@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy as sp
 from language_problems import BEST_KNOWN, campaign, day, least_peak, scale_up, share
 from small_models import a, regulator, u, w, x, y
 
 from ocp_malaria import (
+    InfeasibleError,
     InputError,
     NotApplicableError,
     Pulse,
@@ -24,6 +26,8 @@ from ocp_malaria import (
     t,
     total,
 )
+from ocp_malaria.simulation.sizes import measure
+from ocp_malaria.simulation.system import System
 
 SLOW = (least_peak, scale_up)
 
@@ -199,3 +203,22 @@ def test_the_sweep_takes_a_round_and_says_why_it_declines_a_peak():
     assert solve(campaign(), "sweep").objective == pytest.approx(BEST_KNOWN[campaign][0], rel=1e-6)
     with pytest.raises(NotApplicableError, match=r"peak.*casadi"):
         solve(least_peak(), "sweep")
+
+
+def test_a_monthly_plan_with_limited_steps_keeps_its_sizes():
+    """The states that remember the last period are reset at each of 40 edges, and must not grow with them."""
+    problem = steering(controls={u: (0, 1)}, plan=0.05, constraints=[slope(u) <= 1, final(x) >= 1])
+    system, times = System(problem), np.linspace(0.05, 2, 40)
+    sizes = measure(system, times, 0.05 + 0 * times, np.ones((40, len(system.start))), np.ones((40, 1)), aiming=True)
+    assert sizes.states.max() < 100 and sizes.path == pytest.approx(1)
+
+
+def test_a_milestone_that_no_unknown_can_meet_is_infeasible():
+    with pytest.raises(InfeasibleError, match="at"):
+        solve(steering(controls={u: (0, 0)}, plan=0.5, constraints=[at(1, x) >= 1, slope(u) <= 1, x <= 0.01 + t]))
+
+
+def test_a_ceiling_beside_a_smooth_series():
+    rows = np.linspace(0, 2, 41)
+    problem = steering(dynamics={x: series(rows, 1 + 0 * rows, "smooth") * (1 - u)}, constraints=[x <= 1])
+    assert solve(problem).objective == pytest.approx(0.5, rel=1e-6)

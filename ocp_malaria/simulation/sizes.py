@@ -96,10 +96,15 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
 
 @per_model
 def _reach(model: Compiled, jump: int) -> ca.Function:
-    """(t, x, sizes of the states and decisions) -> how far those sizes move each state across the jump."""
+    """(t, x, sizes of the states and decisions) -> how far the others' sizes move each state across the jump.
+
+    Its own share is left out, or a state that is reset again and again would double in size each time.
+    """
     leap, causes = jumped(model, (jump,))[0] - model.x, ca.vertcat(model.x, model.d)
-    sizes = ca.SX.sym("sizes", causes.numel())
-    return model.function([model.t, model.x, sizes], [ca.fabs(leap) + ca.fabs(ca.jacobian(leap, causes)) @ sizes])
+    sizes, slopes = ca.SX.sym("sizes", causes.numel()), ca.jacobian(leap, causes)
+    own = ca.diag(slopes[:, : leap.numel()])
+    reach = ca.fabs(leap - own * model.x) + ca.fabs(slopes) @ sizes - ca.fabs(own) * sizes[: leap.numel()]
+    return model.function([model.t, model.x, sizes], [reach])
 
 
 def _after_jumps(system: System, states: Array, decisions: Array, share: float) -> Array:

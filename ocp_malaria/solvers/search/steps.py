@@ -92,8 +92,10 @@ def linearised(model: Compiled, scheme: Scheme, timed: bool) -> ca.Function:
     """(y, u, clock) -> a column for each entry of the next y and each path excess: its slopes, as in `backward`."""
     adjoint = _step(model, scheme, timed)[1]
     on_after, on_path, *inputs = adjoint.sx_in()
-    gradient = ca.vertcat(*adjoint(on_after, on_path, *inputs))
-    return ca.Function("linearised", inputs, [ca.densify(ca.jacobian(gradient, ca.vertcat(on_after, on_path)))])
+    weights = ca.vertcat(on_after, on_path)
+    slopes = ca.jacobian(ca.vertcat(*adjoint(on_after, on_path, *inputs)), weights)
+    # They are linear in the weights, but a call, as of a table, hides that from CasADi.
+    return ca.Function("linearised", inputs, [ca.densify(ca.substitute(slopes, weights, 0 * weights))])
 
 
 def operations(model: Compiled, scheme: Scheme, timed: bool) -> int:

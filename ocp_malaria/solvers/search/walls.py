@@ -31,6 +31,8 @@ class Walls:
         """The minimum and the budget's multiplier, if they can be found. `gradient` includes the walls' push."""
         diagonal, outer, inner = hessian
         low, high, free = region.low.clip(-_REACH), region.high.clip(max=_REACH), region.low < region.high
+        if not free.any():
+            return None
         # If no step is affordable, the budget asks only for most of what can be saved.
         room = max(region.room, 0.9 * np.minimum(region.costs * low, region.costs * high).sum())
         slopes = np.vstack([self.slopes, -self.slopes[self.equal], region.costs])
