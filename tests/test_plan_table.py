@@ -15,6 +15,7 @@ from ocp_malaria import Pulse, at, final, integral, load_problem, robust, simula
 from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.plan import plan_sections
 from ocp_malaria.reporting.schedule import advice, schedule, uncontrolled
+from ocp_malaria.reporting.solution_report import Answer, in_words
 
 NORTH = "=1+1"  # A name that a spreadsheet would run.
 
@@ -121,6 +122,17 @@ def test_the_three_districts_spend_their_budget():
     assert plan["cost"].sum() == pytest.approx(450_000, rel=1e-6)
     assert plan["courses"].sum() == pytest.approx(solution.outcomes["courses"], rel=1e-6)
     assert plan.query("intervention == 'Mass treatment'")["cost"].sum() > 0
+
+
+def test_the_largest_of_many_districts_are_named():
+    run = course(12)
+    largest = run.plan_table().groupby("district")["cost"].sum().idxmax()
+    assert any(f"of the cost go to {largest} (" in str(block) for block in plan_sections(run)[0].blocks)
+
+
+def test_made_up_numbers_are_owned_up_to_first():
+    problem = regulator(parameters={a: 1}, dynamics={x: a * u}, assumed={a: "illustrative"})
+    assert in_words(Answer(solve(problem)))[0] == "Every parameter's value is assumed (illustrative)."
 
 
 def test_an_intervention_is_named_without_its_district():

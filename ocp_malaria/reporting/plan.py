@@ -11,7 +11,7 @@ from ..model.accounts import Account, accounts
 from ..solutions.simulation import Simulation
 from ..solutions.solution import Solution
 from .document import Section, Table
-from .text import plural, shown
+from .text import listed, plural, shown
 
 _DIGITS = 6  # Of an account's total, which is about as many as a solve vouches for. Whole units are always kept.
 _LEVEL_DIGITS = 4  # Of the highest level. A control is less accurate than a total.
@@ -65,7 +65,7 @@ def plan_sections(run: Simulation) -> list[Section]:
     brief = [table for table in tables[:2] if len(table.frame) <= _MOST_ROWS and "period" not in table.name]
     limits = [words for each in books if (words := _in_words(run, each, rows[each.name].sum()))]
     return [
-        Section("Plan", [*limits, *brief]),
+        Section("Plan", [*limits, *_shares(rows, names), *brief]),
         Section(
             "Plan in detail", [*(table for table in tables if not any(table is each for each in brief)), whole], False
         ),
@@ -131,6 +131,17 @@ def _headings(run: Simulation, books: list[Account]) -> dict[str, str]:
     clock = "" if run.problem.calendar else plural(run.problem.time_unit)
     units = {"from": clock, "to": clock} | {each.name: _unit(run, each) for each in books}
     return {name: f"{name} ({unit})" if unit and unit != name else name for name, unit in units.items()}
+
+
+def _shares(rows: pd.DataFrame, names: list[str]) -> list[str]:
+    """Where most of the money goes, if the districts are too many to see that at a glance."""
+    if "district" not in rows or not names or rows["district"].nunique() <= _MOST_COLUMNS:
+        return []
+    sums = rows.groupby("district")[names[-1]].sum().sort_values(ascending=False, kind="stable")
+    if sums.min() < 0 or sums.max() == 0:
+        return []
+    first = (f"{name} ({share:.0%})" for name, share in (sums / sums.sum()).head(_MOST_COLUMNS).items() if share > 0)
+    return [f"The largest shares of the {names[-1]} go to {listed(first, _MOST_COLUMNS)}."]
 
 
 def _in_words(run: Simulation, account: Account, used: float) -> str:

@@ -19,7 +19,7 @@ from .plan import plan_sections
 from .relaxed import bound_tables, caveat
 from .schedule import advice, has_choices, schedule, uncontrolled
 from .search_report import search_sections, search_words
-from .text import duration, listed, shown
+from .text import capital, duration, listed, shown
 from .widths import Width
 
 if TYPE_CHECKING:
@@ -122,7 +122,21 @@ def in_words(answer: Answer) -> list[str]:
         f"The best final time is {length}." if isinstance(problem.horizon, tuple) else f"What to do over {length}:"
     )
     todo = "\n".join([opening, *advice(solution)])
-    return list(filter(None, [_below_zero(solution), todo, _gain(answer), _plan(answer), search_words(solution)]))
+    return list(
+        filter(
+            None,
+            [_below_zero(solution), _made_up(solution), todo, _gain(answer), _plan(answer), search_words(solution)],
+        )
+    )
+
+
+def _made_up(solution: Solution) -> str:
+    """A report is handed on without its module, and few readers reach the table of assumptions."""
+    problem = solution.problem
+    if not problem.parameters or not all(each in problem.assumed for each in problem.parameters):
+        return ""
+    reasons = {problem.assumed[each].rstrip(".") for each in problem.parameters}
+    return "Every parameter's value is assumed" + (f" ({reasons.pop()})." if len(reasons) == 1 else ".")
 
 
 def _below_zero(solution: Solution) -> str:
@@ -170,7 +184,8 @@ def _plan(answer: Answer) -> str:
     if answer.plan is None:
         return rule
     if isinstance(answer.plan, str):
-        return f"{rule} What that costs is not known, as no free optimum was verified. {answer.plan}"
+        why = capital(answer.plan).rstrip(".")
+        return f"{rule} What that costs is not known, as no free optimum was verified. {why}."
     share = f" ({shown(100 * answer.plan.relative, 3)}%)" if math.isfinite(answer.plan.relative) else ""
     free = shown(answer.plan.free.objective, objective_digits(answer.solution.tolerance))
     return f"{rule} That adds {shown(answer.plan.extra)}{share} to the free optimum, {free}."
