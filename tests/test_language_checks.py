@@ -48,6 +48,7 @@ def when(condition):
         ({"pulses": [Pulse(1, {x: u * x})]}, "belongs in decisions"),
         ({"pulses": [(1, {x: 0})]}, "must be a Pulse"),
         ({"pulses": [Pulse(1, {x: 0})] * 501}, "the limit is 500"),
+        ({"constraints": [at(1, total("cost")) <= 1]}, "add the outcome Piecewise((rate, t < 1)"),
         ({"constraints": [at(5, x) <= 1]}, "outside the horizon"),
         ({"constraints": [at(1, u) <= 1]}, "Limit its rate of change"),
         ({"constraints": [at(day, u) <= 1], "plan": 1, **DATE}, "give it a fixed time"),

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, unknown
 from .frozen import Frozen, name_of
-from .language import SUMMARIES, Pulse, at, final, integral, slope, t
+from .language import SUMMARIES, Pulse, at, final, integral, slope, t, total
 from .translation import CASADI
 
 RESERVED = ("t", "horizon", "scenario", "strategy", "plan")  # Time, and the keywords of `variant`.
@@ -117,6 +117,11 @@ def _where_it_belongs(node: sp.Expr) -> str:
     if isinstance(node, at) and isinstance(node.args[1], integral):
         time, rate = node.args[0], node.args[1].args[0]
         return f"for a total up to that time write integral(Piecewise(({rate}, t < {time}), (0, True)))"
+    if isinstance(node, at) and isinstance(node.args[1], total):
+        return (
+            f"for a total up to that time add the outcome Piecewise((rate, t < {node.args[0]}), (0, True)), "
+            "add to it in the pulses before then, and limit its total"
+        )
     return f"{type(node).__name__} and its kin belong in constraints or final_cost, unnested"
 
 
