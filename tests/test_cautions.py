@@ -66,6 +66,28 @@ problem = Problem(
     running_cost=x + u**2, horizon=365,
 )
 """
+WORDS = """from sympy import symbols
+from ocp_malaria import Problem
+well, latent, sick, clean, biting, nets, k, q, r, mu = symbols("well latent sick clean biting nets k q r mu")
+people = well + latent + sick
+force = (1 - nets)**2 * k * biting / people
+problem = Problem(
+    states={well: 9000, latent: 100, sick: 900, clean: 30000, biting: 500}, controls={nets: (0, 0.8)},
+    parameters={k: 0.03, q: 0.09, r: 0.01, mu: 0.1},
+    dynamics={well: -force * well + r * sick, latent: force * well - latent / 12, sick: latent / 12 - r * sick,
+              clean: 3000 - q * sick / people * clean - mu * clean, biting: q * sick / people * clean - mu * biting},
+    running_cost=sick + 30 * nets**2, horizon=200,
+)
+"""
+COUNTS = """from sympy import symbols
+from ocp_malaria import Problem
+X, Z, u, H, r, g = symbols("X Z u H r g")
+problem = Problem(
+    states={X: 150, Z: 400}, controls={u: (0, 0.7)}, parameters={H: 1000, r: 0.01, g: 0.1},
+    dynamics={X: (1 - u) * Z * (H - X) / H / 40 - r * X, Z: X / H * (10000 - Z) / 20 - g * Z},
+    running_cost=X + 200 * u**2, horizon=365,
+)
+"""
 
 
 def changed(text, *pairs):
@@ -178,12 +200,44 @@ SLIPS = {
     "season .* goes below 0": changed(SIR, "* beta", "* beta * (1 + 2 * cos(2 * pi * t / 100))"),
     "t > 2020 is about a time beyond": changed(SIR, "* beta", "* Piecewise((beta / 2, t > 2020), (beta, True))"),
     r"for a budget write integral\(u\) <= 30": with_field(SIR, "constraints=[u <= 30]"),
+    "biting is left at a rate of 36": changed(WORDS, "mu: 0.1", "mu: 36"),
+    "no infection at the start: latent, sick, biting": changed(WORDS, "100, sick: 900", "0, sick: 0", "500", "0"),
+    "bounds allow nets = 80": changed(WORDS, "0.8", "80"),
+    "one case infects 2.. a day; divide": changed(WORDS, "biting / people", "biting"),
+    "Z is left at a rate of 40": changed(COUNTS, "g: 0.1", "g: 40"),
+    "H - X is below 0, as H = 1000, X = 1500": changed(COUNTS, "X: 150", "X: 1500"),
+    "nobody catches the infection from Iv": changed(MALARIA, "b * Iv * Sh", "b * Ih * Sh"),
+    r"but Iv does not; its rate needs - mv\*Iv": changed(MALARIA, "- mv * Iv", "+ mv * Iv"),
+    "die at the rate mv, but Iv": changed(MALARIA, " - mv * Iv", ""),
+    "outflow -mv in the rate of Iv": changed(MALARIA, "- mv * Iv", "- mv"),
+    "in the rate of Sh has no Sh": changed(MALARIA, "Iv * Sh / N", "Iv / N"),
+    "b is 10, but its label makes it a share": with_field(changed(MALARIA, "b: 0.1", "b: 10"), "labels={b: 'Chance'}"),
+    r"w \* u \* 2 doubles": changed(SIR, "u**2", "u*2"),
+    "2050 - 2014 is 36 days": changed(SIR, "=100", "=2050 - 2014"),
 }
 CLEAN = {
     "sir": SIR,
     "malaria": MALARIA,
     "ross": ROSS,
     "sis": SIS,
+    "words": WORDS,
+    "counts": COUNTS,
+    "imports in the force": changed(
+        MALARIA,
+        "- human -",
+        "+ -force * Sh -",
+        "human = (1 - eff * nets) * b * Iv * Sh / N",
+        "force = (1 - eff * nets) * b * Iv / N + 1e-5\nhuman = force * Sh",
+    ),
+    "predators": changed(
+        COUNTS,
+        "(1 - u) * Z * (H - X) / H / 40 - r * X",
+        "r * X - X * Z / H - u * X",
+        "X / H * (10000 - Z) / 20",
+        "X * Z / H",
+        "g: 0.1",
+        "g: 40",
+    ),
     "all mosquitoes as a state": changed(MALARIA, "Ih * Sv", "Ih * (Sv - Iv)", "400 - vector", "400"),
     "ross with imports": changed(ROSS, "(1 - u) * a * y * (1 - x)", "((1 - u) * a * y + 1e-5) * (1 - x)"),
     "contact as the control": changed(SIR, "(1 - u)", "u", "u**2", "(1 - u)**2"),

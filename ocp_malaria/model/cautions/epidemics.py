@@ -1,5 +1,6 @@
 """Slips against what a model of an epidemic must do: no class or flow is negative, and infection is unwelcome."""
 
+import re
 from collections.abc import Iterator
 
 import sympy as sp
@@ -12,6 +13,7 @@ _LARGE = 1e12  # Stands for a bound that is not there.
 _ROUNDING = 1e-9
 _PERCENTAGES = (10, 100)
 _FASTEST_EFFORT = 2  # A day: no programme reaches people within hours.
+_SHARE = re.compile(r"(transmission )?(probability|chance|share|proportion|fraction|efficacy)\b", re.IGNORECASE)
 
 
 def negative_shares(model: Reading) -> Iterator[str]:
@@ -27,7 +29,8 @@ def negative_shares(model: Reading) -> Iterator[str]:
         efforts = [u for u in model.ranges if u in symbols]
         values = named(f"{each} = {model.value(each):g}" for each in sp.ordered(symbols - set(efforts)))
         if model.value(factor) < -_ROUNDING:
-            yield f"the factor {factor} is below 0, as {values}; write a share as 0.8 and not as 80 or as a count"
+            cure = "write a share as 0.8 and not as 80 or as a count" if 1 in factor.args else "check these values"
+            yield f"the factor {factor} is below 0, as {values}; {cure}"
         elif efforts and not limited & set(efforts) and model.value(factor, highest) < -_ROUNDING:
             bounds = named(f"{u} = {highest[u]:g}" if highest[u] < _LARGE else f"a large {u}" for u in efforts)
             cure = "keep their sum to 1, or multiply their effects" if efforts[1:] else "write 80% as 0.8"
@@ -43,7 +46,8 @@ def _shares(model: Reading, rates: list[sp.Expr]) -> list[sp.Expr]:
     seen = set(waiting)
     for node, outer in waiting:
         moving = sum(bool(model.symbols(each) & model.states) for each in node.args) if node.is_Mul else 0
-        for factor in node.args if node.is_Mul else ():
+        for each in node.args if node.is_Mul else ():
+            factor = each.base if each.is_Pow and each.exp.is_positive else each  # Bites count twice in Ross's a**2.
             if factor.is_Add and t not in model.symbols(factor) and _is_share(model, factor, outer + moving):
                 found.add(factor)
         inner = {(each, outer + max(moving - 1, 0)) for each in node.args if each.is_Add or each.is_Mul} - seen
@@ -74,14 +78,21 @@ def percentages(model: Reading) -> Iterator[str]:
                     break
 
 
+def large_shares(model: Reading) -> Iterator[str]:
+    for each, value in model.problem.parameters.items():
+        label = " ".join(model.problem.labels.get(each, ""))
+        if value > 1 and _SHARE.match(label) and not re.search(r"%|per ?cent", label):
+            yield f"{each} is {value:g}, but its label makes it a share, which lies between 0 and 1; write 80% as 0.8"
+
+
 def _is_share(model: Reading, factor: sp.Expr, states: int) -> bool:
     whole, parts = factor.as_coeff_Add()
     if model.symbols(factor) & model.states:
         return (
             bool(model.infected)
-            and whole == 1
             and states > 1
-            and all(-part in model.states for part in sp.Add.make_args(parts))
+            and all(-part in model.states or part in model.problem.parameters for part in sp.Add.make_args(parts))
+            and (whole == 1 or any(-x in factor.args for x in model.infected))
         )
     taken = [part for part in factor.args if part.could_extract_minus_sign()]
     steered = len(taken) == len(factor.args) - 1 and all(model.symbols(part) & set(model.ranges) for part in taken)
@@ -125,10 +136,11 @@ def endless_outflows(model: Reading) -> Iterator[str]:
     classes = [x for group in flows.groups() for x in group if x not in totals] + model.infected
     for x in dict.fromkeys(classes):
         for term in sp.Add.make_args(model.problem.dynamics[x]):
-            others = model.symbols(term) & model.states
+            others = model.symbols(sp.numer(term)) & model.states
             if x in others or not term.could_extract_minus_sign() or _is_offset(model, x, term):
                 continue
-            if others or x in model.infected and model.symbols(term) & set(model.ranges):
+            emptied = model.value(model.problem.dynamics[x], dict.fromkeys(model.infected, 0.0)) < 0
+            if others or x in model.infected and (emptied or model.symbols(term) & set(model.ranges)):
                 yield (
                     f"the outflow {term} in the rate of {x} has no {x} in it, so it can take {x} below 0; "
                     "check its sign, and which state it multiplies"
@@ -203,6 +215,7 @@ def idle_budgets(model: Reading) -> Iterator[str]:
 
 CHECKS = (
     negative_shares,
+    large_shares,
     percentages,
     no_infection,
     negative_values,

@@ -53,9 +53,8 @@ class Flows:
 
     def _is_remainder(self, factor: sp.Expr) -> bool:
         """As `1 - x` is: it stands for a class that has no state of its own, and so stays whole."""
-        if not factor.is_Add or all(map(self.states_in, factor.args)):
-            return False
-        return any(self.states_in(term) and term.could_extract_minus_sign() for term in factor.args)
+        signs = {(bool(self.states_in(term)), term.could_extract_minus_sign()) for term in sp.Add.make_args(factor)}
+        return {(False, False), (True, True)} <= signs
 
     @cached_property
     def sharers(self) -> dict[Flow, list[sp.Symbol]]:

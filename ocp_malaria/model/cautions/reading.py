@@ -1,7 +1,6 @@
 """What the checks need to know of a problem, each part worked out once and only if it is asked for."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -15,10 +14,10 @@ from ..problem import Problem, default_decisions, initial_values
 from ..ranges import resting
 from ..translation import to_casadi
 from .flows import Flow, Flows
+from .infected import by_flows, by_names
 
 _MOST_STATES = 40  # For the checks that multiply out or compute. A larger model was not typed term by term.
 _MOST_NAMED = 5
-_INFECTED = re.compile(r"[IiEe][a-z]?([^a-z].*)?|(?i:infect|expos).*")  # I, Ih, I_v, e2 and Infected, but not Eggs.
 
 
 class Reading:
@@ -67,16 +66,7 @@ class Reading:
         """As declared, or else as the names and the terms show. Empty if the model is not plainly of an epidemic."""
         if self.problem.new_infections:
             return list(self.problem.new_infections)
-        found, contact = [], False
-        for x, rate in self.problem.dynamics.items():
-            for term in sp.Add.make_args(rate):
-                moving = [each for each in sp.Mul.make_args(term) if self.symbols(each) & self.states]
-                shares = 1 - x in moving and self.symbols(term) & self.states > {x}  # Ross and Macdonald.
-                spread = any(each.name.startswith("beta") for each in self.symbols(term)) and len(moving) > 1
-                if shares or _INFECTED.fullmatch(x.name) or spread and x.name[0] not in "Ss" and self.is_gain(term):
-                    found.append(x)
-                    contact |= len(moving) > 1
-        return list(dict.fromkeys(found)) if contact else []
+        return by_names(self) or (by_flows(self) if len(self.states) <= _MOST_STATES else [])
 
     @cached_property
     def flows(self) -> Flows | None:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from .timing import YEARS
+
 _Found = Iterator[tuple[int, str]]
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 
@@ -33,6 +35,7 @@ def source_cautions(text: str, line: int | None = None) -> list[str]:
         _lost_variants,
         _lost_brackets,
         _crossed_names,
+        _fields,
     )
     found: set[tuple[int, str]] = set()
     for check in checks:
@@ -127,6 +130,20 @@ def _crossed_names(nodes: list[ast.AST]) -> _Found:
                         cure = "give the same names on both sides, in the same order"
                         yield node.lineno, f"the variable {variable} holds the symbol named {name!r}; {cure}"
                         break
+
+
+def _fields(nodes: list[ast.AST]) -> _Found:
+    for call in nodes:
+        fields = {each.arg: each.value for each in call.keywords} if isinstance(call, ast.Call) else {}
+        for node in ast.walk(fields["running_cost"]) if "running_cost" in fields else ():
+            match node:
+                case ast.BinOp(ast.Name() | ast.BinOp(_, ast.Mult(), ast.Name()), ast.Mult(), ast.Constant(2)):
+                    yield node.lineno, f"{ast.unparse(node)} doubles; for a square write ** 2"
+        match fields.get("horizon"):
+            case ast.BinOp(ast.Constant(int(last)), ast.Sub(), ast.Constant(int(first))) as node:
+                if YEARS[0] <= first < last <= YEARS[1] and "time_unit" not in fields:
+                    cure = "multiply it by 365, or give yearly rates and time_unit='year'"
+                    yield node.lineno, f"the horizon {last} - {first} is {last - first} days; {cure}"
 
 
 def borrowed_names(text: str, namespace: dict[str, object]) -> list[str]:

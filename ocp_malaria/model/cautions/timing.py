@@ -12,11 +12,12 @@ from ..dates import days_in
 from ..language import SUMMARIES, t
 from .reading import Reading, named
 
-_YEARS = (1900, 2200)  # Numbers in this range read as calendar years.
+YEARS = (1900, 2200)  # Numbers in this range read as calendar years.
 _PLANNED = (2015, 2060)  # Even one alone does in this range.
 _AGES = 180  # Years. No programme is planned for so long, but many are for so many days.
 _FASTEST_EXIT = 3  # A day. No class of people or mosquitoes is left in under 8 hours,
 _FASTEST_GROWTH = 10  # and no epidemic doubles in under 2 hours.
+_MOST_CAUGHT = 100  # A day, from one case. With 200 mosquitoes to a person, that is still about 30.
 _FASTEST_COURSE = 1.5  # A day. Nor is every stage of an infection this brief; without dimensions, a rate is near 1.
 _MANY_STAYS = 100  # A horizon of fewer stays may be in a unit of its own, as in a model without dimensions.
 _FEW = 5  # Units of time: a horizon that may be a count of years.
@@ -25,7 +26,7 @@ _DISCOUNTS = (0.02, 0.1)  # The usual yearly rates.
 # out, or in which the angle is in degrees.
 _MISTAKEN_SEASONS = (1, 12, 365**2, 2 * math.pi * 365, 2 * math.pi * 365 / 360)
 _SEASON_SAMPLES = 24  # In a period: one is within 1% of a cosine's trough.
-_MOSQUITO = re.compile(r"[IE]_?[vm]")
+_MOSQUITO = re.compile(r"[IE]_?[vm]|.*(mosq|vector).*", re.IGNORECASE)
 _MOSQUITO_STAYS = (1, 90)  # Days. An infected mosquito lives for weeks.
 _BRIEF = 12  # Days. A horizon so short, in a model of malaria, counts months or years.
 _LIFE_SPANS = set(range(51, 91))  # Years. 1/50 is also a plain 0.02.
@@ -36,7 +37,7 @@ def calendar_horizon(model: Reading) -> Iterator[str]:
     free = isinstance(problem.horizon, tuple)
     first, last = problem.horizon if free else [problem.horizon] * 2
     days = _days(model)
-    if free and days and _YEARS[0] <= first and last <= _YEARS[1]:
+    if free and days and YEARS[0] <= first and last <= YEARS[1]:
         length = (last - first) * days_in("year") / days
         yield (
             f"the horizon ({first:g}, {last:g}) lets the solver choose a length between those numbers; "
@@ -78,6 +79,8 @@ def mixed_units(model: Reading) -> Iterator[str]:
     elif growth > _FASTEST_GROWTH * days and growth * model.longest > _MANY_STAYS and len(passing) in (0, len(exits)):
         doubling = f"at the start the infection doubles every {24 * 60 * days * np.log(2) / growth:.2g} minutes"
         yield f"{doubling}; if the states are counts, divide new infections by the population. Also, {cure}"
+    elif (caught := _caught(model)) > _MOST_CAUGHT * days and len(passing) == len(exits):
+        yield f"one case infects {caught:,.0f} a {unit.removesuffix('s')}; divide new infections by the population"
     elif model.longest <= _FEW and abs(model.jacobian).max() * model.longest < 1:
         yield (
             f"little can change in a horizon of {model.longest:g} {unit.removesuffix('s')}s at these rates; "
@@ -85,6 +88,15 @@ def mixed_units(model: Reading) -> Iterator[str]:
         )
     else:
         yield from _durations(model, days) or _mosquito_lives(model, exits, days)
+
+
+def _caught(model: Reading) -> float:
+    """The most new cases from one case in a unit of time. It is at most the least class at risk, so 1 for shares."""
+    at_risk = [
+        max((model.start[x] for x in model.susceptible if (x, 1) in flow), default=0) for _, flow in model.contacts
+    ]
+    rows = [model.infected.index(x) for x, _ in model.contacts]
+    return min([*at_risk, model.jacobian[rows].max(initial=0)])
 
 
 def _durations(model: Reading, days: float) -> list[str]:
@@ -182,9 +194,9 @@ def _changes_sign(model: Reading, factor: sp.Expr) -> bool:
 def calendar_conditions(model: Reading) -> Iterator[str]:
     pieces = (each for each in model.problem._functions if isinstance(each, sp.Piecewise))
     for condition in sp.ordered({relation for each in pieces for relation in each.atoms(sp.Rel)}):
-        if t in condition.args and model.longest < _YEARS[0]:
+        if t in condition.args and model.longest < YEARS[0]:
             other = condition.lhs + condition.rhs - t
-            if model.symbols(other) <= set(model.problem.parameters) and _YEARS[0] <= model.value(other) <= _YEARS[1]:
+            if model.symbols(other) <= set(model.problem.parameters) and YEARS[0] <= model.value(other) <= YEARS[1]:
                 yield f"{condition} is about a time beyond the horizon; t counts from 0, and is not a calendar year"
 
 

@@ -81,13 +81,40 @@ def unlisted_infected(model: Reading) -> Iterator[str]:
     for x in model.problem.states:
         fed = any(n > 0 and any((y, 1) in flow for y in listed) for flow, n in flows.rates[x].items())
         empty = dict.fromkeys(listed, 0.0)
-        if x not in listed and fed and any(x in model.symbols(new) for new in listed.values()):
+        if x not in {*listed, *model.susceptible} and fed and any(x in model.symbols(new) for new in listed.values()):
             with_it, without = (
                 sum(model.value(new, {**model.typical, **empty, x: level}) for new in listed.values())
                 for level in (model.typical[x], 0.0)
             )
             if with_it > without >= 0:
                 yield f"{x} passes the infection on, but is not in new_infections; list it there, as {x}: 0"
+
+
+def dead_ends(model: Reading) -> Iterator[str]:
+    """Mosquitoes that are infected to no effect, as when people are infected by `I_h` in place of `I_v`."""
+    problem = model.problem
+    counted = model.symbols(sp.Tuple(model.costs, *problem.constraints, *problem.outcomes.values()))
+    for group in model.flows.groups() if model.flows else ():
+        infected = {x for x in group if x in model.infected}
+        outside = model.symbols(sp.Tuple(*(rate for x, rate in problem.dynamics.items() if x not in group)))
+        within = (factor for x, flow in model.contacts if x in group for factor, power in flow if power > 0)
+        if infected and not counted & set(group) and not infected & outside.union(*map(model.symbols, within)):
+            cure = "check which state is in each force of infection"
+            yield f"nobody catches the infection from {named(sp.ordered(infected))}; {cure}"
+
+
+def immortals(model: Reading) -> Iterator[str]:
+    """An infected class that lacks the death rate of the rest of its group, or gains by it."""
+    if not (flows := model.flows):
+        return
+    for group in flows.groups():
+        for x in (x for x in group if x in model.infected and model.exit_rate(x) <= 0):
+            losses = [flow for flow, number in flows.rates[x].items() if number < 0 and (x, 1) in flow]
+            for rate in model.problem.parameters:
+                own = {y: frozenset({(rate, 1), (y, 1)}) for y in group}
+                dying = all(flows.rates[y].get(own[y]) == -1 and not flows.sharers[own[y]][1:] for y in group if y != x)
+                if dying and (flows.rates[x].get(own[x], 0) > 0 or not losses):
+                    yield f"the rest of its group die at the rate {rate}, but {x} does not; its rate needs - {rate}*{x}"
 
 
 def pulses_as_steps(model: Reading) -> Iterator[str]:
@@ -100,4 +127,4 @@ def pulses_as_steps(model: Reading) -> Iterator[str]:
             yield f"a pulse sets {x} to {new}; changes gives the value after the pulse, so write {x}: {x + new}"
 
 
-CHECKS = (next_values, unbalanced_infection, wrong_population, unlisted_infected, pulses_as_steps)
+CHECKS = (next_values, unbalanced_infection, wrong_population, unlisted_infected, dead_ends, immortals, pulses_as_steps)
