@@ -36,6 +36,30 @@ def test_immunity_that_only_infection_builds_leaves_r0_alone(problem):
     assert dict(sensitivity(problem())) == approx({"beta": 1, "r": -1, "k": 0, "half": 0})
 
 
+@pytest.mark.parametrize(
+    ("force", "recovery", "waning"),
+    [
+        ("a*y", "h/(exp(h/r) - 1)", "0.005"),
+        ("0.1*(1 - exp(-10*a*y))", "h/(exp(h/r) - 1)", "0.005"),
+        ("0.3*a*y + 0.7*a*y/(1 + I)", "r", "h*exp(-200.5*h)/(1 - exp(-200.5*h))"),
+    ],
+    ids=["superinfection", "poisson-bites", "boosting"],
+)
+def test_a_rate_that_is_0_over_0_without_infection_has_its_limit(force, recovery, waning):
+    problem = models.model(
+        {"S": 0.8, "I": 0.1, "R": 0.1, "y": 0.1},
+        {"a": 0.1, "b": 0.05, "r": 0.02, "mu": 0.1},
+        {"S": "w*R - h*S", "I": "h*S - g*I", "R": "g*I - w*R", "y": "b*I*(1 - y) - mu*y"},
+        {"I": "h*S", "y": "b*I*(1 - y)"},
+        h=force, g=recovery, w=waning,
+    )  # fmt: skip
+    number = r0(problem, formula_seconds=PATIENT)
+    assert (number, str(number.formula)) == (approx(2.5**0.5), "sqrt(a*b/(mu*r))")
+    assert dict(sensitivity(problem)) == approx({"a": 0.5, "b": 0.5, "r": -0.5, "mu": -0.5})
+    assert equilibria(problem).endemic[0]["I"] == approx(simulate(problem.variant(horizon=30_000), {})["I"][-1])
+    assert bifurcation(problem).direction == "forward"
+
+
 def test_a_power_below_1_has_a_formula_and_an_infinite_coefficient():
     assert str(r0(immune(), formula_seconds=PATIENT).formula) == "beta/r"
     result = bifurcation(immune())

@@ -45,6 +45,9 @@ class Task:
         result = expression.xreplace({x: sp.Float(self.numbers[x]) for x in expression.free_symbols}).evalf()
         return float(result) if result.is_real else math.nan
 
+    def holds(self, condition: sp.Basic) -> bool:
+        return bool(condition.xreplace({x: sp.Float(self.numbers[x]) for x in condition.free_symbols}))
+
     def exact(self, expression: sp.Expr) -> sp.Expr:
         expression = expression.xreplace({symbol: sp.Float(value) for symbol, value in self.fixed.items()})
         return expression.xreplace({x: sp.nsimplify(x, rational=True) for x in expression.atoms(sp.Float)})
@@ -100,6 +103,7 @@ def _strain(
         real = {symbol: sp.Dummy(real=True) for symbol in rate.free_symbols | {x}}
         result = rate.xreplace(real).diff(real[x]).xreplace({dummy: symbol for symbol, dummy in real.items()})
         result = _at(task, _at(task, result, dict.fromkeys(infections, sp.S.Zero)), state)
+        result = result.replace(sp.Piecewise, lambda *pairs: next(each for each, when in pairs if task.holds(when)))
         return _shortest(result.replace(sp.Heaviside, lambda switch, *_: sp.Heaviside(task.value(switch))))
 
     others = [x for x in infections if x not in states]

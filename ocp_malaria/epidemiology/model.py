@@ -15,6 +15,7 @@ from ..model.series import series
 from ..simulation import schedules
 from ..simulation.system import System
 from ..solutions.simulation import Simulation
+from .removable import regular
 
 Levels = Mapping[Any, Any] | Simulation | None
 
@@ -85,8 +86,8 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         limits,
         frozenset(levels),
         frozenset(map(name_of, scheduled)),
-        Frozen(problem.dynamics),
-        Frozen(problem.new_infections),
+        Frozen({x: regular(rate, problem.new_infections) for x, rate in problem.dynamics.items()}),
+        Frozen({x: regular(new, problem.new_infections) for x, new in problem.new_infections.items()}),
         float(max(checks.sequence(problem.horizon))),
         period,
     )
