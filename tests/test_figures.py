@@ -13,7 +13,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from threshold_models import ross_macdonald
 
-from ocp_malaria import InputError, Problem, Pulse, bifurcation, frontier, simulate
+from ocp_malaria import InputError, Problem, Pulse, bifurcation, frontier, load_problem, simulate
 from ocp_malaria.reporting.figures.solution import plot_controls
 from ocp_malaria.reporting.style import new_figure
 
@@ -119,6 +119,14 @@ def test_nine_controls_have_a_row_for_each_kind_and_a_column_for_each_district()
     ] * 3
     ticks = {each.get_text(): each.get_position()[0] for each in figure.axes[0].get_xticklabels()}
     assert ticks["Jan\n2015"] == (date(2015, 1, 1) - date(2014, 4, 1)).days
+
+
+def test_a_control_has_one_scale_in_every_district_and_titles_fit_a_column():
+    problem = load_problem("districts")
+    levels = {u: ([0, 100], [0.01 * (k + 1), 0]) for k, u in enumerate(problem.controls)}
+    figure = plot_controls(simulate(problem, levels), width="one-column")
+    readable(figure)
+    assert [len({panel.get_ylim() for panel in figure.axes[k : k + 3]}) for k in (0, 3, 6)] == [1, 1, 1]
 
 
 def test_ninety_controls_are_heat_maps_that_name_every_district():

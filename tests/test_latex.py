@@ -57,6 +57,12 @@ def test_equations_are_labelled_and_tables_use_their_symbols():
     assert r"$\lambda_{h}$" in parameters and r"$1{\times}10^{-5}$" in parameters and r"\_" not in parameters
 
 
+def test_the_model_states_each_range():
+    problem = load_problem("districts")
+    text = exported(problem_document(problem, pontryagin(problem)))["equations/model.tex"]
+    assert r"$\mathit{share}_{hills}$ are between 0 and 0.8; $\mathit{day}$ is between 14 and 304." in text
+
+
 def test_tables_of_any_shape_fit_and_lose_nothing(tmp_path):
     frames = {
         "long": pd.DataFrame({"row": range(7000, 7600), "value": -1.5e-7}),
@@ -69,6 +75,13 @@ def test_tables_of_any_shape_fit_and_lose_nothing(tmp_path):
     assert all(f"{value:,.0f}" in files["wide.tex"] for value in frames["wide"].iloc[0])
     write_folder(tmp_path / "out", files)
     assert_fits(tmp_path, ("onecolumn", "twocolumn", "12pt,onecolumn"))
+
+
+def test_a_list_of_symbols_and_words_in_a_cell_wraps(tmp_path):
+    problem = load_problem("districts")
+    frame = pd.DataFrame({"name": ["all"], "controls": ",".join([*map(str, problem.controls), "Mass treatment"])})
+    write_folder(tmp_path / "out", exported(Document("", [], [Section("", [Table("t", "", frame)])], problem=problem)))
+    assert_fits(tmp_path)
 
 
 def test_the_judge_sees_an_overfull_box(tmp_path):

@@ -46,6 +46,7 @@ class Words:
                 marked[-1] += token
         marked[-1] += parts[-1]
         written = "".join(f"${part}$" if k % 2 else _breakable(part) for k, part in enumerate(marked))
+        written = re.sub(r"(?<=\$),(?=\S)|,(?=\$)", ", ", written)  # A list of symbols must have places to break.
         return re.sub(r'"([^"]*)"', r"``\1''", written)
 
     def names(self, text: str) -> str | None:

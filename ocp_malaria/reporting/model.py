@@ -19,6 +19,7 @@ from .document import Document, Section, Table
 from .text import duration, listed, plural, shown
 
 _MOST_TYPESET = 60  # States. The equations of more would fill dozens of a report's pages.
+_MOST_BOUNDED = 16  # Controls and decisions that a sentence can name.
 _VALUE_DIGITS = 8  # A value is shown as it was typed.
 
 
@@ -115,8 +116,27 @@ def _statement(problem: Problem) -> Passage:
         *_totals(problem, notation),
         *abbreviations(notation),
         *_pulses(problem, notation),
+        *_bounds(problem, notation),
         f"The horizon is {length}{start}." + (f" The controls {plan_words(problem)}." if problem.plan else ""),
     ]
+
+
+def _bounds(problem: Problem, notation: Notation) -> Passage:
+    """What the solver may choose, with all that share a range in one sentence. A long list is left to its table."""
+    ranges: dict[str, list[sp.Symbol]] = {}
+    for u, pair in {**problem.controls, **problem.decisions}.items():
+        low, high = (None if end is None else shown(end, _VALUE_DIGITS) for end in pair)
+        words = listed(f"{side} {end}" for side, end in (("at least", low), ("at most", high)) if end) or "not bounded"
+        words = low if low and low == high else f"between {low} and {high}" if low and high else words
+        if u in problem.levels:
+            words = listed(shown(level, _VALUE_DIGITS) for level in problem.levels[u]).replace(" and ", " or ")
+        ranges.setdefault(words, []).append(u)
+    clauses = [
+        f"{listed(['{}'] * len(each), _MOST_BOUNDED)} {'are' if each[1:] else 'is'} {words}"
+        for words, each in ranges.items()
+    ]
+    symbols = [u for each in ranges.values() for u in each]
+    return [notation.sentence(f"Here {'; '.join(clauses)}.", *symbols)] if 0 < len(symbols) <= _MOST_BOUNDED else []
 
 
 def _just_before(problem: Problem, notation: Notation, pulse: Pulse, value: sp.Expr) -> sp.Expr:

@@ -41,7 +41,7 @@ class Fitting(ConstrainedLayoutEngine):
         for heading in self.headings:
             _wrap(heading, fig.get_figwidth() * POINTS - _SPARE)
         grids = super().execute(fig)
-        if sum(_wrap(text, room) for text, room in self._labels(fig)):
+        while sum(_wrap(text, room) for text, room in self._labels(fig)):  # A label's second line narrows its panel.
             grids = super().execute(fig)
         return grids
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -19,7 +19,10 @@ _ENDING = re.compile(r"_([^\W_]+)$|(\d+)$")
 
 @dataclass(frozen=True)
 class Panel:
-    """`tags` tell the `symbols` apart. `name` is typeset, and the other texts are plain."""
+    """`tags` tell the `symbols` apart. `name` is typeset, and the other texts are plain.
+
+    `peers` are the same control in every district. They share a scale, so that districts can be compared by eye.
+    """
 
     symbols: Sequence[sp.Symbol]
     tags: Sequence[str]
@@ -27,6 +30,7 @@ class Panel:
     name: str
     unit: str
     costates: bool = False
+    peers: Sequence[sp.Symbol] = ()
 
 
 def panels_of(problem: Problem, symbols: Iterable[sp.Symbol]) -> list[Panel]:
@@ -36,12 +40,14 @@ def panels_of(problem: Problem, symbols: Iterable[sp.Symbol]) -> list[Panel]:
     if len(families) > _MOST_KINDS:
         families = min(families, _families(problem, symbols, homes, _ENDING), key=len)
     if len(symbols) <= _MOST_SINGLE:
-        families = [
-            {each: tag}
+        return [
+            replace(
+                _panel(problem, {each: tag}, homes), peers=[u for u in family if u in homes and u in problem.controls]
+            )
             for family in (families if homes else [dict.fromkeys(symbols, "")])
             for each, tag in family.items()
         ]
-    elif len(families) > _MOST_KINDS and symbols[0] in problem.controls:
+    if len(families) > _MOST_KINDS and symbols[0] in problem.controls:
         return [Panel(symbols, [""] * len(symbols), "Controls", "", "")]
     return [_panel(problem, family, homes) for family in families]
 

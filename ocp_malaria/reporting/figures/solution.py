@@ -173,7 +173,10 @@ def _curves(ax: Axes, panel: Panel, courses: list[_Course], tags: list[str]) -> 
     ax.margins(x=0.02)
     if panel.costates:
         return key
-    run, size = courses[0].source, np.abs(ax.dataLim.intervaly).max()
+    run = courses[0].source
+    for each in panel.peers:
+        ax.update_datalim([(0, run[each].min()), (0, run[each].max())])
+    size = np.abs(ax.dataLim.intervaly).max()
     shared = set.intersection(*(set(_limits(run, each).items()) for each in panel.symbols))
     for level, kind in sorted(shared):
         if abs(level) <= _FAR * size or size <= _IDLE * abs(level):
