@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from small_models import a, even_stage, regulator, u, v, x
 
-from ocp_malaria import final, load_problem, simulate, solve
+from ocp_malaria import Pulse, final, load_problem, simulate, solve
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.certificate.judge import judge
 from ocp_malaria.solvers.methods.collocation import Collocation
@@ -124,3 +124,11 @@ def test_a_maximum_that_meets_pontryagins_conditions_fails_on_a_replay():
     problem = regulator(states={x: 0}, controls={u: (-1, 1)}, running_cost=1 + u**2 - 100 * x**2)
     found = on_even_mesh(regulator(states={x: 0}, controls={u: (-1, 1)}, running_cost=1 + u**2))
     assert failed(problem, found).keys() == {"perturbations"}
+
+
+@pytest.mark.parametrize("held", [0, 1e-5])
+def test_a_round_that_is_left_out_though_it_pays_fails(held):
+    def with_round(low, high):
+        return regulator(decisions={v: (low, high)}, pulses=[Pulse(0, {x: (1 - v) * x}, cost=v / 2 + v**2)])
+
+    assert set(failed(with_round(0, 1), on_even_mesh(with_round(held, held)))) == {"decisions"}

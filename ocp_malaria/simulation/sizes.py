@@ -33,9 +33,10 @@ def largest(values: Array) -> Array:
 
 
 def decision_sizes(system: System) -> Array:
-    """A decision's range, unless that dwarfs its value."""
+    """A decision's range, unless that dwarfs a value that is more than rounding."""
     span, value = system.decision_high - system.decision_low, abs(system.decisions)
-    sizes = np.where(np.isfinite(span), np.clip(_WIDEST * value, span / _WIDEST**2, span), value)
+    within = np.where(value > _NEGLIGIBLE * span, np.minimum(_WIDEST * value, span), span)
+    sizes = np.where(np.isfinite(span), within, value)
     return np.where(sizes > 0, sizes, 1.0)
 
 

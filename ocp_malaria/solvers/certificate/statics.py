@@ -24,8 +24,11 @@ def check(evidence: Evidence) -> Iterator[Check]:
         return
     share, sizes = _STEP * evidence.tolerance**0.5, np.append(evidence.sizes.decisions, claim.horizon)
     here, slopes = evidence.run.objective + priced(system, claim, evidence.run).sum(), np.zeros(len(values))
-    for k in np.flatnonzero(low < high):
-        ends = np.clip(values[k] + share * sizes[k] * np.array([-1, 1]), low[k], high[k])
+    spans = np.where(np.isfinite(high - low), high - low, 0)
+    # A small value in a wide range may be the natural size, or only too little: both are tried.
+    tried = [(k, size) for k in np.flatnonzero(low < high) for size in {sizes[k], max(sizes[k], spans[k])}]
+    for k, size in tried:
+        ends = np.clip(values[k] + share * size * np.array([-1, 1]), low[k], high[k])
         gains = np.array(
             [
                 here - _lagrangian(evidence, np.where(np.arange(len(values)) == k, end, values))
@@ -36,7 +39,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
         )
         if claim.multipliers.any() or claim.density.any():
             gains -= max(gains.sum(), 0) / 2  # Away from the constraints, the Lagrangian may well bend down.
-        slopes[k] = gains.max().clip(0) / share / evidence.sizes.cost
+        slopes[k] = np.maximum(slopes[k], gains.max() / share / evidence.sizes.cost)
     if system.free_horizon:
         yield evidence.check("horizon", slopes[-1])
     if len(claim.decisions):

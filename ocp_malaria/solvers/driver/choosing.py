@@ -1,6 +1,7 @@
 """From the search's coarse optima to the answer: refine the best, and any rival that could still win."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -46,9 +47,9 @@ class Choice:
         found = search(system, steps, self.effort, driver.progress, driver.plans if own else [])
         driver.log(str(found.record))
         self._record, self._others = found.record, found.record.optima[1:] * own
-        if not found.record.starts:  # A plan that no descent finished may be a worse start than the usual ones.
+        if not found.record.starts:
             self._others, self._starts = (), 0
-            return self._first(system, chain(steps, guesses.starts(system), map(_start, found.record.optima[:1])))
+            return self._unsearched(system, steps, found)
         best, others = self._best(system, found)
         self._record, self._others = replace(found.record, distinct=1 + len(others)), others if own else ()
         return best
@@ -58,6 +59,17 @@ class Choice:
         own = _described(self.driver.system, answer, self._starts)
         others = sorted((each for each in self._others if each.starts), key=lambda each: each.objective)
         return replace(self._record, optima=(own, *others))
+
+    def _unsearched(self, system: System, steps: Sequence[Start], found: Findings) -> Outcome:
+        """A plan that no descent finished may be a worse start than the usual ones, but it may be the better plan."""
+        unfinished = found.record.optima[:1]
+        best = self._first(system, chain(steps, guesses.starts(system), map(_start, unfinished)))
+        if unfinished and unfinished[0].objective < best.verdict.objective - _CLEARLY * found.size:
+            with suppress(SolveError):
+                rival = self.driver.refine(system, _starts(unfinished[0]))
+                return rival if _better(rival, best, found.size) else best
+            system.seconds_left()
+        return best
 
     def _best(self, system: System, found: Findings) -> tuple[Outcome, list[Optimum]]:
         """The answer, and the other optima."""

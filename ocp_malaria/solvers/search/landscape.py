@@ -33,7 +33,7 @@ class Landscape:
         self._peak_rows = [[k for k, each in enumerate(form.path) if each.excess.has(h)] for h, _ in form.peaks]
         self._peaks = np.array([form.decisions.index(height) for height, _ in form.peaks], int)
         self.sizes, decisions = self._measured()
-        self.plans = plans_of(system, ramps.reach(system, self.sizes.controls), decisions)
+        self.plans = plans_of(system, *ramps.bounds(system), self.sizes.controls, decisions)
         self.usual = self.plans.even(0.5)
         self.shooting = calibrated(smoothed(system), self.plans, self.sizes.terminal)
         self.smoothed = self.shooting.system is not system

@@ -84,15 +84,15 @@ def step_edges(system: System) -> Array:
     return np.append(system.periods[:-1:stride], system.periods[-1]) / system.periods[-1]
 
 
-def plans_of(system: System, reach: Array, decisions: Array) -> Plans:
+def plans_of(system: System, least: Array, most: Array, reach: Array, decisions: Array) -> Plans:
     """`reach` is each control's natural size, which stands in for a bound that it lacks."""
     edges = step_edges(system)
 
     def entries(controls: Array, decisions: Array, horizon: float) -> Array:
         return np.concatenate([np.tile(controls, len(edges) - 1), decisions, [horizon]])
 
-    low = entries(system.low, system.decision_low, system.shortest)
-    high = entries(system.high, system.decision_high, system.longest)
+    low = entries(least, system.decision_low, system.shortest)
+    high = entries(most, system.decision_high, system.longest)
     rest = entries(system.rest, decisions, (system.shortest + system.longest) / 2)
     sizes = entries(reach, np.where(decisions, abs(decisions), 1), 0)
     origin = np.where(np.isfinite(low), low, np.minimum(rest, high) - sizes)

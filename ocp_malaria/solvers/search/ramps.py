@@ -5,19 +5,18 @@ import numpy as np
 from ...model.compiled import Array
 from ...model.instance import bounds_of
 from ...simulation.system import System
-from .plans import Plans
-
-_CROSSING = 1 / 8  # Of the horizon: the time in which a slope of natural size crosses its control's range.
+from .plans import Plans, step_edges
 
 
-def reach(system: System, sizes: Array) -> Array:
-    """The natural `sizes` of the form's controls, with those of slopes put right."""
-    sizes = sizes.copy()
-    for each in system.form.carried:
-        low, high = (bounds[each.control] for bounds in bounds_of(system.problem))
+def bounds(system: System) -> tuple[Array, Array]:
+    """Of the form's controls. No slope need be steeper than crosses its control's whole range in one step."""
+    least, most = system.low.copy(), system.high.copy()
+    for j in (each.control for each in system.form.carried):
+        low, high = (ends[j] for ends in bounds_of(system.problem))
         if 0 < high - low < np.inf:
-            sizes[each.control] = (high - low) / (_CROSSING * system.longest)
-    return sizes
+            steep = (high - low) / (step_edges(system)[1] * system.longest)
+            least[j], most[j] = np.clip([-steep, steep], least[j], most[j])
+    return least, most
 
 
 def within_bounds(system: System, plans: Plans, plan: Array) -> Array:
@@ -27,7 +26,7 @@ def within_bounds(system: System, plans: Plans, plan: Array) -> Array:
     slopes, decisions, horizon = plans.values(plan)
     widths = np.diff(plans.edges) * horizon
     for each in system.form.carried:
-        low, high = (bounds[each.control] for bounds in bounds_of(system.problem))
+        low, high = (ends[each.control] for ends in bounds_of(system.problem))
         level = decisions[system.form.decisions.index(each.start)]
         for k, width in enumerate(widths):
             following = np.clip(level + width * slopes[k, each.control], low, high)
