@@ -14,6 +14,8 @@ from ocp_malaria import (
     InputError,
     Problem,
     Pulse,
+    at,
+    final,
     fit,
     integral,
     load_solution,
@@ -73,6 +75,17 @@ def test_it_is_saved_with_its_draws(epidemic, tmp_path):
     assert loaded.to_frame().equals(epidemic.to_frame())
     assert loaded.robustness.spread.equals(epidemic.robustness.spread)
     assert loaded.robustness.gain == epidemic.robustness.gain
+
+
+def test_each_draw_has_its_own_repeating_season_and_peak_and_the_plan_is_saved(tmp_path):
+    """x' = a - u - x repeats at x = a - u. So the mean of x^2 + u^2 is least at half the mean of a."""
+    problem = Problem(
+        states={x: share}, decisions={share: (0, 9)}, controls={u: (0, 2)}, parameters={a: 1}, dynamics={x: a - u - x},
+        running_cost=u**2, final_cost=peak(x**2), constraints=[sp.Eq(final(x), at(0, x))], horizon=1, plan=1,
+    )  # fmt: skip
+    plan = load_solution(robust(problem, pd.DataFrame({"a": [2, 4]})).save(tmp_path / "plan.json"))
+    assert plan.verified and plan["u"] == pytest.approx(1.5, rel=1e-4)
+    assert plan.robustness.results["objective"].tolist() == pytest.approx([2.5, 8.5], rel=1e-4)
 
 
 def test_drawn_initial_values_and_repeated_draws_have_the_closed_form():

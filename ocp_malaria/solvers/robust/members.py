@@ -16,7 +16,7 @@ from ...model.frozen import name_of
 from ...model.instance import instance
 from ...model.problem import Problem
 from ...model.ranges import closed, formula
-from ...simulation.batch import Runs, run_many
+from ...simulation.batch import Runs, repeated, run_many
 from ...simulation.polynomials import INSIDE, lobatto
 from ...solutions.draws import check_onward
 from ...solutions.simulation import Simulation
@@ -59,12 +59,13 @@ class Members:
         return Stack([self.instances[k] for k in chosen], weights)
 
     def replayed(self, plan: Simulation, times: Any = ()) -> Runs:
-        """A row a member. A peak is each one's own."""
+        """A row a member. A peak and the start of a repeating season are each one's own."""
         first, count = self.instances[0], len(plan._decisions)
         parameters, starts = (
             np.array([getattr(each, part) for each in self.instances]) for part in ("parameters", "start")
         )
         parameters[:, parameters.shape[1] - count :] = plan._decisions
+        parameters = repeated(first, plan._controls, parameters, starts, _ACCURACY)
         runs = run_many(first, plan._controls, parameters, starts, times, _ACCURACY)
         for height, _ in first.form.peaks:
             ceilings = [k for k, each in enumerate(first.form.path) if each.excess.has(height)]

@@ -111,7 +111,8 @@ class Stack:
         """In the terms of one draw: states are means, and costates and multipliers are sums over the copies."""
         found = solution._trajectory
         mean, total = self.states.mean(self.weights), self.states.total()
-        decisions = found.decisions @ self.decisions.mean(self.weights)
+        shares = self.decisions.mean(self.weights)
+        decisions = found.decisions @ shares
         trajectory = replace(
             found,
             start=found.start @ mean,
@@ -122,6 +123,9 @@ class Stack:
             multipliers=found.multipliers @ self.terminal.total(),
             decisions=decisions,
         )
+        names = [each.name for each in solution.problem.decisions]
+        chosen = ((each, each._decisions @ shares) for each in solution.search.optima)
+        optima = (replace(each, decisions=dict(zip(names, own.tolist())), _decisions=own) for each, own in chosen)
         costates = solution._costates
         unknown = np.isnan(costates.coefficients) @ total > 0
         return replace(
@@ -131,6 +135,7 @@ class Stack:
             _costates=Curve(costates.edges, np.where(unknown, np.nan, np.nan_to_num(costates.coefficients) @ total)),
             _floors=np.where(np.isinf(solution._floors) @ total > 0, -np.inf, 0),
             _decisions=decisions,
+            search=replace(solution.search, optima=tuple(optima)),
         )
 
 
@@ -149,8 +154,9 @@ class _Places:
 
 
 def _reached(form: StandardForm, drawn: set[sp.Symbol]) -> set[sp.Symbol]:
-    """These symbols, with the states and peaks that they change, however indirectly."""
+    """These symbols, with the states, peaks and repeating starts that they change, however indirectly."""
     sources = {symbol: value.free_symbols for symbol, value in (*zip(form.states, form.rates), *form.peaks)}
+    sources |= {start: {state} for state, start in form.repeating}
     for jump in form.jumps:
         for state, value in jump.changes:
             sources[state] = sources[state] | value.free_symbols | jump.time.free_symbols
