@@ -213,6 +213,9 @@ SLIPS = {
     "in the rate of Sh has no Sh": changed(MALARIA, "Iv * Sh / N", "Iv / N"),
     "b is 10, but its label makes it a share": with_field(changed(MALARIA, "b: 0.1", "b: 10"), "labels={b: 'Chance'}"),
     r"w \* u \* 2 doubles": changed(SIR, "u**2", "u*2"),
+    r"rates\[S\] is written twice": SIR + "rates = {}\nrates[S] = -infection\nrates[S] = infection\n",
+    "horizon=36 and start_date": changed(SIR, "=100", "=(2014, 2050), time_unit='yr'"),
+    "at the start: latent, sick, Iv": changed(WORDS, "100, sick: 900", "0, sick: 0", "500", "0", "biting", "Iv"),
     "2050 - 2014 is 36 days": changed(SIR, "=100", "=2050 - 2014"),
 }
 CLEAN = {

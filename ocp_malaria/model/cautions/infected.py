@@ -1,4 +1,4 @@
-"""Which states hold infection, in a model that does not declare them: by their names, or else by the flows alone."""
+"""Which states hold infection, in a model that does not declare them: by their names, and by the flows alone."""
 
 import re
 from collections import defaultdict

@@ -66,7 +66,8 @@ class Reading:
         """As declared, or else as the names and the terms show. Empty if the model is not plainly of an epidemic."""
         if self.problem.new_infections:
             return list(self.problem.new_infections)
-        return by_names(self) or (by_flows(self) if len(self.states) <= _MOST_STATES else [])
+        found = {*by_names(self), *(by_flows(self) if len(self.states) <= _MOST_STATES else ())}
+        return [x for x in self.problem.dynamics if x in found]
 
     @cached_property
     def flows(self) -> Flows | None:

@@ -31,6 +31,7 @@ def source_cautions(text: str, line: int | None = None) -> list[str]:
         _operators,
         _overwritten_terms,
         _repeated_keys,
+        _reassigned_keys,
         _lost_terms,
         _lost_variants,
         _lost_brackets,
@@ -82,6 +83,19 @@ def _repeated_keys(nodes: list[ast.AST]) -> _Found:
             if name in seen and not any(isinstance(part, ast.Call) for part in ast.walk(key)):
                 yield key.lineno, f"the key {name} is written twice in a dictionary, and the last wins; keep one"
             seen.add(name)
+
+
+def _reassigned_keys(nodes: list[ast.AST]) -> _Found:
+    """`rates[I] = ...` twice, in a run of statements that only fill dictionaries."""
+    seen = set()
+    for statement in ast.iter_child_nodes(nodes[0]):
+        match statement:
+            case ast.Assign([ast.Subscript(ast.Name(), ast.Name() | ast.Constant()) as entry], value):
+                if (name := ast.unparse(entry)) in seen and name not in ast.unparse(value):
+                    yield statement.lineno, f"{name} is written twice, and the last wins; keep one"
+                seen.add(name)
+            case _:
+                seen.clear()
 
 
 def _lost_terms(nodes: list[ast.AST]) -> _Found:

@@ -37,8 +37,8 @@ def calendar_horizon(model: Reading) -> Iterator[str]:
     free = isinstance(problem.horizon, tuple)
     first, last = problem.horizon if free else [problem.horizon] * 2
     days = _days(model)
-    if free and days and YEARS[0] <= first and last <= YEARS[1]:
-        length = (last - first) * days_in("year") / days
+    if free and YEARS[0] <= first and last <= YEARS[1]:
+        length = (last - first) * (days_in("year") / days if days else 1)
         yield (
             f"the horizon ({first:g}, {last:g}) lets the solver choose a length between those numbers; "
             f"for calendar years give horizon={length:g} and start_date='{first:.0f}-01-01'"

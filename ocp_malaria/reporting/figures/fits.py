@@ -52,7 +52,7 @@ def plot_fit(result: "Fit", kind: str = "fit", *, width: Width = None) -> Figure
 def _profiles(result: "Fit", width: Width) -> Figure:
     problem, count, ranges = result.problem, len(result.values), result._likelihood.ranges
     figure, panels = new_figure(
-        count, 2 if count == 4 else min(count, 3), 2.0, width, heading=heading(problem), narrowest=1.5, sharey=True
+        count, 2 if count == 4 else min(count, 3), 2.0, width, heading=heading(problem), sharey=True
     )
     for panel, (name, rows), logarithmic in zip(panels, result.profiles.items(), ranges.logarithmic):
         rows = rows.drop_duplicates("value")
