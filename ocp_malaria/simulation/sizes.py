@@ -66,7 +66,12 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
         controls = np.maximum(controls, _NEGLIGIBLE * np.sqrt(cost_size / horizon / np.where(bends, bends, np.inf)))
     slopes = largest(system(model.slopes, times, x, u)[0])
     states = _after_jumps(system, states, decisions, 1 if aiming else _DORMANT)
-    states, controls = _completed(system, horizon, slopes, states, controls, aiming)
+    sized = _completed(system, horizon, slopes, states, controls, aiming)
+    if system.form.jumps:  # A state that only jumps feed may be fed by one that has had no size until now.
+        flowing = np.isin(np.arange(len(states)), model.slope_places[0])
+        states = _after_jumps(system, np.where(flowing, sized[0], states), decisions, 1 if aiming else _DORMANT)
+        sized = _completed(system, horizon, slopes, states, controls, aiming)
+    states, controls = sized
 
     rows, columns = model.slope_places
     spread = np.bincount(rows, slopes * np.append(states, controls)[columns], len(states) + len(model.mixed))

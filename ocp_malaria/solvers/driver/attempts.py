@@ -15,7 +15,7 @@ from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
 from ..smoothing.restatement import start_for
 from . import restating
 from .refining import Refinement
-from .status import Outcome, Status, status_of
+from .status import CLEARLY, Outcome, Status, status_of
 
 _COLD_SWEEPS = 5 * RESCUE_SWEEPS  # On each mesh, when descent goes first with no optimum nearby.
 _MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
@@ -163,7 +163,10 @@ def _best(system: System, endings: list[Ending]) -> Outcome:
     outcomes = [each.refinement.best for each in endings if each.refinement.best]
     errors = [each.error for each in endings if each.error]
     if verified := [each for each in outcomes if each.verified]:
-        return verified[-1]
+        # A feasible plan that is clearly better shows that the verified one would be a wrong answer.
+        rival = min((each for each in outcomes if each.verdict.feasible), key=lambda each: each.verdict.objective)
+        gain = verified[-1].verdict.objective - rival.verdict.objective
+        return rival if gain > CLEARLY * abs(rival.verdict.objective) and not rival.verified else verified[-1]
     last = endings[-1].error
     if last and (endings[-1].status is Status.OUT_OF_TIME or (isinstance(last, UnboundedError) and last.confirmed)):
         raise last

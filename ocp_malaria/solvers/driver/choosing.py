@@ -18,10 +18,9 @@ from ..methods.interface import UnboundedError
 from ..search import Effort, Findings, described, search
 from . import feasibility
 from .attempts import Driver
-from .status import Outcome, Status
+from .status import CLEARLY, Outcome, Status
 
 _MOST_RIVALS = 3  # Refined after the best.
-_CLEARLY = 1e-3  # Objectives differ clearly by this share of their size.
 _WORTH = 1e-4  # A rival is refined if it could gain this share.
 _ROUGH = 3e-4  # The tolerance at which a rival is refined first.
 _ASTRAY = 0.03  # A refinement that ends this share above its coarse plan has left that valley.
@@ -64,7 +63,7 @@ class Choice:
         """A plan that no descent finished may be a worse start than the usual ones, but it may be the better plan."""
         unfinished = found.record.optima[:1]
         best = self._first(system, chain(steps, guesses.starts(system), map(_start, unfinished)))
-        if unfinished and unfinished[0].objective < best.verdict.objective - _CLEARLY * found.size:
+        if unfinished and unfinished[0].objective < best.verdict.objective - CLEARLY * found.size:
             with suppress(SolveError):
                 rival = self.driver.refine(system, _starts(unfinished[0]))
                 return rival if _better(rival, best, found.size) else best
@@ -142,7 +141,7 @@ def _plan(outcome: Outcome) -> Start:
 
 def _promising(rough: Outcome, best: Outcome, size: float) -> bool:
     """Most rivals lose, which a rough refinement shows in a fraction of the time."""
-    margin = -_WORTH if best.verified else _CLEARLY
+    margin = -_WORTH if best.verified else CLEARLY
     return not best.verdict.feasible or rough.verdict.objective < best.verdict.objective + margin * size
 
 
@@ -150,7 +149,7 @@ def _better(new: Outcome, old: Outcome, size: float) -> bool:
     """A plan that is feasible and clearly better wins though it is not verified: the other would be a wrong answer."""
     if new.verdict.feasible != old.verdict.feasible:
         return new.verdict.feasible
-    return new.verdict.objective < old.verdict.objective + _CLEARLY * size * (new.verified - old.verified)
+    return new.verdict.objective < old.verdict.objective + CLEARLY * size * (new.verified - old.verified)
 
 
 def _alike(first: Optimum, second: Optimum, size: float) -> bool:

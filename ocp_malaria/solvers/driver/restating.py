@@ -16,12 +16,11 @@ from ..certificate.restated import confirmed
 from ..mesh.guesses import Start
 from ..smoothing import kinks, thresholds
 from ..smoothing.restatement import Restatement, folded, start_for
-from .status import Outcome, Status
+from .status import CLEARLY, Outcome, Status
 
 _MOST_PATTERNS = 5  # Of crossings.
 _ROUGH = 1e-3  # The tolerance of a solve that only has to show where they are.
 _WORTH = 1e-4  # A rough optimum is refined if it beats a verified one by this share of the objective.
-_CLEARLY = 1e-3  # A plan that is better by this share is preferred, though it is not verified.
 
 Refine = Callable[[System, Iterable[Start | Trajectory], float], Outcome]
 
@@ -52,7 +51,7 @@ def optimum(
 
 def _rank(outcome: Outcome) -> tuple[bool, float]:
     objective = outcome.verdict.objective
-    return not outcome.verdict.feasible, objective - _CLEARLY * abs(objective) * outcome.verified
+    return not outcome.verdict.feasible, objective - CLEARLY * abs(objective) * outcome.verified
 
 
 class _Attempts:

@@ -11,6 +11,8 @@ from ...solutions.trajectory import Trajectory
 from ..certificate.judge import Verdict
 from ..methods.interface import UnboundedError
 
+CLEARLY = 1e-3  # A feasible plan that is better by this share is preferred, though it is not verified.
+
 
 class Status(Enum):
     CONVERGED = "converged"  # And the certificate has passed.

@@ -78,7 +78,9 @@ class Descent:
             if still and missed <= FEASIBLE and rough <= 3:
                 self.settled = self.priced or merit.overspent(self.run) <= 10 * FEASIBLE
                 return
-            penalty = merit.penalty * (_GROWTH if missed > max(before / 3, FEASIBLE) else 1)
+            # A descent that is still falling moves its prices too, and a stiffer penalty would only slow it.
+            stuck = missed > max(before / 3, FEASIBLE) and (still or merit.miss(self.run, budget=False) > 10 * FEASIBLE)
+            penalty = merit.penalty * (_GROWTH if stuck else 1)
             if penalty > _MOST_PENALTY:
                 return
             if not self.priced:

@@ -64,11 +64,14 @@ def _minimum(
     rows, reduced = np.vstack([outer, slopes]), np.linalg.solve(inner, outer)
     slacks = np.concatenate([step - low, high - step, np.ones(len(heights))])
     duals = np.full(len(slacks), max(abs(gradient).max(), _GAP))
+    best = np.inf, step, duals[2 * n :]  # The iteration can diverge, and its last pushes are then of any size.
     for _ in range(_MOST_ITERATIONS):
         (below, above, pushes), gap = np.split(duals, [n, 2 * n]), slacks @ duals
         force = gradient + diagonal * step - (reduced @ step) @ outer + pushes @ slopes + above - below
         breach = heights + slopes @ step + slacks[2 * n :] - give * pushes
-        if gap + abs(force) @ (high - low) + abs(breach) @ pushes < _GAP:
+        if (error := gap + abs(force) @ (high - low) + abs(breach) @ pushes) < best[0]:
+            best = error, step, pushes
+        if error < _GAP:
             break
         ratios = duals / slacks
         spread = 1 / (diagonal + ratios[:n] + ratios[n : 2 * n])
@@ -89,4 +92,4 @@ def _minimum(
                 left = (slacks + share * widening) @ (duals + share * rise) / gap
                 aim = aim + left**3 * gap / len(slacks) - widening * rise
         step, slacks, duals = step + share * move, slacks + share * widening, duals + share * rise
-    return step, duals[2 * n :]
+    return best[1:]
