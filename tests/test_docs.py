@@ -7,6 +7,7 @@ an `sh` block. A `python` block that starts with `# name.py` is also saved under
 import glob
 import re
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import click
@@ -46,7 +47,10 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
             if saved := re.match(r"# (\w+\.py)\n", code):
                 Path(saved[1]).write_text(code, encoding="utf-8")
             lines_above = "\n" * text.count("\n", 0, block.start(2))  # So that a traceback names the page's line.
-            exec(compile(lines_above + code, str(PAGES[name]), "exec"), namespace)
+            with (
+                pytest.warns(ocp_malaria.UnverifiedWarning) if "# with an UnverifiedWarning" in code else nullcontext()
+            ):
+                exec(compile(lines_above + code, str(PAGES[name]), "exec"), namespace)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 if re.match(r"\s*(\S*/)?ocp-malaria ", line):
