@@ -83,7 +83,8 @@ def measure(system: System, times: Array, weights: Array, x: Array, u: Array, ai
     undecided = system.deciding(0 * decisions)
     _, _, path_levels = undecided(model.values, times, 0 * x, 0 * u)
     end_levels, _, _ = undecided.at_end(horizon, 0 * states)
-    uneven = system.clip(u + controls / np.arange(2, 2 + len(controls)))  # Buying and selling alike would cancel.
+    inward = np.where(system.high - u < u - system.low, -controls, controls)  # Full effort may leave no cost at all.
+    uneven = system.clip(u + inward / np.arange(2, 2 + len(controls)))  # Buying and selling alike would cancel.
     _, shifted, _ = system(model.values, times, x + states / 2, uneven)
     end_shift = system.at_end(horizon, last + states / 2)[0][:1]
     natural = horizon * np.median(np.nan_to_num(abs(shifted), posinf=0)) + largest(end_shift)[0]

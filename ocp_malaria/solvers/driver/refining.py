@@ -1,6 +1,7 @@
 """One attempt: solve, estimate the errors, refine and certify, until the certificate passes or progress stops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..methods import finishing
 from ..methods.descent import Descending
 from ..methods.interface import Stage
 from ..methods.repricing import repriced
-from ..methods.staging import FAR, PATIENCE, RESCUE_SWEEPS, Staging, presolving
+from ..methods.staging import FAR, FIRST_SWEEPS, PATIENCE, RESCUE_SWEEPS, Staging, presolving
 from . import unbounded
 from .status import Outcome, Status
 
@@ -111,6 +112,8 @@ class Refinement:
             stage, found = self._settled(*self._solve(stage))
             system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
             sizes = measure(system, found.times, found.weights, found.x, found.u)
+            if sizes.cost < stage.accuracy * stage.sizes.cost and (costless := self._costless(mesh, found, sizes)):
+                found, sizes = costless, measure(system, costless.times, costless.weights, costless.x, costless.u)
             self.latest = found = finishing.finished(system, stage, mesh, found, sizes)
             if self.staging.linear.any() and found.density.any() and (mesh.unread or not mesh.stepped):
                 found = repriced(system, stage, found, self.staging.linear)
@@ -148,6 +151,15 @@ class Refinement:
                 stage = following
             else:
                 return
+
+    def _costless(self, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory | None:
+        """A cost that is only the barrier's doing goes once descent has put the controls on their bounds."""
+        with suppress(SolveError):
+            stage = presolving(self.staging.stage(mesh, found, FAR, sizes), FIRST_SWEEPS)
+            if not self.system.form.path and (exact := Descending(self.system).solve(stage)).objective == 0:
+                return exact
+        self.system.seconds_left()
+        return None
 
     def _settled(self, stage: Stage, found: Trajectory) -> tuple[Stage, Trajectory]:
         """Solved again for as long as a jump or the horizon gains by passing the boundary that stopped it."""

@@ -18,6 +18,7 @@ _STILL, _WINDOW = 2e-5, 3  # A descent has settled when this many steps gain les
 _CREEP = 3e-3  # One that has had its steps counts as settled if the last round moved the objective by less.
 _ROUGHEST = 30  # While the prices are far out, it may stop at this many times `_STILL`.
 _STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
+_BOLDEST = 1e4  # Nor is a later one aimed further than this many ranges: the budget's price would be rounding.
 _STATIC_WEIGHT = 2.0  # A decision or the horizon matters about as much as a control over the whole horizon.
 _STRAIGHT, _STRETCH = 0.85, 4.0  # A step that gains this share of its promise is tried this many times as long.
 _SUFFICIENT, _CUTS = 1e-4, 6  # Armijo's share of the promised fall, and how often a step may be cut.
@@ -110,8 +111,9 @@ class Descent:
         if not np.isfinite(gradient + costs).all():
             return 0.0
         metric, fixed = self._metric(), merit.budget_price * self.priced
-        if self._first:
-            self.curvature.level, self._first = max(abs(gradient / metric).max() / _STRIDE, 1e-12), False
+        steepest = max(abs(gradient / metric).max(), 1e-12)
+        level = steepest / _STRIDE if self._first else max(self.curvature.level, steepest / _BOLDEST)
+        self.curvature.level, self._first = level, False
         region = Region(plans.low - run.plan, plans.high - run.plan, costs * (not self.priced), -merit.overspent(run))
         places, walls = merit.walls(self.shooting, run) or (None, None)
         self.walled = walls is not None
