@@ -134,3 +134,12 @@ def test_a_slack_ceiling_changes_nothing_where_a_population_falls_by_many_orders
     capped = solve(replace(free, constraints=[I_h <= 600]))
     assert capped["I_h"].max() < 590
     assert capped.objective == pytest.approx(solve(free).objective, rel=2e-6)
+
+
+def test_full_effort_that_leaves_no_cost_at_all():
+    """Nets stop every infection. What the barrier leaves of the objective is no size to measure errors against."""
+    problem = load_problem("romero2019")
+    passes = []
+    solution = solve(replace(problem, running_cost=problem.outcomes["infections"]), progress=passes.append)
+    assert solution.objective == 0
+    assert sum(line.startswith("pass") for line in passes) < 6

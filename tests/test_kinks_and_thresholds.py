@@ -9,7 +9,7 @@ import sympy as sp
 from scipy.optimize import minimize_scalar
 from small_models import I, S, even_stage, outbreak, regulator, u, v, x
 
-from ocp_malaria import final, integral, simulate, solve, t
+from ocp_malaria import Pulse, final, integral, simulate, solve, t
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.certificate.judge import judge
 from ocp_malaria.solvers.methods.collocation import Collocation
@@ -122,3 +122,12 @@ def test_a_fixed_charge_is_verified_only_if_it_is_worth_paying(plan, fee, failed
     claim = method.solve(even_stage(method, 2, 3, level=0.5, accuracy=1e-8))
     assert claim.objective == pytest.approx(fee - 0.25)
     assert judge(System(problem), claim, 1e-6).failed == failed
+
+
+def test_a_round_that_takes_cases_under_a_threshold():
+    """x = 1 + t is over 1.5 from t = 1/2 until the round at t = 1, which must take off 1.5 to keep it under."""
+    charge, pulse = sp.Piecewise((1, x > 1.5), (0, True)), Pulse(1, {x: x - v}, cost=v**2 / 10)
+    problem = regulator(
+        dynamics={x: 1 + 0 * u}, running_cost=charge + u**2, decisions={v: (0, 2)}, pulses=[pulse], horizon=2
+    )
+    assert solve(problem).objective == pytest.approx(0.5 + 1.5**2 / 10, rel=2e-6)

@@ -222,3 +222,22 @@ def test_a_ceiling_beside_a_smooth_series():
     rows = np.linspace(0, 2, 41)
     problem = steering(dynamics={x: series(rows, 1 + 0 * rows, "smooth") * (1 - u)}, constraints=[x <= 1])
     assert solve(problem).objective == pytest.approx(0.5, rel=1e-6)
+
+
+def test_rounds_that_are_best_on_their_first_day_are_verified():
+    """Both want t = 1, where a period also ends, so the solver must keep three boundaries a hair apart."""
+    pulses = [Pulse(when, {x: x / 5}, name=when.name) for when in (a, w)]
+    fields = {"dynamics": {x: 0 * u}, "running_cost": x + u**2, "horizon": 1000, "plan": [1]}
+    solution = solve(regulator(**fields, decisions={a: (1, 999), w: (1, 999)}, pulses=pulses))
+    assert solution.objective == pytest.approx(1 + 999 / 25, rel=1e-6)
+
+
+def test_the_search_finishes_its_starts_beside_a_limited_slope():
+    nets = {y: 0.08 * (1 - u) * x * (1 - y) - 0.1 * y}
+    fields = {
+        "controls": {u: (0, 0.9)},
+        "dynamics": {**campaign().dynamics, **nets},
+        "running_cost": 100 * x + 20 * u**2,
+    }
+    solution = solve(campaign(**fields, constraints=[slope(u) <= 0.003, at(0, u) <= 0.1]))
+    assert solution.search.starts > 3 * solution.search.unfinished

@@ -12,6 +12,7 @@ from ...simulation.system import TOGETHER, System
 from ...solutions.certificate import Check
 from .constraints import priced
 from .evidence import Evidence
+from .limits import LIMITS
 
 _STEP = 0.1  # Times the tolerance's root, and the size: the curvature then hides far less than the tolerance.
 
@@ -39,7 +40,9 @@ def check(evidence: Evidence) -> Iterator[Check]:
         )
         if claim.multipliers.any() or claim.density.any():
             gains -= max(gains.sum(), 0) / 2  # Away from the constraints, the Lagrangian may well bend down.
-        slopes[k] = np.maximum(slopes[k], gains.max() / share / evidence.sizes.cost)
+        # A step that ends on a bound has gained all that there is to gain, and the tolerance itself limits that.
+        rates = np.where(ends == [low[k], high[k]], LIMITS["decisions"], 1 / share)
+        slopes[k] = np.maximum(slopes[k], (gains * rates).max() / evidence.sizes.cost)
     if system.free_horizon:
         yield evidence.check("horizon", slopes[-1])
     if len(claim.decisions):

@@ -90,9 +90,9 @@ class _Attempts:
             waiting += [thresholds.phased(system, start, self.tolerance, crossing) for crossing in (True, not jumping)]
         while waiting and len(self._seen) < _MOST_PATTERNS:
             phased = waiting.pop(0)
-            if phased is None or phased.crossings in self._seen:
+            if phased is None or phased.pattern in self._seen:
                 continue
-            self._seen.add(phased.crossings)
+            self._seen.add(phased.pattern)
             with self._passing_over():
                 self.log(f"restated with {phased.name}")
                 found = self.refine(phased.system, [phased.start], _ROUGH).trajectory

@@ -33,8 +33,13 @@ _Schedule = list[tuple[int, Array]]  # For each threshold, the side on which the
 @dataclass(frozen=True, kw_only=True)
 class Phased(Restatement):
     sides: tuple[int, ...]  # Of each threshold, on which the states start.
+    days: tuple[sp.Expr, ...]  # Of all the crossings: each a decision of its own, or the time of a jump that makes it.
     sizes: Array  # Of the thresholds.
     tolerance: float
+
+    @property
+    def pattern(self) -> tuple[int, ...]:
+        return *self.crossings, len(self.system.decisions)
 
 
 @per_model
@@ -74,15 +79,15 @@ def phased(system: System, start: Start, tolerance: float, crossing: bool = True
 
 
 def collapsed(system: System, phased: Phased, optimum: Trajectory) -> Phased | None:
-    """`system` restated with fewer crossings, if a phase has all but vanished at the optimum of `phased`."""
-    times = optimum.decisions[len(optimum.decisions) - sum(phased.crossings) :]
+    """`system` restated with fewer phases, if one has all but vanished at the optimum of `phased`."""
+    values = dict(zip(phased.system.form.parameters, phased.system.deciding(optimum.decisions).parameters))
+    times = np.array([day.xreplace(values) for day in phased.days], float)
     schedule = _tidied(list(zip(phased.sides, np.split(times, np.cumsum(phased.crossings)[:-1]))), optimum.horizon)
-    if tuple(len(times) for _, times in schedule) == phased.crossings:
-        return None
     start = start_for(system, optimum)
-    return _restated(
+    again = _restated(
         system.deciding(np.asarray(start.decisions)), start.control, schedule, phased.sizes, phased.tolerance
     )
+    return again if again.pattern != phased.pattern else None
 
 
 def unguarded(phased: Phased) -> System:
@@ -111,14 +116,17 @@ def _tidied(schedule: _Schedule, horizon: float) -> _Schedule:
 def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array, tolerance: float) -> Phased:
     form, given, found = system.form, system.instance, thresholds(system.model)
     modes, guards, days, jumps, met = {}, [], [], [], []
+    chosen: dict[sp.Symbol, float] = {}
     clearance = sp.Dummy("clearance")  # A decision with no room: a number would be taken for the guard's size.
     for (side, jumping), (first, times), size in zip(found.items(), schedule, sizes):
-        own = [sp.Dummy("crossing") for _ in times]
+        pulses = [_pulse_at(system, side, time) for time in times]
+        own = [sp.Dummy("crossing") if pulse is None else pulse for pulse in pulses]
         modes[side] = first * sp.Mul(*(1 - 2 * sp.Heaviside(t - day) for day in own))
         clear = sp.Mul(*(1 - 2 / (1 + ((t - day) / (_NEAR * system.longest)) ** 2) for day in (0, *own)))
         kept = clearance * size * (clear if jumping else clear - 1)
         guards.append(Constraint(sp.Ne(side, 0, evaluate=False), kept - modes[side] * side, False, 1))
-        for day in own:
+        for day, time in (each for each, pulse in zip(zip(own, times), pulses) if pulse is None):
+            chosen[day] = time
             height = sp.Dummy(f"{side} at a crossing")
             jumps.append(Jump(day, ((height, side + size),)))
             met.append(Constraint(sp.Eq(side, 0, evaluate=False), height - size, True, 1))
@@ -127,22 +135,22 @@ def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array,
     smooth = replace(
         smooth,
         states=(*form.states, *(each.changes[0][0] for each in jumps)),
-        rates=(*smooth.rates, *(sp.S.Zero for _ in days)),
-        parameters=(*form.parameters, clearance, *days),
-        decisions=(*form.decisions, clearance, *days),
+        rates=(*smooth.rates, *(sp.S.Zero for _ in chosen)),
+        parameters=(*form.parameters, clearance, *chosen),
+        decisions=(*form.decisions, clearance, *chosen),
         jumps=(*form.jumps, *jumps),
         path=(*smooth.path, *guards),
         terminal=(*form.terminal, *met),
     )
     margin = [_MARGIN * tolerance]
-    parameters = np.concatenate([system.parameters, margin, *(times for _, times in schedule)])
+    parameters = np.concatenate([system.parameters, margin, list(chosen.values())])
     restated = replace(
         given,
         form=smooth,
         parameters=parameters,
-        start=np.append(given.start, np.zeros(len(days))),
-        decision_low=np.concatenate([given.decision_low, margin, np.zeros(len(days))]),
-        decision_high=np.concatenate([given.decision_high, margin, np.full(len(days), system.longest)]),
+        start=np.append(given.start, np.zeros(len(chosen))),
+        decision_low=np.concatenate([given.decision_low, margin, np.zeros(len(chosen))]),
+        decision_high=np.concatenate([given.decision_high, margin, np.full(len(chosen), system.longest)]),
     )
 
     name = f"{len(days)} crossings of {', '.join(f'{side} = 0' for side in found)}"
@@ -150,8 +158,24 @@ def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array,
     counts = tuple(len(times) for _, times in schedule)
     start, firsts = Start(control, patience=PATIENCE), tuple(first for first, _ in schedule)
     return Phased(
-        name, system.derived(restated), start, strictness, counts, sides=firsts, sizes=sizes, tolerance=tolerance
+        name,
+        system.derived(restated),
+        start,
+        strictness,
+        counts,
+        sides=firsts,
+        days=tuple(days),
+        sizes=sizes,
+        tolerance=tolerance,
     )
+
+
+def _pulse_at(system: System, side: sp.Expr, time: float) -> sp.Expr | None:
+    """The time of a jump that takes the states across a threshold then, so that they never meet it."""
+    for jump, when in zip(system.form.jumps, system.jump_times[0]):
+        if abs(when - time) <= _COLLAPSED * system.longest and side.has(*dict(jump.changes)):
+            return jump.time
+    return None
 
 
 def _on_branches(modes: dict[sp.Expr, sp.Expr], value: sp.Expr) -> sp.Expr:
