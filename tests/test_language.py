@@ -226,7 +226,7 @@ def test_a_ceiling_beside_a_smooth_series():
 
 def test_rounds_that_are_best_on_their_first_day_are_verified():
     """Both want t = 1, where a period also ends, so the solver must keep three boundaries a hair apart."""
-    pulses = [Pulse(when, {x: x / 5}, name=when.name) for when in (a, w)]
+    pulses = [Pulse(when, {x: x / 5}, name=f"round {when}") for when in (a, w)]
     fields = {"dynamics": {x: 0 * u}, "running_cost": x + u**2, "horizon": 1000, "plan": [1]}
     solution = solve(regulator(**fields, decisions={a: (1, 999), w: (1, 999)}, pulses=pulses))
     assert solution.objective == pytest.approx(1 + 999 / 25, rel=1e-6)
