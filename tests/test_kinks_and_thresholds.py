@@ -131,3 +131,17 @@ def test_a_round_that_takes_cases_under_a_threshold():
         dynamics={x: 1 + 0 * u}, running_cost=charge + u**2, decisions={v: (0, 2)}, pulses=[pulse], horizon=2
     )
     assert solve(problem).objective == pytest.approx(0.5 + 1.5**2 / 10, rel=2e-6)
+
+
+def test_a_charge_that_a_season_crosses_more_often_than_can_be_followed():
+    """Over 25 whole cycles, the mean of max(0, sin - u) is (sqrt(1 - u^2) - u acos u) / pi."""
+    fields = {
+        "states": {x: 0},
+        "controls": {u: (0, 1)},
+        "dynamics": {x: 50 * sp.pi * sp.cos(50 * sp.pi * t)},
+        "plan": 1,
+        "horizon": 1,
+    }
+    problem = regulator(**fields, running_cost=u**2 + sp.Max(0, x - u))
+    best = minimize_scalar(lambda u: u**2 + (math.sqrt(1 - u**2) - u * math.acos(u)) / math.pi, bounds=(0, 1))
+    assert solve(problem).objective == pytest.approx(best.fun, rel=2e-6)
