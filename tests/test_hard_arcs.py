@@ -154,3 +154,12 @@ def test_the_program_in_logarithms_has_exact_derivatives():
     found = given["grad_f"](*point)[1], given["jac_g"](*point)[1], given["hess_lag"](*point, 2, weights)
     for ours, automatic in zip(found, ca.Function("exact", [w], slopes)(start["x0"])):
         assert ours.full() == pytest.approx(automatic.full(), rel=1e-9, abs=1e-9)
+
+
+def test_dozens_of_pulses_beside_a_singular_arc():
+    """v drives a spring at resonance, and flips at each of its 39 turns. u brings x to rest, and keeps it there."""
+    a, b, end = *sp.symbols("a b"), 40 * math.pi
+    fields = {"states": {x: 1, a: 0, b: 0}, "controls": {u: (-1, 1), v: (-1, 1)}, "dynamics": {x: u, a: b, b: v - a}}
+    solution = solve(regulator(**fields, running_cost=x**2, final_cost=-a, horizon=end), starts=1)
+    assert solution.objective == pytest.approx(1 / 3 - 80, rel=1e-6)
+    assert solution.switches["v"] == pytest.approx([k * math.pi for k in range(1, 40)], abs=1e-2)

@@ -13,7 +13,7 @@ from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import judge
 from ..mesh import guesses, phases, refinement
-from ..mesh.adaptation import Adaptation
+from ..mesh.adaptation import Adaptation, pulsing
 from ..mesh.grid import MOST_INTERVALS, Mesh
 from ..mesh.refinement import Errors
 from ..methods import finishing
@@ -130,8 +130,8 @@ class Refinement:
             spent = progress.spent or len(found.x) > self._most_intervals / 2 or self._verified
             stuck = spent or errors.hidden > 1 or (progress.stalled and errors.distance < self.tolerance / 10)
             ready |= exact and mesh.stepped and errors.worst <= 1  # What the estimates missed may have been the arcs.
-            # A pass of splines costs many certificates, so one is asked for as soon as it could pass.
-            hopeful = exact and mesh.unread and errors.worst * refinement.MARGIN <= 1
+            # A pass of splines or pulses costs many certificates, so one is asked for as soon as it could pass.
+            hopeful = exact and (mesh.unread or pulsing(mesh)) and errors.worst * refinement.MARGIN <= 1
             if (
                 ready
                 or hopeful
@@ -192,7 +192,8 @@ class Refinement:
             following, guess = adaptation.reseeded(following, guess, sizes)
         stage = self.staging.stage(following, guess, errors.distance, sizes)
         if self._verified or adaptation.retreat(following):
-            stage = replace(stage, patience=PATIENCE // (4 if self._verified else 2), dispensable=True)
+            patience = PATIENCE // (4 if self._verified else 1 if pulsing(following) else 2)
+            stage = replace(stage, patience=patience, dispensable=True)
         if self._verified:
             return stage
         lost = touched.any() or errors.objective_error > (_LOST_WITH_TARGETS if system.form.terminal else _LOST)

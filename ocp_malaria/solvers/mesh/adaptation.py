@@ -20,13 +20,15 @@ _WRONG = 0.3  # A bound held against H for this share of the allowed gap is the 
 class Adaptation:
     """For one attempt. Controls that enter linearly go from a staircase to arcs whose switches the method moves.
 
-    If the arcs prove wrong, splines are refined until they are verified, and only then read again.
+    If the arcs prove wrong, splines are refined until they are verified, and only then read again. But many pulses go
+    back and forth between steps, which find them, and arcs, which time them.
     """
 
     def __init__(self, system: System, linear: Array) -> None:
         self.system, self.linear = system, linear
         self._steps: tuple[Mesh, Trajectory] | None = None  # A finer mesh for the last staircase, and that staircase.
         self._gap = np.inf  # The last pass's, if that had arcs.
+        self._least_gap = np.inf  # Of the passes with many pulses.
         self._to_beat = np.inf  # Arcs that do worse than the steps that they were read from are wrong.
 
     def retreat(self, mesh: Mesh) -> tuple[Mesh, Trajectory] | None:
@@ -60,14 +62,13 @@ class Adaptation:
             if (errors.state_error > _LEGIBLE or not exact) and not mesh.unread:
                 return rough
             finer = mesh.with_edges(switching.finer_steps(mesh, rough, gap))
-            if mesh.unread and not verified:
-                return finer
-            self._steps, self._gap = (switching.with_splines(system, finer, linear), found), np.inf
             self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
-            inner = (arcs.shapes[:, linear] > Shape.HIGH).any()
-            if inner and len(arcs.switches) > _MANY_SWITCHES:
-                return None if verified else self._steps[0]
+            fallback = finer if pulsing(arcs) else switching.with_splines(system, finer, linear)
+            self._steps, self._gap = (fallback, found), np.inf
+            tangled = (arcs.shapes[:, linear] > Shape.HIGH).any() and len(arcs.switches) > _MANY_SWITCHES
+            if (tangled or (mesh.unread and not verified)) and not pulsing(arcs):
+                return None if verified else fallback
             return arcs.with_edges(fitted(arcs.knots(system), rough.edges))
 
         # A gap that the mesh's other errors do not explain means that the arcs are wrong.
@@ -75,6 +76,12 @@ class Adaptation:
         before, self._gap = self._gap, gap.sum(axis=1).mean()
         wrong = (gap * (mesh.shapes <= Shape.HIGH)).sum(axis=1).mean() > max(_WRONG, others)
         wrong |= self._gap > max(1, before / 2) or found.objective - errors.objective_error * sizes.cost > self._to_beat
+        if wrong and pulsing(mesh) and self._gap < self._least_gap / 2:
+            # Only a few pulses are missing. Steps that keep these switches as edges will show where.
+            self._least_gap = self._gap
+            finer = mesh.with_edges(switching.finer_steps(mesh, mesh, gap))
+            shapes = np.where(linear, Shape.STEP, finer.shapes)
+            return replace(finer, shapes=shapes, switches=np.empty(0), held=np.zeros_like(finer.held))
         if self._steps and wrong:
             steps = self._steps[0]
             stretched = replace(steps, edges=steps.edges * (found.horizon / steps.edges[-1]))
@@ -97,3 +104,9 @@ class Adaptation:
         kept = np.isin(mesh.edges[1:-1], mesh.switches) & self.linear.any()
         switches = np.setdiff1d(mesh.edges[1:-1][jumps | kept], system.fixed_times(guess.horizon))
         return replace(mesh, switches=switches), guess
+
+
+def pulsing(mesh: Mesh) -> bool:
+    """Whether there are many switches, and most are from one bound to the other. Splines follow those badly."""
+    flips = np.count_nonzero(mesh.shapes[1:] + mesh.shapes[:-1] == Shape.LOW + Shape.HIGH)
+    return flips > max(_MANY_SWITCHES, len(mesh.switches) / 2)

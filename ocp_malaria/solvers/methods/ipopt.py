@@ -54,6 +54,10 @@ def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
         # Delayed pivots fill the factors of large models. But near a singular arc, small ones spoil the inertia.
         "mumps_pivtol": 1e-10 if plain else 1e-6,
     }
+    if stage.dispensable:
+        # Among many switches the line search can stall at the optimum. The certificate will tell if that is where.
+        chosen |= {"acceptable_tol": tolerance**0.5, "acceptable_constr_viol_tol": 100 * tolerance}
+        chosen |= {"acceptable_obj_change_tol": tolerance * _CLEAN}
     if not duals or stage.distance is None:
         return chosen
     # The barrier starts well within the guess's distance from the optimum, shared among the bounds: each step back
