@@ -106,7 +106,7 @@ def described(system: System, start: Start, objective: float, outcomes: dict[str
     effort = {name_of(u): float(means[k]) for k, u in enumerate(problem.controls) if k not in carried}
     chosen = dict(zip(map(name_of, problem.decisions), decisions.tolist()))
     curve = Curve(edges * horizon, levels[:, None])
-    return Optimum(objective, False, starts, horizon, outcomes, chosen, effort, curve, decisions)
+    return Optimum(float(objective), False, starts, horizon, outcomes, chosen, effort, curve, decisions)
 
 
 def _optima(landscape: Landscape, valleys: list[Valley]) -> list[Optimum]:
@@ -124,5 +124,7 @@ def _optima(landscape: Landscape, valleys: list[Valley]) -> list[Optimum]:
         hidden = (runs.path[k] - coarse.path.max(axis=0)).clip(0) * charged
         run = replace(coarse, objective=runs.objective[k], terminal=runs.terminal[k], path=coarse.path + hidden)
         outcomes = dict(zip(names, runs.outcomes[k].tolist()))
-        result.append(replace(found[k], objective=replace(valleys[k].bottom, run=run).objective, outcomes=outcomes))
+        result.append(
+            replace(found[k], objective=float(replace(valleys[k].bottom, run=run).objective), outcomes=outcomes)
+        )
     return result

@@ -61,6 +61,8 @@ class Schedule:
         rugged = (
             (districts and len(pool.merit.prices) > 0) or landscape.smoothed or landscape.system.jump_times[1].any()
         )
+        model = landscape.system.model
+        rugged |= model.affine.any() and not model.separable  # So do products of controls that have linear prices.
         self._allowed = math.inf if shared else (_MOST_STEPS if rugged else _FIRST_STEPS) * (1 + len(known))
         yield from known
         yield from candidates.affordable(landscape, pool.merit, np.array([landscape.usual]))
