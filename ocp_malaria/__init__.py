@@ -7,7 +7,7 @@ The names below are the public interface; the submodules are private. Each name 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .calibration.fitting import fit as fit
