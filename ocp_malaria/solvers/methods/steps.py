@@ -64,15 +64,22 @@ def _steps(model: Compiled, gradients: Gradients, degree: int) -> tuple[ca.Funct
     forward = ca.Function("forward", given, [states[:, -1], states, rises, ca.norm_1(residual(ordered, packed))])
 
     # Backward, the equations are linear in the unknowns, which are the costates times the states' scales.
-    adjoint = gradients(model)[0](times, x, u, stages / scales, model.p)
-    arrival = ca.horzcat(ca.SX(n, degree - 1), edge * scale)
-    defect = ca.vec(
-        stages @ (weights[:, None] * slope[:, 1:]) - (width * adjoint * scales) @ ca.diag(weights) - arrival
-    )[order]
-    data = [edge, scale, width, times, u, x, model.p]
-    matrix, offset = ca.substitute([ca.jacobian(defect, unknowns), ca.densify(defect)], [unknowns], [0 * unknowns])
+    by_state, zero = gradients(model)[0], ca.SX.zeros(n)
+    point = [model.t, model.x, model.u, model.costate, model.p]
+    by_costate = ca.Function("by_costate", point, [ca.jacobian(by_state(*point), model.costate)])
+    blocks = (
+        weight * width * ca.diag(scale) @ by_costate(times[k], x[:, k], u[:, k], zero, model.p) @ ca.diag(1 / scale)
+        for k, weight in enumerate(weights.tolist())
+    )
+    matrix = ca.kron(ca.SX((weights[:, None] * slope[:, 1:]).T), ca.SX.eye(n)) - ca.diagcat(*blocks)
+    sources = (width * by_state(times, x, u, zero, model.p) * scales) @ ca.diag(weights)
+    sources += ca.horzcat(ca.SX(n, degree - 1), edge * scale)
+    data, linear = (
+        [edge, scale, width, times, u, x, model.p],
+        [matrix[order, order], ca.densify(ca.vec(sources)[order])],
+    )
     given = [ca.MX.sym("given", each.sparsity()) for each in data]
-    solved = ca.solve(*ca.Function("linear", data, [matrix, -offset])(*given), *factors)
+    solved = ca.solve(*ca.Function("linear", data, linear)(*given), *factors)
     costates = ca.reshape(solved[back], n, degree) / ca.repmat(given[1], 1, degree)
     return forward, ca.Function("backward", given, [costates @ (-weights * slope[:, 0]), costates])
 
