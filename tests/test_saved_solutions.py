@@ -176,3 +176,10 @@ def test_a_failed_save_leaves_the_old_file_alone(error, raised, tmp_path, monkey
         load_solution(VERSION_1).save(path)
     assert path.read_text() == "earlier"
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_with_nan_in_it_is_refused(tmp_path):
+    path = solve(regulator()).save(tmp_path / "solution.json")
+    path.write_text(path.read_text().replace('"tolerance":1e-06', '"tolerance":NaN'))
+    with pytest.raises(InputError, match="damaged"):
+        load_solution(path)

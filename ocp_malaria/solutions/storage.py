@@ -74,7 +74,11 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     try:
         if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
-        return _solution(_from_version_1(data) if version == 1 else data)
+        solution = _solution(_from_version_1(data) if version == 1 else data)
+        json.dumps(
+            {key: value for key, value in data.items() if key != "trajectory"}, allow_nan=False
+        )  # As `save` does.
+        return solution
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if type(error) is KeyError else error
         raise InputError(f"{path} is a damaged solution file: {cause}") from None
