@@ -42,9 +42,9 @@ def parabola_minimum(u: Array, slope: Array, curvature: Array, low: Array, high:
 
 
 def minimise(
-    system: System, times: Array, x: Array, u: Array, costates: Array, density: Array, sizes: Array
+    system: System, times: Array, x: Array, u: Array, costates: Array, density: Array, sizes: Array, local: bool = False
 ) -> tuple[Array, Array]:
-    """The minimising controls, and H(u) - min H, shared out among the controls."""
+    """The minimising controls, and H(u) - min H, shared out among the controls. If `local`, in the valley of `u`."""
     low, high = box(system, u, sizes)
     here, slope, curvature = system(system.model.control_terms, times, x, u, costates, density)
     if system.model.separable:
@@ -55,7 +55,7 @@ def minimise(
     corners = itertools.product((0.0, 1.0), repeat=len(active)) if len(active) <= _CORNERS else (0.0, 1.0)
     shares = np.zeros((1, u.shape[-1]))
     starts = [u]
-    for corner in (*corners, 0.25, 0.5, 0.75):
+    for corner in () if local else (*corners, 0.25, 0.5, 0.75):
         shares[:, active] = corner
         starts.append(low + shares * (high - low))
 

@@ -43,6 +43,7 @@ class Descending:
     def solve(self, stage: Stage) -> Trajectory:
         budget = stage.patience if stage.presolving else int(min(self.most_sweeps, PATIENCE * stage.patience))
         descent = Descent(self.system, stage, automatic, budget)
+        descent.local = self.most_sweeps < np.inf  # As a shortcut it leaves H's other valleys to the error estimates.
         try:
             found = descent.constrained()
         finally:
@@ -57,6 +58,8 @@ class Descending:
 
 class Descent:
     """The unknowns are the controls' values, then any switch times, a free horizon and the decisions."""
+
+    local = False
 
     def __init__(self, system: System, stage: Stage, gradients: Gradients, budget: int, verbose: bool = False) -> None:
         system = system.deciding(stage.guess.decisions)
@@ -141,7 +144,7 @@ class Descent:
             columns = self.controls.matrix.indices
             alone = np.bincount(columns)[columns] == 1
             nodal, places = columns[alone], self.controls.rows[alone]
-            pointwise, shares = hamiltonian.minimise(system, *point, sizes.controls)
+            pointwise, shares = hamiltonian.minimise(system, *point, sizes.controls, self.local)
             best[nodal] = pointwise.ravel()[places]
             falls[nodal] = (found.weights[..., None] * shares).ravel()[places] / sizes.cost
         self.gap = float(falls.sum())
