@@ -71,8 +71,5 @@ def _towards(system: System, plan: Start, safe: Start) -> Iterator[Start]:
     if plan.control.edges[-1] == safe.control.edges[-1]:
         edges = calendar.merged(plan.control.edges, safe.control.edges)
         here, there = (system.clip(each.control(_NODES.times(edges))) for each in (plan, safe))
-        # Where every constraint holds controls directly, the other controls can stay as they are.
-        direct = system.model.mixed.all() and not system.form.terminal
-        way = (there - here) * (system.model.bearing.any(axis=0) if direct else True)
         for share in _RETREATS:
-            yield replace(plan, control=_NODES.curve(edges, here + share * way))
+            yield replace(plan, control=_NODES.curve(edges, here + share * (there - here)))

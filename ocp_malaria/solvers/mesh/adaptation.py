@@ -108,5 +108,5 @@ class Adaptation:
 
 def pulsing(mesh: Mesh) -> bool:
     """Whether there are many switches, and most are from one bound to the other. Splines follow those badly."""
-    flips = np.count_nonzero(mesh.shapes[1:] + mesh.shapes[:-1] == Shape.LOW + Shape.HIGH)
+    flips = int((mesh.shapes[1:] + mesh.shapes[:-1] == Shape.LOW + Shape.HIGH).sum())
     return flips > max(_MANY_SWITCHES, len(mesh.switches) / 2)

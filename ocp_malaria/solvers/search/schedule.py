@@ -55,14 +55,12 @@ class Schedule:
 
     def _starts(self, known: Sequence[Array], most: int | None) -> Iterator[Array]:
         landscape, pool, plans = self.landscape, self.pool, self.landscape.plans
-        # Dates, thresholds and a limit that districts share nearly always make several optima. Otherwise, look first.
+        # Dates, thresholds, products and a limit that districts share tend to make rivals. Otherwise, look first.
         districts = any(len(block) > 1 for block in self.blocks)
         shared = districts and pool.merit.budget is not None
-        rugged = (
-            (districts and len(pool.merit.prices) > 0) or landscape.smoothed or landscape.system.jump_times[1].any()
-        )
-        model = landscape.system.model
-        rugged |= model.affine.any() and not model.separable  # So do products of controls that have linear prices.
+        system, model = landscape.system, landscape.system.model
+        products = model.affine.any() and not model.separable  # Of controls that have linear prices.
+        rugged = any((districts and len(pool.merit.prices), landscape.smoothed, system.jump_times[1].any(), products))
         self._allowed = math.inf if shared else (_MOST_STEPS if rugged else _FIRST_STEPS) * (1 + len(known))
         yield from known
         yield from candidates.affordable(landscape, pool.merit, np.array([landscape.usual]))
