@@ -10,6 +10,7 @@ from ..model.compiled import Array, Compiled, evaluate, per_model
 from ..model.kinks import KINKED, STAIRS, sides
 from ..model.language import t
 from ..model.tabulated import Series
+from .bisection import narrowed
 from .polynomials import lobatto, resolving
 
 PROBES = 8192  # A jump or pulse shorter than the horizon over this count can go unseen.
@@ -47,11 +48,11 @@ def changes(function: Callable[[Array], Array], horizon: float) -> Array:
     times = np.concatenate([[_COINCIDENT * horizon], probe_times(horizon), [horizon]])
     values = np.nan_to_num(function(times))
     index, component = np.nonzero(np.diff(values, axis=0))
-    left, right = times[index], times[index + 1]
-    for _ in range(_HALVINGS if len(index) else 0):
-        middle = (left + right) / 2
-        same = np.nan_to_num(function(middle))[np.arange(len(index)), component] == values[index, component]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    def unchanged(at: Array) -> Array:
+        return np.nan_to_num(function(at))[np.arange(len(index)), component] == values[index, component]
+
+    _, right = narrowed(unchanged, times[index], times[index + 1], _HALVINGS)
     return merged(np.array([0.0, horizon]), right)
 
 

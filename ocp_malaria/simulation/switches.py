@@ -9,6 +9,7 @@ import sympy as sp
 from ..model.compiled import Array, Compiled, per_model
 from ..model.kinks import JUMPING
 from . import calendar
+from .bisection import narrowed
 from .replay import Replay
 from .system import System
 
@@ -48,9 +49,9 @@ def crossings(system: System, run: Replay, function: ca.Function | None = None) 
     times = run.times.ravel()
     values = side(times)
     index, which = np.nonzero(np.diff(values, axis=0))
-    left, right = times[index], times[index + 1]
-    for _ in range(_HALVINGS if len(index) else 0):
-        middle = (left + right) / 2
-        same = side(middle)[np.arange(len(index)), which] == values[index, which]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    def unchanged(at: Array) -> Array:
+        return side(at)[np.arange(len(index)), which] == values[index, which]
+
+    left, _ = narrowed(unchanged, times[index], times[index + 1], _HALVINGS)
     return [Crossing(*each) for each in sorted(zip(left.tolist(), which.tolist()))]

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..model.compiled import Array
+from ..simulation.bisection import narrowed
 from ..simulation.polynomials import Curve, lobatto
 
 Level = Literal["low", "between", "high"]
@@ -46,11 +47,9 @@ def arcs_of(control: Curve, low: float, high: float) -> tuple[Arc, ...]:
             grazing = sides[inner] == 1 and times[run[-1]] - times[run[0]] < _GRAZE * control.edges[-1]
             sides[run] = 1 if grazing else sides[run]
     index = np.flatnonzero(np.diff(sides))
-    left, right = times[index], times[index + 1]
-    for _ in range(_HALVINGS if len(index) else 0):
-        middle = (left + right) / 2
-        same = side(control(middle)[:, 0]) == sides[index]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    left, right = narrowed(
+        lambda at: side(control(at)[:, 0]) == sides[index], times[index], times[index + 1], _HALVINGS
+    )
     across = (index + 1) % len(_NODES.points) == 0
     cuts = np.where(across, control.edges[(index + 1) // len(_NODES.points)], right)
     ends = [0.0, *cuts.tolist(), float(control.edges[-1])]

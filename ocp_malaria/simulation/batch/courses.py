@@ -11,6 +11,7 @@ from ...model.compiled import Array, Compiled, compiled, per_model
 from ...model.form import StandardForm
 from ...model.instance import Instance
 from ...model.language import t
+from ..bisection import narrowed
 from ..polynomials import INSIDE, Nodes, basis, lobatto
 from .arrays import Vectorised
 from .runs import Curves, Runs, run_many
@@ -120,11 +121,12 @@ def cornered(control: Curves, low: Array, high: Array) -> Curves:
     bounds = np.stack([low, high], axis=-1)
     above = (on(control, _LOOKS)[..., None] > bounds) & (low < high)[:, None]
     run, piece, look, j, side = np.nonzero(np.diff(above, axis=2))
-    left, right, own = _LOOKS.points[look], _LOOKS.points[look + 1], control.coefficients[run, piece, :, j]
-    for _ in range(_HALVINGS):
-        middle = (left + right) / 2
-        same = ((basis(middle, degree) * own).sum(axis=1) > bounds[j, side]) == above[run, piece, look, j, side]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    own = control.coefficients[run, piece, :, j]
+
+    def unchanged(at: Array) -> Array:
+        return ((basis(at, degree) * own).sum(axis=1) > bounds[j, side]) == above[run, piece, look, j, side]
+
+    left, right = narrowed(unchanged, _LOOKS.points[look], _LOOKS.points[look + 1], _HALVINGS)
     order = np.arange(len(run)) - np.searchsorted(run, run)
     corners = np.full((len(control.coefficients), order.max(initial=-1) + 1), shared[-1])
     corners[run, order] = shared[piece] + np.diff(shared)[piece] * left

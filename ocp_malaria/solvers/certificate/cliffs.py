@@ -9,6 +9,7 @@ import sympy as sp
 from ...model.compiled import Array, Compiled, per_model
 from ...model.kinks import JUMPING
 from ...simulation import calendar
+from ...simulation.bisection import narrowed
 from ...solutions.certificate import Check
 from .evidence import Evidence
 
@@ -55,11 +56,11 @@ def _fall(evidence: Evidence, j: int) -> float:
     grid = np.linspace(low[:, j], high[:, j], _CELLS + 1)
     branches = np.array([read(every, level)[1] for level in grid])
     cell, rows, which = np.nonzero(np.diff(branches, axis=0))
-    left, right = grid[cell, rows], grid[cell + 1, rows]
-    for _ in range(_HALVINGS):
-        middle = (left + right) / 2
-        same = read(rows, middle)[1][np.arange(len(rows)), which] == branches[cell, rows, which]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    def unchanged(level: Array) -> Array:
+        return read(rows, level)[1][np.arange(len(rows)), which] == branches[cell, rows, which]
+
+    left, right = narrowed(unchanged, grid[cell, rows], grid[cell + 1, rows], _HALVINGS)
     below, above = (read(rows, level)[0][:, 0] for level in (2 * left - right, 2 * right - left))
     steep = abs(above - below) > evidence.tolerance * evidence.sizes.cost / evidence.claim.horizon
     falls = np.zeros(len(times))
