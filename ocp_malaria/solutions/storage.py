@@ -75,9 +75,8 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
         if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
         solution = _solution(_from_version_1(data) if version == 1 else data)
-        json.dumps(
-            {key: value for key, value in data.items() if key != "trajectory"}, allow_nan=False
-        )  # As `save` does.
+        rest = {key: value for key, value in data.items() if key != "trajectory"}
+        json.dumps(rest, allow_nan=False)  # What `save` would refuse is damage.
         return solution
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if type(error) is KeyError else error

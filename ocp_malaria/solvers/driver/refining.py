@@ -154,9 +154,11 @@ class Refinement:
 
     def _costless(self, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory | None:
         """A cost that is only the barrier's doing goes once descent has put the controls on their bounds."""
+        if self.system.form.path:  # Descent knows none.
+            return None
         with suppress(SolveError):
             stage = presolving(self.staging.stage(mesh, found, FAR, sizes), FIRST_SWEEPS)
-            if not self.system.form.path and (exact := Descending(self.system).solve(stage)).objective == 0:
+            if (exact := Descending(self.system).solve(stage)).objective == 0:
                 return exact
         self.system.seconds_left()
         return None

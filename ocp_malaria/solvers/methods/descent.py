@@ -42,8 +42,7 @@ class Descending:
 
     def solve(self, stage: Stage) -> Trajectory:
         budget = stage.patience if stage.presolving else int(min(self.most_sweeps, PATIENCE * stage.patience))
-        descent = Descent(self.system, stage, automatic, budget)
-        descent.local = self.most_sweeps < np.inf  # As a shortcut it leaves H's other valleys to the error estimates.
+        descent = Descent(self.system, stage, automatic, budget, local=self.most_sweeps < np.inf)
         try:
             found = descent.constrained()
         finally:
@@ -59,10 +58,17 @@ class Descending:
 class Descent:
     """The unknowns are the controls' values, then any switch times, a free horizon and the decisions."""
 
-    local = False
-
-    def __init__(self, system: System, stage: Stage, gradients: Gradients, budget: int, verbose: bool = False) -> None:
-        system = system.deciding(stage.guess.decisions)
+    def __init__(
+        self,
+        system: System,
+        stage: Stage,
+        gradients: Gradients,
+        budget: int,
+        verbose: bool = False,
+        local: bool = False,
+    ) -> None:
+        """If `local`, as when it is a shortcut, it leaves H's other valleys to the error estimates."""
+        system, self.local = system.deciding(stage.guess.decisions), local
         self.system, self.stage, self.verbose, self.sweeps = system, stage, verbose, 0
         self.controls, self.timing = stage.mesh.controls(system), timing(system, stage.mesh)
         self.low, self.high = (

@@ -34,12 +34,9 @@ _Schedule = list[tuple[int, Array]]  # For each threshold, the side on which the
 class Phased(Restatement):
     sides: tuple[int, ...]  # Of each threshold, on which the states start.
     days: tuple[sp.Expr, ...]  # Of all the crossings: each a decision of its own, or the time of a jump that makes it.
+    pattern: tuple[int, ...]
     sizes: Array  # Of the thresholds.
     tolerance: float
-
-    @property
-    def pattern(self) -> tuple[int, ...]:
-        return *self.crossings, len(self.system.decisions)
 
 
 @per_model
@@ -84,10 +81,10 @@ def collapsed(system: System, phased: Phased, optimum: Trajectory) -> Phased | N
     times = np.array([day.xreplace(values) for day in phased.days], float)
     schedule = _tidied(list(zip(phased.sides, np.split(times, np.cumsum(phased.crossings)[:-1]))), optimum.horizon)
     start = start_for(system, optimum)
-    again = _restated(
-        system.deciding(np.asarray(start.decisions)), start.control, schedule, phased.sizes, phased.tolerance
-    )
-    return again if again.pattern != phased.pattern else None
+    system = system.deciding(np.asarray(start.decisions))
+    if _pattern(system, schedule) == phased.pattern:
+        return None
+    return _restated(system, start.control, schedule, phased.sizes, phased.tolerance)
 
 
 def unguarded(phased: Phased) -> System:
@@ -125,8 +122,9 @@ def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array,
         clear = sp.Mul(*(1 - 2 / (1 + ((t - day) / (_NEAR * system.longest)) ** 2) for day in (0, *own)))
         kept = clearance * size * (clear if jumping else clear - 1)
         guards.append(Constraint(sp.Ne(side, 0, evaluate=False), kept - modes[side] * side, False, 1))
-        for day, time in (each for each, pulse in zip(zip(own, times), pulses) if pulse is None):
-            chosen[day] = time
+        free = {day: time for day, time, pulse in zip(own, times, pulses) if pulse is None}
+        chosen |= free
+        for day in free:
             height = sp.Dummy(f"{side} at a crossing")
             jumps.append(Jump(day, ((height, side + size),)))
             met.append(Constraint(sp.Eq(side, 0, evaluate=False), height - size, True, 1))
@@ -165,9 +163,17 @@ def _restated(system: System, control: Curve, schedule: _Schedule, sizes: Array,
         counts,
         sides=firsts,
         days=tuple(days),
+        pattern=_pattern(system, schedule),
         sizes=sizes,
         tolerance=tolerance,
     )
+
+
+def _pattern(system: System, schedule: _Schedule) -> tuple[int, ...]:
+    """How often each threshold is crossed, and then how many of those crossings no jump makes."""
+    crossed = zip(thresholds(system.model), schedule)
+    free = sum(_pulse_at(system, side, time) is None for side, (_, times) in crossed for time in times)
+    return *(len(times) for _, times in schedule), free
 
 
 def _pulse_at(system: System, side: sp.Expr, time: float) -> sp.Expr | None:
