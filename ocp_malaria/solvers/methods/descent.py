@@ -26,6 +26,10 @@ _ROUNDING = 1e-14  # In the scaled objective.
 _FLAT = 1e-3  # The metric's least curvature: this share of the objective for a control's whole range.
 _PENALTY, _PENALTY_GROWTH, _MOST_PENALTY = 10.0, 10.0, 1e9  # On scaled constraints.
 _MULTIPLIER_ROUNDS = 30
+_NEAR_FLOOR = 0.6  # Of the way from 0 down to a state's floor. The start is at most half way.
+# The states' error goes as the gap's root. They have settled when a gap `_TIGHTENING` times smaller moves them by less
+# than `_SETTLED` times the accuracy's root, which is a tenth of what `compare` allows.
+_TIGHTENING, _SETTLED = 100.0, 10.0
 
 
 class Descending:
@@ -47,9 +51,6 @@ class Descending:
             found = descent.constrained()
         finally:
             self.iterations, self.reached = self.iterations + descent.sweeps, descent.found
-        # Descent has no floors, and on a coarse mesh it can gain by stepping over a pole such as that of S / (K + S).
-        if stage.warm and (found.x < stage.floors * stage.sizes.states).any():
-            raise SolveError("descent reached negative populations")
         if descent.sweeps >= self.most_sweeps and found.residual > stage.accuracy:
             raise SolveError(f"descent did not converge in {descent.sweeps} sweeps")
         return found
@@ -79,7 +80,10 @@ class Descent:
         self.by_control, self.budget = gradients(system.model)[1], budget
         self.multipliers, self.penalty, self.gap = stage.guess.multipliers, _PENALTY, np.inf
         self.unknowns = np.append(self.controls.fit(stage.guess.u), self.timing.values)
+        self._lowest = np.full(len(system.start), -np.inf)
         self._adopt(self.unknowns)
+        # A coarse mesh has spurious optima at negative populations, so no step may go further below 0 than the start.
+        self._lowest = np.minimum(stage.floors * stage.sizes.states, 2 * self.found.x.min(axis=(0, 1)))
 
     def _adopt(self, unknowns: Array, swept: tuple[float, Array, Trajectory] | None = None) -> None:
         swept = swept or self._sweep(unknowns)
@@ -96,7 +100,7 @@ class Descent:
         u, edges = self.controls(unknowns[:count]).reshape(stage.guess.u.shape), self.timing(unknowns[count:])
         system = system.deciding(unknowns[count:][self.timing.decided])
         forward = self.steps.forward(system, edges, u, stage.floors * sizes.states)
-        if forward is None:
+        if forward is None or (forward[0] < self._lowest).any():
             return None
         (x, leaps), times, weights = forward, nodes.times(edges), nodes.quadrature(edges)
         final = x[-1, -1] + leaps[-1]
@@ -193,10 +197,19 @@ class Descent:
             self._adopt(self.unknowns)
         return replace(self.found, u=system.clip(self.found.u), residual=self.gap)
 
+    def settle_states(self) -> Trajectory:
+        """Go on past the gap's target until the states stop moving, as a state may matter little to the objective."""
+        target, moved = self.stage.accuracy, np.inf
+        while self.gap <= target and moved > _SETTLED * self.stage.accuracy**0.5 and target > _ROUNDING:
+            before, target = self.found.x, target / _TIGHTENING
+            self._minimise(target)
+            moved = (abs(self.found.x - before) / self.stage.sizes.states).max()
+        return replace(self.found, u=self.system.clip(self.found.u), residual=self.gap)
+
     def _minimise(self, target: float) -> None:
         """Until the gap is below `target`, or the objective will fall no further."""
         best, gap, metric = self._characterised()
-        while gap > target and self.sweeps < self.budget:
+        while gap > target and not self._halted():
             before = self.merit
             whole = self._step_towards(best, gap)
             promised = gap
@@ -207,6 +220,10 @@ class Descent:
             best, gap, metric = self._characterised()
             if before - self.merit <= (_ROUNDING if self.system.model.separable else max(_ROUNDING, gap / 10)):
                 return
+
+    def _halted(self) -> bool:
+        """Whether the sweeps are used up, or a state is nearing its floor, which only a finer mesh can mend."""
+        return self.sweeps >= self.budget or bool((self.found.x < _NEAR_FLOOR * self._lowest).any())
 
     def _step_towards(self, best: Array, gap: float) -> bool:
         """Whether the whole step was taken."""
@@ -241,7 +258,7 @@ class Descent:
         def stop_when_done(intermediate_result: OptimizeResult) -> None:
             falls = hamiltonian.parabola_minimum(self.unknowns, self.gradient, metric, self.low, self.high)[1]
             near = falls.sum() <= target and (not self.system.model.separable or self._characterised()[1] <= target)
-            if near or self.sweeps >= self.budget:
+            if near or self._halted():
                 raise StopIteration
 
         minimize(

@@ -54,6 +54,8 @@ class Sweep:
         descent = Descent(self.system, stage, derived, PATIENCE * stage.patience, self.verbose)
         try:
             found = descent.constrained() if self.relaxation is None else descent.relaxed(self.relaxation)
+            if self.relaxation is None and stage.warm and not self.system.form.terminal:
+                found = descent.settle_states()
         finally:
             self.iterations, self.reached = self.iterations + descent.sweeps, descent.found
         if found.residual > _FAR and descent.merit < -BOTTOMLESS:
