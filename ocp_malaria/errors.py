@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 _MOST_LISTED = 12  # A longer list of names hides the message.
 
@@ -22,6 +23,12 @@ class SolveError(RuntimeError):
 
 class InfeasibleError(SolveError):
     """No control was found that meets the constraints."""
+
+
+class TimeLimitError(SolveError):
+    """Time ran out. `solution` is the best feasible plan by then, if there is one."""
+
+    solution: Any = None
 
 
 class NotApplicableError(SolveError):

@@ -94,7 +94,7 @@ def test_the_sweep_declines_levels():
 
 def test_when_time_runs_out_the_plan_is_on_its_levels_and_unverified(monkeypatch):
     def out_of_time(pool, starts):
-        clocks[0].allowed = 0
+        clocks[0].limit = 0
         clocks[0].seconds_left()
 
     clocks, make = [], System.__init__

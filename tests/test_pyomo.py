@@ -13,7 +13,7 @@ from small_models import I, S, epidemic, even_stage, regulator, u, x
 
 from ocp_malaria import Pulse, SolveError, at, compare, pyomo_model, series, solve, t
 from ocp_malaria.model.translation import ELEMENTARY
-from ocp_malaria.simulation.clock import TimeLimitError
+from ocp_malaria.simulation.clock import Deadline
 from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.methods.collocation import Collocation
 from ocp_malaria.solvers.methods.pyomo import form
@@ -93,8 +93,8 @@ def test_a_model_that_cannot_be_built_in_time_is_not_begun(monkeypatch):
     monkeypatch.setattr(form, "build", None)
     method = PyomoDae(System(regulator()))
     stage = even_stage(method, 2000, 5)
-    method.system.clock.allowed = method.system.clock.elapsed + 3
-    with pytest.raises(TimeLimitError):
+    method.system.clock.limit = method.system.clock.elapsed + 3
+    with pytest.raises(Deadline):
         method.solve(stage)
 
 
@@ -105,8 +105,8 @@ def test_an_executable_that_hangs_is_stopped_at_the_time_limit(tmp_path):
     program.chmod(0o755)
     method = PyomoDae(System(regulator()), executable=str(program))
     stage = even_stage(method, 2, 5)
-    method.system.clock.allowed = method.system.clock.elapsed + 2
-    with pytest.raises(SolveError, match="time limit"):
+    method.system.clock.limit = method.system.clock.elapsed + 2
+    with pytest.raises(Deadline):
         method.solve(stage)
 
 

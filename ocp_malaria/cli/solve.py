@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import SolveError
+from ..errors import SolveError, TimeLimitError
 from .options import Choice, method_option, problem_options, time_limit_option, tolerance_option
 from .output import Output, output_options
 from .progress import progress
@@ -40,7 +40,6 @@ def command(source: str, choice: Choice, starts: int | None, output: Output, **s
     A problem with a plan is also solved without it, to say what the plan costs.
     """
     from ..reporting.solution_report import Answer, answer_data, answer_document
-    from ..simulation.clock import TimeLimitError
     from ..solvers.alternatives import local_optima
     from ..solvers.driver.solve import solve
 
@@ -77,7 +76,8 @@ def solution_files(solutions: "dict[str, Solution]") -> dict[str, str | bytes]:
 
 def _plan_cost(planned: "Solution", options: dict[str, Any]) -> "PlanCost | str | None":
     from ..solvers.alternatives import PlanCost, unplanned
-    from ..solvers.driver.solve import TIME_LIMIT, solve
+    from ..solvers.driver.solve import solve
+    from ..solvers.options import TIME_LIMIT
 
     if planned.problem.plan is None or not planned.verified:
         return None

@@ -234,7 +234,7 @@ def _improved(
     within = [each for each in plans if each.verified and measure.total(each.outcomes, "cost") <= amount]
     if within and amount > 0:
         best = min(within, key=objective)
-        if attempt.uncertain or objective(best) < attempt.rank[1] - margin:
+        if attempt.uncertain or objective(best) < attempt.objective - margin:
             return best_of([attempt, job(amount, [best])], measure.tolerance)
     return attempt
 

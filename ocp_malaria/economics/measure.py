@@ -1,7 +1,6 @@
 """What counts as a strategy's cost and effect, and how one strategy is solved."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..errors import InfeasibleError, InputError, SolveError, UnverifiedWarning, unknown
+from ..errors import InfeasibleError, InputError, SolveError, TimeLimitError, unknown
 from ..model import checks
 from ..model.language import SUMMARIES, Pulse, at, t
 from ..model.names import with_outcome_names
@@ -17,10 +16,12 @@ from ..model.plans import days_in
 from ..model.problem import Problem, outcome_rates, purchases
 from ..model.ranges import formula
 from ..model.strategies import efforts
+from ..solutions import ranking
 from ..solutions.search import Optimum
 from ..solutions.simulation import Simulation, simulate
 from ..solutions.solution import Solution
-from ..solvers.driver.solve import solve
+from ..solvers.driver.solve import solve_with
+from ..solvers.options import Options
 
 BEATEN = 10  # Tolerances by which another plan must do better before an optimum is called only a local one.
 _DISCOUNTED = "discounted "
@@ -46,8 +47,8 @@ class Attempt:
         return self.solution is None or has_several_optima(self.solution)
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        return bool(self.trouble), self.solution.objective if self.solution else math.inf
+    def objective(self) -> float:
+        return self.solution.objective if self.solution else math.inf
 
 
 def has_several_optima(solution: Solution) -> bool:
@@ -55,16 +56,8 @@ def has_several_optima(solution: Solution) -> bool:
 
 
 def best_of(attempts: Iterable[Attempt], tolerance: float = 0.0) -> Attempt:
-    """The verified one with the least objective, if there is one. A later one must be better by the tolerance."""
-    best, *others = attempts
-    for each in others:
-        if each.rank[0] < best.rank[0] or (each.rank[0] == best.rank[0] and beats(each, best, tolerance)):
-            best = each
-    return best
-
-
-def beats(first: Attempt, second: Attempt, tolerance: float) -> bool:
-    return first.rank[1] + tolerance * abs(first.rank[1]) < second.rank[1]
+    """Return the attempt with the best plan. A later one must be better by the tolerance."""
+    return ranking.best_of(attempts, lambda each: each.solution, tolerance)
 
 
 @dataclass(frozen=True)
@@ -94,13 +87,11 @@ class Measure:
     ) -> Attempt:
         """As `solve`: a list of starts is followed by the search's own, up to `starts` in all."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UnverifiedWarning)  # A study warns once, for all its solves.
-                solution = solve(
-                    problem, self.method, self.tolerance, start=start, time_limit=self.time_limit, starts=starts
-                )
+            solution = solve_with(problem, Options(self.method, self.tolerance, starts, 0, self.time_limit), start)
         except SolveError as error:
             reason = with_outcome_names(str(error), problem.outcomes)
+            if isinstance(error, TimeLimitError) and error.solution:
+                return Attempt(error.solution, "unverified", reason)
             return Attempt(None, "infeasible" if isinstance(error, InfeasibleError) else "failed", reason)
         return Attempt(solution) if solution.verified else Attempt(solution, "unverified", str(solution.certificate))
 

@@ -12,8 +12,9 @@ from ..model.frozen import name_of
 from ..model.problem import Problem
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import run_all
+from ..solutions.ranking import is_better, violation
 from ..solutions.solution import Solution
-from .measure import BEATEN, Attempt, Measure, beats, best_of
+from .measure import BEATEN, Attempt, Measure, best_of
 
 _MOST_COMBINATIONS = 1024  # Ten controls. Each combination is a solve, and its solution is kept.
 _MOST_STARTS = 3  # From the best of a strategy's subsets.
@@ -67,7 +68,8 @@ def solved(measure: Measure, subsets: Subsets, workers: Any, progress: Progress)
         doubtful = {
             name: (name, [each.solution for each in found[:_MOST_STARTS]])
             for name, found in rivals.items()
-            if found and (done[name].uncertain or beats(found[0], done[name], BEATEN * measure.tolerance))
+            if found
+            and (done[name].uncertain or is_better(found[0].solution, done[name].solution, BEATEN * measure.tolerance))
         }
         for name, again in run_all(job, doubtful, workers):
             done[name] = _unless_beaten(best_of([done[name], again], measure.tolerance), rivals[name])
@@ -80,9 +82,10 @@ def _attempt(measure: Measure, item: tuple[str, list[Solution] | None]) -> Attem
 
 
 def _rivals(name: str, subsets: Subsets, done: Mapping[str, Attempt]) -> list[Attempt]:
-    """The verified strategies that use only a part of this one, the best first."""
+    """Return the strategies with a feasible plan that use only a part of this one, the best first."""
     within = (done[other] for other in subsets if set(subsets[other]) < set(subsets[name]))
-    return sorted((each for each in within if not each.trouble), key=lambda each: each.rank)
+    feasible = (each for each in within if each.solution and not violation(each.solution.certificate))
+    return sorted(feasible, key=lambda each: each.objective)
 
 
 def _unless_beaten(attempt: Attempt, rivals: list[Attempt]) -> Attempt:
@@ -91,7 +94,7 @@ def _unless_beaten(attempt: Attempt, rivals: list[Attempt]) -> Attempt:
         return attempt
     for each in rivals:
         theirs = each.solution
-        if theirs and theirs.problem.pulses == mine.problem.pulses and beats(each, attempt, BEATEN * mine.tolerance):
+        if theirs and theirs.problem.pulses == mine.problem.pulses and is_better(theirs, mine, BEATEN * mine.tolerance):
             reason = f"only a local optimum, as {theirs.problem.strategy!r} has an objective of {theirs.objective:.6g}"
             return replace(attempt, trouble="unverified", reason=reason)
     return attempt

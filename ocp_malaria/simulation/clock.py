@@ -1,37 +1,31 @@
-"""The time that one solve may take."""
+"""The deadline of one solve."""
 
 import math
 import time
-from typing import Any
-
-from ..errors import SolveError
 
 
-class TimeLimitError(SolveError):
-    """No further attempt is made after this one. `solution` is the best feasible plan by then, if there is one."""
-
-    solution: Any = None
+class Deadline(Exception):  # noqa: N818
+    """Time has run out. This is no `SolveError`, so no handler takes it for a failed attempt and tries another."""
 
 
 class Clock:
-    """Shared by all the work of one solve."""
+    """One clock is shared by all the work of a solve."""
 
     def __init__(self, limit: float = math.inf) -> None:
         self.limit, self.began = limit, time.monotonic()
-        self.allowed = limit  # The driver holds some back, in which to hand over what it has.
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.began
 
     def require(self, seconds: float) -> None:
-        """Before work that cannot be interrupted. If it would end too late, time has run out already."""
+        """Raise `Deadline` now if work that cannot be interrupted would end too late."""
         if self.seconds_left() < seconds:
-            self.allowed = 0.0
-            self.seconds_left()
+            raise Deadline
 
     def seconds_left(self) -> float:
-        left = self.allowed - self.elapsed
+        """Return the time that is left, or raise `Deadline` if there is none."""
+        left = self.limit - self.elapsed
         if left <= 0:
-            raise TimeLimitError(f"no verified solution within the time limit of {self.limit:g} seconds")
+            raise Deadline
         return left

@@ -1,6 +1,5 @@
 """An optimum set against others: those from other starts, and the one that needs no plan."""
 
-import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -8,10 +7,12 @@ from typing import Any
 
 from ..errors import InputError, SolveError, unknown
 from ..model.problem import Problem, checked
+from ..simulation.clock import Clock, Deadline
+from ..solutions.ranking import best_plan
 from ..solutions.solution import Solution
 from .comparison import same_optimum
-from .driver.solve import TIME_LIMIT, attempt, solve, warned
-from .search import Effort
+from .driver.solve import solve, solve_with, warn_if_unverified
+from .options import Options
 
 
 @dataclass(frozen=True)
@@ -56,26 +57,24 @@ def local_optima(
 ) -> tuple[Solution, ...]:
     """The distinct optima of a search from this many starts, each refined and verified, best first.
 
-    If none is verified, the search's best is returned alone. `options` are `solve`'s. One time limit covers all the
-    work: an optimum for which no time is left stays a coarse one, in the first solution's `search`.
+    The first is what `solve` would give, so it may be a plan that is not verified but clearly beats those that are.
+    `options` are `solve`'s. One time limit covers all the work: an optimum for which no time is left stays a coarse
+    one, in the first solution's `search`.
     """
     for name in options.keys() - signature(solve).parameters:
         raise unknown("option", name, signature(solve).parameters)
-    began = time.monotonic()
-    found = [best := attempt(problem, method, tolerance, Effort(starts, seed), options.pop("start", None), **options)]
-    deadline = began + options.pop("time_limit", TIME_LIMIT)
+    start, settings = options.pop("start", None), Options(method, tolerance, starts, seed, **options)
+    clock = Clock(settings.time_limit)
+    found = [best := solve_with(problem, settings, start)]
     for optimum in best.search.optima[1:]:
-        if (left := deadline - time.monotonic()) > 0:
-            with suppress(SolveError):
-                found.append(attempt(problem, method, tolerance, start=optimum, time_limit=left, **options))
-    distinct: list[Solution] = []
-    for solution in (each for each in found if each.verified):
+        with suppress(SolveError, Deadline):
+            found.append(solve_with(problem, replace(settings, starts=None, time_limit=clock.seconds_left()), optimum))
+    distinct = [first := best_plan(found, tolerance)]
+    for solution in sorted((each for each in found if each.verified), key=lambda each: each.objective):
         if not any(same_optimum(solution, other) for other in distinct):
             distinct.append(solution)
-    if not distinct:
-        return (warned(best),)
-    first, *others = sorted(distinct, key=lambda each: each.objective)
+    others = distinct[1:]
     if first is not best:  # Refining has changed the order, and the search's record goes with the winner.
         optima = tuple(each.search.optima[0] for each in (first, *others))
         first = replace(first, search=replace(best.search, optima=optima, distinct=len(optima)))
-    return (first, *others)
+    return (warn_if_unverified(first), *others)

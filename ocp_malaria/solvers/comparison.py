@@ -17,10 +17,11 @@ from ..simulation.sizes import measure
 from ..simulation.system import System
 from ..solutions.solution import Solution
 from .certificate.limits import costate_sizes
-from .driver.solve import attempt, warned
+from .driver.solve import solve_with, warn_if_unverified
 from .mesh import hamiltonian
 from .methods.registry import METHODS
-from .search import Effort
+from .options import Options
+from .search import Findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -184,7 +185,7 @@ def compare(
     if isinstance(problem, Iterable) and not isinstance(problem, str):
         return _of_solutions(list(problem))
     solutions, failures, skipped, errors = {}, {}, {}, []
-    effort = Effort()  # Each method starts from the one search's coarse winner.
+    searches: list[Findings] = []  # Each method starts from the one search's coarse winner.
     for method in METHODS:
 
         def report(line: str, method: str = method) -> None:
@@ -192,8 +193,8 @@ def compare(
                 progress(f"{method}, {line}")
 
         try:
-            found = attempt(checked(problem), method, tolerance, effort, progress=report, shortcuts=False)
-            solutions[method] = warned(found)
+            options = Options(method, tolerance, progress=report, shortcuts=False)
+            solutions[method] = warn_if_unverified(solve_with(checked(problem), options, searches=searches))
         except NotApplicableError as error:
             skipped[method] = str(error)
         except SolveError as error:

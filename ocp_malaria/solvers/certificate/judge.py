@@ -10,6 +10,7 @@ from ...errors import SolveError
 from ...model.compiled import Array
 from ...simulation.system import System
 from ...solutions.certificate import Certificate, Check
+from ...solutions.ranking import violation
 from ...solutions.trajectory import Trajectory
 from . import agreement, cliffs, constraints, gap, perturbations, statics
 from .evidence import Evidence
@@ -46,13 +47,12 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
-        return self.failure is None and "constraints" not in self.failed
+        return not violation(self.certificate)
 
 
 @np.errstate(all="ignore")  # A measure that is not a number fails its check.
 def judge(system: System, claim: Trajectory, tolerance: float) -> Verdict:
     def broken(error: SolveError) -> Check:
-        system.seconds_left()
         return Check("replay", math.inf, tolerance, str(error))
 
     try:

@@ -24,7 +24,6 @@ def check(evidence: Evidence) -> Iterator[Check]:
         try:
             other = evidence.replayed(system, control, _ACCURACY)
         except SolveError:
-            system.seconds_left()
             continue
         if allowed is None or (excesses(system, other, sizes) <= allowed).all():
             gains.append(run.objective - other.objective)

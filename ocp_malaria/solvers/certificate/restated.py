@@ -27,7 +27,6 @@ def confirmed(
         again += [stated.check("thresholds", _withheld(stated, smooth, guards))] * bool(guards)
         again += perturbations.check(stated)
     except SolveError as error:
-        system.seconds_left()
         return Verdict(Certificate((Check("replay", np.inf, tolerance, str(error)),)), claim.objective, {}, str(error))
     checks = {each.name: each for each in (*verdict.certificate.checks, *again)}
     own = np.append(

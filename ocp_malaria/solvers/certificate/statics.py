@@ -57,7 +57,6 @@ def _lagrangian(evidence: Evidence, values: Array) -> float:
     try:
         run = evidence.replayed(system, moved.controls)
     except SolveError:
-        system.seconds_left()
         return np.inf
     return run.objective + priced(system, moved, run).sum()
 

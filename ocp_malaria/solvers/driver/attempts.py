@@ -6,18 +6,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ...errors import InfeasibleError, NotApplicableError, SolveError
+from ...simulation.clock import Deadline
 from ...simulation.system import System
+from ...solutions.ranking import best_plan
 from ...solutions.trajectory import Trajectory
 from ..mesh.guesses import Start
 from ..methods.descent import Descending
-from ..methods.interface import Method, Stage, UnboundedError
+from ..methods.interface import Stage, UnboundedError
+from ..methods.registry import make_method
 from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
+from ..options import Options
 from ..smoothing.restatement import start_for
 from . import restating
 from .refining import Refinement
-from .status import CLEARLY, Outcome, Status, status_of
+from .status import Outcome, Status, status_of
 
 _COLD_SWEEPS = 5 * RESCUE_SWEEPS  # On each mesh, when descent goes first with no optimum nearby.
+_SAME = 10  # Objectives within this many tolerances are those of one optimum.
 _MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
 
 
@@ -44,18 +49,9 @@ class Driver:
         hasty: whether they end at the first sign that H is not convex, because the relaxed problem comes next.
     """
 
-    def __init__(
-        self,
-        system: System,
-        method: Callable[[System], Method],
-        tolerance: float,
-        progress: Callable[[str], None] = lambda _: None,
-        log: Callable[[str], None] = lambda _: None,
-        shortcuts: bool = False,
-    ) -> None:
-        """With `shortcuts`, descent's answer stands where it is the quicker way; otherwise the method confirms it."""
-        self.system, self.method, self.tolerance, self.shortcuts = system, method, tolerance, shortcuts
-        self.progress, self.log = progress, log
+    def __init__(self, system: System, options: Options) -> None:
+        self.system, self.options, self.tolerance = system, options, options.tolerance
+        self.shortcuts = options.shortcuts and options.method == "casadi"
         self.plans: list[Start] = []
         self.hasty = False
         self.iterations = self._passes = 0
@@ -66,19 +62,19 @@ class Driver:
         `system` is the driver's own, or one derived from it.
         """
         direct = partial(self._direct, self.plans if system is self.system else [])
-        return restating.optimum(system, starts, tolerance or self.tolerance, direct, self.log)
+        return restating.optimum(system, starts, tolerance or self.tolerance, direct, self.options.log)
 
     def _direct(
         self, plans: list[Start], system: System, starts: Iterable[Start | Trajectory], tolerance: float
     ) -> Outcome:
-        attempts, endings = self._attempts(Staging(system, self.method(system), tolerance), starts), []
+        attempts, endings = self._attempts(Staging(system, make_method(system, self.options), tolerance), starts), []
         with suppress(StopIteration):
             attempt = next(attempts)
             while True:
                 endings.append(ending := self._made(attempt, tolerance))
                 plans += [start_for(self.system, each) for each in ending.refinement.reached]
                 attempt = attempts.send(ending)
-        return _best(system, endings)
+        return _best(system, endings, tolerance)
 
     def _attempts(self, staging: Staging, starts: Iterable[Start | Trajectory]) -> Generator[Attempt, Ending, None]:
         name = staging.method.name
@@ -130,16 +126,18 @@ class Driver:
             raise
         except SolveError as caught:
             status, error = status_of(caught), caught
+        except Deadline:
+            status = Status.OUT_OF_TIME
         self.iterations += method.iterations - iterations
         cause = f" ({error})" if error else ""
-        self.log(f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s{cause}")
+        self.options.log(f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s{cause}")
         if refinement.best:
             refinement.best = replace(refinement.best, fallback=attempt.fallback, status=status)
         return Ending(status, refinement, error)
 
     def _report(self, intervals: int) -> None:
         self._passes += 1
-        self.progress(f"pass {self._passes}: {intervals} intervals")
+        self.options.report(f"pass {self._passes}: {intervals} intervals")
 
 
 def _confirming(staging: Staging, descent: Ending) -> Stage:
@@ -159,20 +157,18 @@ def _hopeless(staging: Staging, last: Ending, seen: list[Status]) -> bool:
     return last.status in (Status.OUT_OF_TIME, Status.NOT_CONVEX)
 
 
-def _best(system: System, endings: list[Ending]) -> Outcome:
+def _best(system: System, endings: list[Ending], tolerance: float) -> Outcome:
     outcomes = [each.refinement.best for each in endings if each.refinement.best]
     errors = [each.error for each in endings if each.error]
-    if verified := [each for each in outcomes if each.verified]:
-        # A feasible plan that is clearly better shows that the verified one would be a wrong answer.
-        rival = min((each for each in outcomes if each.verdict.feasible), key=lambda each: each.verdict.objective)
-        gain = verified[-1].verdict.objective - rival.verdict.objective
-        return rival if gain > CLEARLY * abs(rival.verdict.objective) and not rival.verified else verified[-1]
-    last = endings[-1].error
-    if last and (endings[-1].status is Status.OUT_OF_TIME or (isinstance(last, UnboundedError) and last.confirmed)):
-        raise last
+    last = endings[-1]
+    if not any(each.verified for each in outcomes):
+        if last.status is Status.OUT_OF_TIME:
+            raise Deadline
+        if isinstance(last.error, UnboundedError) and last.error.confirmed:
+            raise last.error
     if replayed := [each for each in outcomes if each.verdict.failure is None]:
-        best = min(replayed, key=lambda each: (not each.verdict.feasible, each.verdict.excess))
-        return replace(best, status=Status.NOT_CONVEX) if endings[-1].status is Status.NOT_CONVEX else best
+        best = best_plan(reversed(replayed), _SAME * tolerance)  # The method's own confirmation comes last.
+        return replace(best, status=Status.NOT_CONVEX) if last.status is Status.NOT_CONVEX else best
     errors += [SolveError(each.verdict.failure) for each in outcomes]
     # Only constraints can make a problem infeasible; without them, it is the equations that have no solution.
     constrained = bool(system.form.path or system.form.terminal)

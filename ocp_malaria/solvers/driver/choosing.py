@@ -8,17 +8,18 @@ from itertools import chain
 import numpy as np
 
 from ...errors import NotApplicableError, SolveError
-from ...simulation.clock import TimeLimitError
+from ...simulation.clock import Deadline
 from ...simulation.system import System
+from ...solutions.ranking import CLEARLY, is_better
 from ...solutions.search import Optimum, Search
 from ...solutions.trajectory import Trajectory
 from ..mesh import guesses
 from ..mesh.guesses import Start
 from ..methods.interface import UnboundedError
-from ..search import Effort, Findings, described, search
+from ..search import Findings, described, search
 from . import feasibility
 from .attempts import Driver
-from .status import CLEARLY, Outcome, Status
+from .status import Outcome, Status
 
 _MOST_RIVALS = 3  # Refined after the best.
 _WORTH = 1e-4  # A rival is refined if it could gain this share.
@@ -27,11 +28,14 @@ _ASTRAY = 0.03  # A refinement that ends this share above its coarse plan has le
 
 
 class Choice:
-    """For one solve. With no `effort` it is local: from the first of `known`, or else from the usual starts."""
+    """A `local` choice starts from the first of `known`, or else from the usual starts. Otherwise it searches."""
 
-    def __init__(self, driver: Driver, known: Sequence[Start | Trajectory], effort: Effort | None) -> None:
-        self.driver, self.known, self.effort = driver, known, effort
-        self._record = Search(0, stopped="time", seed=effort.seed) if effort else Search()
+    def __init__(
+        self, driver: Driver, known: Sequence[Start | Trajectory], local: bool, searches: list[Findings]
+    ) -> None:
+        """The search is kept in `searches`, and is not made again if one is there."""
+        self.driver, self.known, self.local, self.searches = driver, known, local, searches
+        self._record = Search() if local else Search(0, stopped="time", seed=driver.options.seed)
         self._others: Sequence[Optimum] = ()
         self._starts = 1  # That led to the answer.
 
@@ -40,11 +44,13 @@ class Choice:
         driver, own = self.driver, system is self.driver.system
         feasibility.check_start(system, driver.tolerance)
         known = self.known if own else ()
-        if self.effort is None:
+        if self.local:
             return self._first(system, chain(known[:1], guesses.starts(system)))
         steps = [each for each in known if isinstance(each, Start)]
-        found = search(system, steps, self.effort, driver.progress, driver.plans if own else [])
-        driver.log(str(found.record))
+        if not self.searches:
+            self.searches.append(search(system, steps, driver.options, driver.plans if own else []))
+        found = self.searches[0]
+        driver.options.log(str(found.record))
         self._record, self._others = found.record, found.record.optima[1:] * own
         if not found.record.starts:
             self._others, self._starts = (), 0
@@ -66,8 +72,7 @@ class Choice:
         if unfinished and unfinished[0].objective < best.verdict.objective - CLEARLY * found.size:
             with suppress(SolveError):
                 rival = self.driver.refine(system, _starts(unfinished[0]))
-                return rival if _better(rival, best, found.size) else best
-            system.seconds_left()
+                return rival if is_better(rival, best, size=found.size) else best
         return best
 
     def _best(self, system: System, found: Findings) -> tuple[Outcome, list[Optimum]]:
@@ -88,11 +93,11 @@ class Choice:
                     continue
                 judged[rival] = self.driver.refine(system, [_plan(judged[rival]), *_starts(rival)])
                 exact.add(rival)
-            except (NotApplicableError, TimeLimitError):
+            except (NotApplicableError, Deadline):
                 break
             except SolveError:
                 continue
-            if _better(judged[rival], best, size):
+            if is_better(judged[rival], best, size=size):
                 source, best = rival, judged[rival]
         refined = {
             each: replace(_described(system, outcome, each.starts), verified=outcome.verified and each in exact)
@@ -109,7 +114,7 @@ class Choice:
         driver = self.driver
         try:
             return driver.refine(system, starts)
-        except (NotApplicableError, TimeLimitError, UnboundedError):
+        except (NotApplicableError, UnboundedError):
             raise
         except SolveError as error:
             if not feasibility.relations(system):
@@ -120,7 +125,7 @@ class Choice:
         driver.plans += [plan] * (system is driver.system)
         try:
             return driver.refine(system, [plan])
-        except (NotApplicableError, TimeLimitError, UnboundedError):
+        except (NotApplicableError, UnboundedError):
             raise
         except SolveError as error:
             raise SolveError(f"{error}, though the constraints can be met; try another method") from None
@@ -143,13 +148,6 @@ def _promising(rough: Outcome, best: Outcome, size: float) -> bool:
     """Most rivals lose, which a rough refinement shows in a fraction of the time."""
     margin = -_WORTH if best.verified else CLEARLY
     return not best.verdict.feasible or rough.verdict.objective < best.verdict.objective + margin * size
-
-
-def _better(new: Outcome, old: Outcome, size: float) -> bool:
-    """A plan that is feasible and clearly better wins though it is not verified: the other would be a wrong answer."""
-    if new.verdict.feasible != old.verdict.feasible:
-        return new.verdict.feasible
-    return new.verdict.objective < old.verdict.objective + CLEARLY * size * (new.verified - old.verified)
 
 
 def _alike(first: Optimum, second: Optimum, size: float) -> bool:

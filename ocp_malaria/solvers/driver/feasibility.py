@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from ...errors import InfeasibleError, SolveError
-from ...simulation.clock import Clock
+from ...simulation.clock import Clock, Deadline
 from ...simulation.system import System
 from ..mesh import guesses
 from ..mesh.guesses import Start
-from ..methods.collocation import Collocation
+from ..options import Options
 from .attempts import Driver
 
 _ROUGH = 1e-3  # The tolerance of the solves that only ask whether there is a solution.
@@ -53,10 +53,14 @@ def feasible_plan(system: System, left_out: Collection[sp.Rel] = ()) -> Start | 
     others = (guesses.random_start(trial, generator) for _ in range(0 if left_out else _RANDOM_STARTS))
     try:
         check_start(trial, _ROUGH)
-        outcome = Driver(trial, Collocation, _ROUGH).refine(trial, [*guesses.starts(trial), *others])
+        outcome = Driver(trial, Options(tolerance=_ROUGH, shortcuts=False)).refine(
+            trial, [*guesses.starts(trial), *others]
+        )
     except SolveError as error:
-        system.seconds_left()
         return error
+    except Deadline:
+        system.seconds_left()  # Only this trial's time may have run out.
+        return SolveError(f"no feasible plan was found in {_SECONDS:g} seconds")
     if not outcome.verdict.feasible:
         return SolveError(str(outcome.verdict.certificate))
     return Start(outcome.trajectory.controls, patience=500, decisions=outcome.trajectory.decisions)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InfeasibleError, NotApplicableError, SolveError
+from ...simulation.clock import Deadline
 from ...simulation.polynomials import subdivided
 from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
@@ -88,11 +89,12 @@ class Refinement:
         """Raises SolveError if the method fails before the attempt has an ending of its own."""
         try:
             self._refine(stage)
-        except SolveError:
+        except Deadline:
             if not self._verified:
-                self.system.seconds_left()
-                if not self._progress.not_convex:
-                    raise
+                raise
+        except SolveError:
+            if not (self._verified or self._progress.not_convex):
+                raise
         if self._verified:
             return Status.CONVERGED
         return Status.NOT_CONVEX if self._progress.not_convex else Status.STALLED
@@ -160,7 +162,6 @@ class Refinement:
             stage = presolving(self.staging.stage(mesh, found, FAR, sizes), FIRST_SWEEPS)
             if (exact := Descending(self.system).solve(stage)).objective == 0:
                 return exact
-        self.system.seconds_left()
         return None
 
     def _settled(self, stage: Stage, found: Trajectory) -> tuple[Stage, Trajectory]:
@@ -215,7 +216,6 @@ class Refinement:
         except NotApplicableError:
             raise
         except SolveError as error:
-            self.system.seconds_left()
             if self.method.reached:
                 unbounded.check(self.system.deciding(stage.guess.decisions), self.method.reached, stage.sizes)
             if self._verified or self._progress.not_convex:

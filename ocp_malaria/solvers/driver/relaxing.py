@@ -30,12 +30,11 @@ def optimum(driver: Driver, ordinary: Callable[[System], Outcome], known: Sequen
     with suppress(SolveError):
         if found.status is Status.NOT_CONVEX:
             return driver.refine(system, [found.trajectory])
-    system.seconds_left()
     return found
 
 
 def _of_levels(driver: Driver, ordinary: Callable[[System], Outcome], known: Sequence[Start | Trajectory]) -> Outcome:
-    if driver.method(driver.system).name == "sweep":
+    if driver.options.method == "sweep":
         raise NotApplicableError("the sweep cannot choose among levels; use the casadi or the pyomo method")
     given = [each.control if isinstance(each, Start) else each.controls for each in known]
     for found in levels.plans(driver.system, ordinary, driver.refine, driver.tolerance, given):

@@ -8,15 +8,16 @@ from itertools import chain
 import sympy as sp
 
 from ...errors import SolveError
-from ...simulation.clock import TimeLimitError
+from ...simulation.clock import Deadline
 from ...simulation.system import System
+from ...solutions.ranking import best_plan
 from ...solutions.trajectory import Trajectory
 from ..certificate.evidence import Evidence
 from ..certificate.restated import confirmed
 from ..mesh.guesses import Start
 from ..smoothing import kinks, rounding, thresholds
 from ..smoothing.restatement import Restatement, folded, start_for
-from .status import CLEARLY, Outcome, Status
+from .status import Outcome, Status
 
 _MOST_PATTERNS = 5  # Of crossings.
 _ROUGH = 1e-3  # The tolerance of a solve that only has to show where they are.
@@ -39,19 +40,15 @@ def optimum(
         attempts.make(first if isinstance(first, Start) else start_for(system, first))
         if not attempts.verified:
             attempts.outcomes.append(refine(system, chain([first], starts), tolerance))
-    except SolveError as error:
+    except Deadline:
         if not attempts.verified:
-            system.seconds_left()
+            raise
+    except SolveError as error:
         if not attempts.outcomes:
             if type(error) is SolveError:
                 error.args = (f"{error}; the cause may be the kink in {rough[0]}",)
             raise
-    return min(attempts.outcomes, key=_rank)
-
-
-def _rank(outcome: Outcome) -> tuple[bool, float]:
-    objective = outcome.verdict.objective
-    return not outcome.verdict.feasible, objective - CLEARLY * abs(objective) * outcome.verified
+    return best_plan(attempts.outcomes)
 
 
 class _Attempts:
@@ -127,8 +124,5 @@ class _Attempts:
         """A restatement that fails says nothing of the problem itself."""
         try:
             yield
-        except TimeLimitError:
-            raise
         except SolveError as error:
-            self.system.seconds_left()
             self.log(f"the restatement was not solved ({error})")

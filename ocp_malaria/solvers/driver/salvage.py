@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import SolveError
 from ...simulation import calendar, replay
+from ...simulation.clock import Deadline
 from ...simulation.polynomials import constant, lobatto
 from ...simulation.sizes import measure
 from ...simulation.system import System
@@ -34,7 +35,6 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
         try:
             run = replay.forward(at, plan.control, attainable(FORWARD_ACCURACY * tolerance))
         except SolveError:
-            system.seconds_left()
             return False
         excess = excesses(at, run, measure(at, run.times, run.weights, run.x, run.u)).max(initial=0)
         whole = all(
@@ -44,7 +44,7 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
             found.append((replace(plan, decisions=at.decisions), run, excess))
         return whole and excess <= tolerance
 
-    with suppress(SolveError):
+    with suppress(Deadline):
         plain = (Start(constant(level, system.longest)) for level in (system.rest, guesses.level(system, 1.0)))
         if system.form.path or system.form.terminal or not plans:
             any(map(feasible, plain))

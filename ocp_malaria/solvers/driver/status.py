@@ -5,13 +5,11 @@ from enum import Enum
 
 from ...errors import InfeasibleError, SolveError
 from ...model.compiled import Array
-from ...simulation.clock import TimeLimitError
+from ...solutions.certificate import Certificate
 from ...solutions.relaxed import RelaxedBound
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import Verdict
 from ..methods.interface import UnboundedError
-
-CLEARLY = 1e-3  # A feasible plan that is better by this share is preferred, though it is not verified.
 
 
 class Status(Enum):
@@ -23,7 +21,7 @@ class Status(Enum):
     OUT_OF_TIME = "out of time"
 
 
-_STATUSES = {InfeasibleError: Status.INFEASIBLE, UnboundedError: Status.UNBOUNDED, TimeLimitError: Status.OUT_OF_TIME}
+_STATUSES = {InfeasibleError: Status.INFEASIBLE, UnboundedError: Status.UNBOUNDED}
 
 
 def status_of(error: SolveError) -> Status:
@@ -41,6 +39,14 @@ class Outcome:
     fallback: str = ""  # Why that is not the method that was asked for.
     status: Status = Status.STALLED
     relaxed: RelaxedBound | None = None
+
+    @property
+    def objective(self) -> float:
+        return self.verdict.objective
+
+    @property
+    def certificate(self) -> Certificate:
+        return self.verdict.certificate
 
     @property
     def verified(self) -> bool:

@@ -45,7 +45,6 @@ def _objective(system: System, control: Curve, states: Array) -> float:
     try:
         run = replay.forward(system, control, ROUGH, states)
     except SolveError:
-        system.seconds_left()
         return np.nan
     sizes = measure(system, run.times, run.weights, run.x, run.u)
     return run.objective if (excesses(system, run, sizes) <= ROUGH).all() else np.nan

@@ -252,7 +252,6 @@ class Collocation(ipopt.Ipopt):
             return program.trajectory(*logarithms.undone(*self.run(*functions, start, stage), logged))
         except SolveError:
             self.reached = program.trajectory(*logarithms.undone(*self.last, logged)) if self.last else None
-            self.system.seconds_left()
             if stage.dispensable or not logged.any():
                 raise
         self._in_logarithms = False

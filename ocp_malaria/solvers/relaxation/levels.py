@@ -189,7 +189,6 @@ class _Search:
         except NotApplicableError:
             raise
         except SolveError:
-            self.system.seconds_left()
             return None
         if outcome.verdict.objective >= least:
             return None

@@ -1,6 +1,6 @@
 """The one entry to the search, and what it hands back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...simulation.polynomials import Curve, radau
 from ...simulation.system import System
 from ...solutions.search import Optimum, Search
 from ..mesh.guesses import Start
-from .effort import Effort
+from ..options import Options
 from .landscape import Landscape
 from .plans import step_edges
 from .pool import Valley
@@ -38,27 +38,12 @@ class Findings:
     doubt: float = 0.0  # How much further than the others one coarse optimum may fall when it is refined.
 
 
-def search(
-    system: System, known: Sequence[Start], effort: Effort, progress: Callable[[str], None], reached: list[Start]
-) -> Findings:
+def search(system: System, known: Sequence[Start], options: Options, reached: list[Start]) -> Findings:
     """The `known` plans are the first starts. The best plan so far is kept last in `reached`, in case time runs out."""
-    if not effort.done:
-        effort.done.append(_searched(system, known, effort.starts, effort.seed, progress, reached))
-    return effort.done[0]
-
-
-def _searched(
-    system: System,
-    known: Sequence[Start],
-    starts: int | None,
-    seed: int,
-    progress: Callable[[str], None],
-    reached: list[Start],
-) -> Findings:
+    starts, seed = options.starts, options.seed
     try:
         schedule = Schedule(Landscape(system, np.inf if starts else _MOST_WORK), seed)
     except SolveError:
-        system.seconds_left()
         return Findings(Search(0, stopped="unsuited", seed=seed))
     landscape, pool, first = schedule.landscape, schedule.pool, len(reached)
 
@@ -74,7 +59,7 @@ def _searched(
         )
         line = Step(f"search, start {done + 1}{best}")
         line.done, line.total = done, total
-        progress(line)
+        options.report(line)
 
     plans = [landscape.plans.of(*_stepped(system, each)) for each in known]
     stopped = schedule.run(plans, starts, report)

@@ -18,6 +18,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from ....errors import InfeasibleError, InputError, SolveError
 from ....model.compiled import Array
 from ....model.problem import Problem, checked
+from ....simulation.clock import Deadline
 from ....simulation.polynomials import radau
 from ....simulation.system import System
 from ....solutions.trajectory import Trajectory
@@ -103,7 +104,7 @@ class PyomoDae(ipopt.Ipopt):
                     model, options=options, tee=self.verbose, logfile=str(log), load_solutions=False, timelimit=seconds
                 )
             except subprocess.TimeoutExpired:
-                raise SolveError(f"{self.executable} was stopped at the time limit") from None
+                raise Deadline from None
             except (ApplicationError, OSError) as error:
                 raise SolveError(f"{self.executable} did not run as IPOPT: {error}") from None
             counts = [
