@@ -6,12 +6,12 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ..kernels import Kernel
 from ..model.compiled import Array, compiled, evaluate
 from ..model.instance import instance
 from ..model.language import t
 from ..model.translation import to_casadi
 from ..simulation.batch import run_many
-from ..simulation.batch.arrays import Vectorised
 from ..simulation.polynomials import constant
 from .history import History
 from .observations import Column, Total
@@ -36,7 +36,7 @@ class Predictor:
         for column in self.columns:
             value = to_casadi([history.put_in(column.expression)], known)
             slopes = [ca.gradient(value, inputs[1]), ca.gradient(value, model.p)[self.estimated]]
-            self._values.append(Vectorised(inputs, value))
+            self._values.append(Kernel(inputs, value))
             self._slopes.append(ca.Function("observed", inputs, [ca.densify(each) for each in (value, *slopes)]))
         start = model.column([sp.S(value) for value in history.problem.states.values()])
         self._start = ca.Function("start", [model.p], [ca.densify(start)])

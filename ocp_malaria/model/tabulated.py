@@ -18,6 +18,7 @@ from .names import latex_name
 
 Array = NDArray[np.float64]
 KINDS = ("linear", "steps", "smooth")
+_SEARCH = "search_series_"  # The start of the name of the function that searches a long series.
 _MOST_INLINE = 32  # Up to so many pieces, comparing with each is quicker than a search.
 
 
@@ -110,21 +111,27 @@ class Rows:
 
     def _piece(self, time: ca.SX) -> ca.SX:
         if len(self.pieces) > _MOST_INLINE:
-            index, rows = self._searches
-            return rows(ca.fmin(ca.floor(index(time)), len(self.pieces) - 1))
+            return self._search(time)
         passed = ca.vertcat(1, time >= ca.DM(self.pieces[1:, 0]), 0)
         return ca.DM(self.pieces.T) @ (passed[:-1] - passed[1:])
 
     @cached_property
-    def _searches(self) -> tuple[ca.Function, ca.Function]:
-        numbers = np.arange(len(self.pieces), dtype=float)
-        return (
-            ca.interpolant("index", "linear", [self.pieces[:, 0]], numbers, {"lookup_mode": ["binary"]}),
-            ca.interpolant("rows", "linear", [numbers], self.pieces.ravel(), {"lookup_mode": ["exact"]}),
-        )
+    def _search(self) -> ca.Function:
+        """(time) -> the piece that holds it. `pieces_of` reads the table back."""
+        numbers, time = np.arange(len(self.pieces), dtype=float), ca.MX.sym("time")
+        index = ca.interpolant("index", "linear", [self.pieces[:, 0]], numbers, {"lookup_mode": ["binary"]})
+        rows = ca.interpolant("rows", "linear", [numbers], self.pieces.ravel(), {"lookup_mode": ["exact"]})
+        piece = rows(ca.fmin(ca.floor(index(time)), numbers[-1]))
+        return ca.Function(f"{_SEARCH}{len(numbers)}", [time], [piece], {"never_inline": True, "is_diff_in": [False]})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+def pieces_of(function: ca.Function) -> Array:
+    """Return the table that the search of a long series reads, with a row a piece."""
+    numbers = np.arange(int(function.name().removeprefix(_SEARCH)), dtype=float)
+    return np.ascontiguousarray(function.find_function("rows")(numbers[None]).full().T)
 
 
 def _joined(kind: str, times: Array, values: Array) -> Array:

@@ -7,13 +7,13 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ...kernels import Kernel
 from ...model.compiled import Array, Compiled, compiled, per_model
 from ...model.form import StandardForm
 from ...model.instance import Instance
 from ...model.language import t
 from ..bisection import narrowed
 from ..polynomials import INSIDE, Nodes, basis, lobatto
-from .arrays import Vectorised
 from .runs import Curves, Runs, run_many
 
 _FAINT = 1e-2  # A costate's error is absolute below this share of the objective over its state's size.
@@ -90,7 +90,7 @@ class Family:
         means = np.add.reduceat(totals, np.unique(period, return_index=True)[1], 1) / np.diff(self.periods)[:, None]
         return np.broadcast_to(means[:, period, None], values.shape)
 
-    def _terms(self, function: Vectorised, times: Array, *inputs: Array) -> Array:
+    def _terms(self, function: Kernel, times: Array, *inputs: Array) -> Array:
         shape = inputs[0].shape[:-1]
         count = int(np.prod(shape))
         rows = [each.reshape(count, -1).T for each in (np.broadcast_to(times, shape), *inputs)]
@@ -156,8 +156,8 @@ def _adjoint(form: StandardForm, horizon: float) -> StandardForm:
 
 
 @per_model
-def _ending(model: Compiled) -> Vectorised:
-    return Vectorised([model.t, model.x, model.p], ca.vertcat(model.ends[0], ca.gradient(model.ends[0], model.x)))
+def _ending(model: Compiled) -> Kernel:
+    return Kernel([model.t, model.x, model.p], ca.vertcat(model.ends[0], ca.gradient(model.ends[0], model.x)))
 
 
 @per_model
@@ -173,10 +173,10 @@ def quadratic(model: Compiled, moving: tuple[bool, ...]) -> bool:
 
 
 @per_model
-def _by_control(model: Compiled, moving: tuple[bool, ...]) -> Vectorised:
+def _by_control(model: Compiled, moving: tuple[bool, ...]) -> Kernel:
     first, second = _derivatives(model, moving)
     bends, least = ca.densify(ca.diag(second)), ca.densify(ca.diag(second))
     for j, k in zip(*second.sparsity().get_triplet()):
         if j != k:  # For any s > 0, 2 |a b| is at most s a^2 + b^2 / s.
             least[j] -= ca.fabs(second[j, k]) * ca.sqrt(bends[j] / bends[k])
-    return Vectorised([model.t, model.x, model.u, model.costate, model.p], ca.vertcat(model.cost, first, bends, least))
+    return Kernel([model.t, model.x, model.u, model.costate, model.p], ca.vertcat(model.cost, first, bends, least))

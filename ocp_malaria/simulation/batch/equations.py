@@ -6,8 +6,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from ...kernels import Kernel
 from ...model.compiled import Array, Compiled, per_model
-from .arrays import Vectorised, columns
 
 # Times closer than this share of the horizon are one time. A span is evaluated half as far inside its ends, so that
 # it sees its own side of a switch.
@@ -27,29 +27,29 @@ class Equations:
         self.inputs = [model.t, model.x, model.u, own, shared]
 
     @cached_property
-    def rates(self) -> Vectorised:
+    def rates(self) -> Kernel:
         model = self.model
-        return Vectorised(self.inputs, ca.vertcat(model.rates, model.totals(model.t, model.x, model.u, model.p)))
+        return Kernel(self.inputs, ca.vertcat(model.rates, model.totals(model.t, model.x, model.u, model.p)))
 
     @cached_property
-    def path(self) -> Vectorised:
+    def path(self) -> Kernel:
         """The excesses, with an equality's taken as its distance from 0."""
         excesses = zip(ca.vertsplit(self.model.path), self.model.form.path)
-        return Vectorised(self.inputs, ca.vertcat(*(ca.fabs(g) if each.equality else g for g, each in excesses)))
+        return Kernel(self.inputs, ca.vertcat(*(ca.fabs(g) if each.equality else g for g, each in excesses)))
 
     @cached_property
-    def ends(self) -> Vectorised:
-        return Vectorised(self.inputs, self.model.ends)
+    def ends(self) -> Kernel:
+        return Kernel(self.inputs, self.model.ends)
 
     @cached_property
-    def jumps(self) -> list[Vectorised]:
+    def jumps(self) -> list[Kernel]:
         """The states just after each jump, and what it adds to the totals."""
         form, result = self.model.form, []
         for jump in form.jumps:
             changes, added = dict(jump.changes), dict(jump.outcomes)
             after = self.model.column([changes.get(state, state) for state in form.states])
             gains = ca.vertcat(0, self.model.column([added.get(name, 0 * jump.time) for name, _ in form.outcomes]))
-            result.append(Vectorised(self.inputs, ca.vertcat(after, gains)))
+            result.append(Kernel(self.inputs, ca.vertcat(after, gains)))
         return result
 
 
@@ -99,6 +99,11 @@ class Span:
             values = np.einsum("kj...,tk...->tj...", self.coefficients, terms)
         return np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)
 
-    def evaluate(self, function: Vectorised, time: Array, y: Array) -> Array:
+    def evaluate(self, function: Kernel, time: Array, y: Array) -> Array:
         time, out = self.inside(time)[None], np.empty((function.size, y.shape[1]))
         return function(out, time, y[: function.sizes[1]], self.controls(time)[0], self.own, self.shared)
+
+
+def columns(values: Array, runs: Array) -> Array:
+    """Return the columns of some runs, out of an array that may have one column for all."""
+    return values if values.shape[-1] == 1 else values.take(runs, axis=-1)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.compiled import Array
-from .arrays import columns
-from .equations import Equations, Span
+from .equations import Equations, Span, columns
 from .pairs import BULGE, Pair
 
 _SAFETY, _SHRINK, _GROW = 0.9, 0.1, 10.0  # The usual step-size controller.

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...kernels import Kernel
 from ...model.compiled import Array, Compiled, compiled
 from ...model.form import StandardForm
 from ...model.instance import Instance
@@ -14,8 +15,7 @@ from ..interrupts import interruptible
 from ..polynomials import Curve, constant
 from ..system import System
 from . import implicit, pairs, stops
-from .arrays import Vectorised, columns
-from .equations import COINCIDENT, Span, equations
+from .equations import COINCIDENT, Span, columns, equations
 from .explicit import Front, Stepper
 
 _CHUNK = 12_000  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
@@ -206,7 +206,7 @@ class _Chunk:
             coefficients = np.take_along_axis(self.pieces, piece[None, None, None], 0)[0]
         return Span(start, end, self.horizon, left, right - left, coefficients, *self.fixed)
 
-    def _at(self, function: Vectorised, time: Array, y: Array) -> Array:
+    def _at(self, function: Kernel, time: Array, y: Array) -> Array:
         """A function that uses no control."""
         out = np.empty((function.size, self.count))
         return function(out, time[None], y[: len(self.start)], self.pieces[0, 0], *self.fixed[2:])

@@ -9,9 +9,9 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from ...kernels import Kernel
 from ...model.compiled import Array, Compiled, compiled, per_model
 from ...simulation.batch import Curves
-from ...simulation.batch.arrays import Vectorised
 from ...simulation.batch.courses import Family, on
 from ...simulation.polynomials import INSIDE, basis, radau_with_start
 
@@ -38,14 +38,14 @@ def both_ways(family: Family, control: Curves, parts: int = 1) -> tuple[Array, A
 
 
 @per_model
-def _equations(model: Compiled, adjoint: bool) -> tuple[Vectorised, Vectorised]:
+def _equations(model: Compiled, adjoint: bool) -> tuple[Kernel, Kernel]:
     """The rates, and the same followed by the fastest rate of outflow. Forward, the last state is the cost so far."""
     y, known, rates = ca.vertcat(model.x, ca.SX.sym("spent")), model.u, ca.vertcat(model.rates, model.cost)
     if adjoint:
         y, known = model.costate, ca.vertcat(model.u, model.x)
         rates = -ca.gradient(model.cost + ca.dot(model.costate, model.rates), model.x)
     inputs, fastest = [model.t, y, known, model.p], ca.mmax(ca.fabs(ca.diag(ca.jacobian(model.rates, model.x))))
-    return Vectorised(inputs, rates), Vectorised(inputs, ca.vertcat(rates, fastest))
+    return Kernel(inputs, rates), Kernel(inputs, ca.vertcat(rates, fastest))
 
 
 @lru_cache(maxsize=1024)
@@ -56,7 +56,7 @@ def _stages(start: int, end: int, parts: int, degree: int) -> tuple[Array, Array
 
 
 def _march(
-    equations: tuple[Vectorised, Vectorised],
+    equations: tuple[Kernel, Kernel],
     first: Array,
     known: Curves,
     bounds: tuple[Array, Array],
