@@ -52,5 +52,4 @@ def even_stage(method, intervals, degree, level=0.5, accuracy=1e-9):
     mesh = guesses.first_mesh(system, edges, degree, guesses.linear_controls(system))
     guess = guesses.cold(system, mesh, guesses.states_from(system, start), start.control)
     scales = np.tile(stage.sizes.states, (intervals, 1))
-    dips = np.zeros(guess.x.shape, bool)
-    return replace(stage, mesh=mesh, guess=guess, scales=scales, dips=dips, accuracy=accuracy, patience=500)
+    return replace(stage, mesh=mesh, guess=guess, scales=scales, accuracy=accuracy, patience=500)

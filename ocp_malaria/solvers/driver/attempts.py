@@ -1,175 +1,215 @@
-"""The order of attempts on one problem. Each ends in a `Status`, which decides what is tried next."""
+"""The order of attempts from each start: shooting, the method that was asked for, and descent if that stalls."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from ...errors import InfeasibleError, NotApplicableError, SolveError
 from ...simulation.clock import Deadline
 from ...simulation.system import System
 from ...solutions.ranking import best_plan
 from ...solutions.trajectory import Trajectory
+from ..certificate.judge import judge
 from ..mesh.guesses import Start
 from ..methods.descent import Descending
 from ..methods.interface import Stage, UnboundedError
 from ..methods.registry import make_method
-from ..methods.staging import FIRST_SWEEPS, RESCUE_SWEEPS, Staging
+from ..methods.staging import PATIENCE, Staging
 from ..options import Options
+from ..shooting.refining import optima
 from ..smoothing.restatement import start_for
 from . import restating
-from .refining import Refinement
+from .refining import MOST_PASSES, Refinement
 from .status import Outcome, Status, status_of
 
-_COLD_SWEEPS = 5 * RESCUE_SWEEPS  # On each mesh, when descent goes first with no optimum nearby.
 _SAME = 10  # Objectives within this many tolerances are those of one optimum.
-_MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
-
-
-@dataclass(frozen=True)
-class Attempt:
-    name: str
-    staging: Staging  # With the method that makes it.
-    stage: Callable[[], Stage]
-    fallback: str = ""  # Why that is not the method that was asked for.
-
-
-@dataclass(frozen=True)
-class Ending:
-    status: Status
-    refinement: Refinement
-    error: SolveError | None = None
+_MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent,
+_MOST_UNKNOWNS = 20_000  # and with this many values of the states as well, IPOPT would take many minutes.
+_NEAR_SWEEPS, _COLD_SWEEPS = 30, 750  # On each mesh, when descent goes first with an optimum nearby and with none.
+_CONFIRMING_PASSES = 2
 
 
 class Driver:
-    """For one solve, by one method.
+    """The attempts of one solve.
 
     Attributes:
-        plans: the controls that the attempts have reached on the problem itself, in case time runs out.
-        hasty: whether they end at the first sign that H is not convex, because the relaxed problem comes next.
+        plans: the controls that they have reached on the problem itself, in case time runs out.
     """
 
     def __init__(self, system: System, options: Options) -> None:
         self.system, self.options, self.tolerance = system, options, options.tolerance
-        self.shortcuts = options.shortcuts and options.method == "casadi"
         self.plans: list[Start] = []
-        self.hasty = False
         self.iterations = self._passes = 0
 
-    def refine(self, system: System, starts: Iterable[Start | Trajectory], tolerance: float | None = None) -> Outcome:
-        """The first verified optimum from these starts, or else the best that was judged. Raises if none was.
+    def refine(
+        self, system: System, starts: Iterable[Start | Trajectory], tolerance: float | None = None, final: bool = True
+    ) -> Outcome:
+        """Return the first verified optimum from these starts, or else the best that was judged. Raise if none was.
 
-        `system` is the driver's own, or one derived from it.
+        `system` is the driver's own, or one derived from it. An optimum that is not `final` will not be the answer,
+        so it need not come from the method that was asked for.
         """
-        direct = partial(self._direct, self.plans if system is self.system else [])
+        direct = partial(self._try_starts, final)
         return restating.optimum(system, starts, tolerance or self.tolerance, direct, self.options.log)
 
-    def _direct(
-        self, plans: list[Start], system: System, starts: Iterable[Start | Trajectory], tolerance: float
-    ) -> Outcome:
-        attempts, endings = self._attempts(Staging(system, make_method(system, self.options), tolerance), starts), []
-        with suppress(StopIteration):
-            attempt = next(attempts)
-            while True:
-                endings.append(ending := self._made(attempt, tolerance))
-                plans += [start_for(self.system, each) for each in ending.refinement.reached]
-                attempt = attempts.send(ending)
-        return _best(system, endings, tolerance)
-
-    def _attempts(self, staging: Staging, starts: Iterable[Start | Trajectory]) -> Generator[Attempt, Ending, None]:
-        name = staging.method.name
-        seen: list[Status] = []
-        for start in starts:
-            ending = None
-            if reason := self._shortcut(staging, start):
-                sweeps = FIRST_SWEEPS if isinstance(start, Trajectory) else _COLD_SWEEPS
-                descent = staging.by(Descending(staging.system, sweeps))
-                ending = yield Attempt("descent", descent, partial(descent.opening, start), reason)
-                if ending.status is Status.CONVERGED and self.shortcuts:
-                    return
-            if ending is None or ending.status is not Status.CONVERGED:
-                ending = yield Attempt(name, staging, partial(staging.opening, start))
-                stalled = ending.refinement.stage
-                if ending.status is Status.STALLED and ending.error and stalled and stalled.warm and staging.rescues:
-                    # Where a control has next to no effect, or a state falls by many orders, IPOPT can wander near
-                    # the optimum for ever. Descent solves the same collocation equations, and cannot leave them.
-                    descent = staging.by(Descending(staging.system))
-                    reason = f"{name} stalled: {ending.error}"
-                    ending = yield Attempt(
-                        f"descent from where {name} stalled", descent, partial(replace, stalled), reason
-                    )
-            if ending.status is Status.CONVERGED:
-                if ending.refinement.method is not staging.method:
-                    yield Attempt(f"{name} from descent's optimum", staging, partial(_confirming, staging, ending))
-                return
-            seen.append(ending.status)
-            if _hopeless(staging, ending, seen):
-                return
-
-    def _shortcut(self, staging: Staging, start: Start | Trajectory) -> str:
-        """Why descent goes first, if it does."""
-        if not (staging.descends and staging.method.presolved):
-            return ""
-        if len(staging.system.start) > _MANY_STATES:
-            return f"descent is quicker than IPOPT on a model of {len(staging.system.start)} states"
-        near = isinstance(start, Trajectory) and self.shortcuts and staging.system is self.system
-        return "descent is quicker than IPOPT from a nearby optimum" if near else ""
-
-    def _made(self, attempt: Attempt, tolerance: float) -> Ending:
-        method, clock = attempt.staging.method, self.system.clock
-        own = attempt.staging.system is self.system
-        refinement, error = Refinement(attempt.staging, tolerance, self._report, self.hasty and own), None
-        began, iterations = clock.elapsed, method.iterations
-        try:
-            status = refinement.run(attempt.stage())
-        except NotApplicableError:
-            raise
-        except SolveError as caught:
-            status, error = status_of(caught), caught
-        except Deadline:
-            status = Status.OUT_OF_TIME
-        self.iterations += method.iterations - iterations
-        cause = f" ({error})" if error else ""
-        self.options.log(f"attempt by {attempt.name}: {status.value} after {clock.elapsed - began:.2f} s{cause}")
-        if refinement.best:
-            refinement.best = replace(refinement.best, fallback=attempt.fallback, status=status)
-        return Ending(status, refinement, error)
-
-    def _report(self, intervals: int) -> None:
+    def report(self, intervals: int) -> None:
         self._passes += 1
         self.options.report(f"pass {self._passes}: {intervals} intervals")
 
-
-def _confirming(staging: Staging, descent: Ending) -> Stage:
-    best, stage = descent.refinement.best, descent.refinement.stage
-    assert best and stage
-    found = best.trajectory
-    if len(found.x) != len(stage.mesh.shapes):
-        return staging.opening(found)
-    return staging.stage(stage.mesh.moved_to(found.edges), found, found.residual)
-
-
-def _hopeless(staging: Staging, last: Ending, seen: list[Status]) -> bool:
-    """Whether what has been met is the problem's doing, so that no other start will help."""
-    form = staging.system.form
-    if isinstance(last.error, UnboundedError):
-        return last.error.confirmed or (seen.count(Status.UNBOUNDED) > 1 and not (form.path or form.terminal))
-    return last.status in (Status.OUT_OF_TIME, Status.NOT_CONVEX)
+    def _try_starts(
+        self, final: bool, system: System, starts: Iterable[Start | Trajectory], tolerance: float
+    ) -> Outcome:
+        attempts = _Attempts(self, system, tolerance, final)
+        try:
+            any(map(attempts.settle, starts))
+        except Deadline:
+            if not any(each.verified for each in attempts.outcomes):
+                raise
+        return attempts.best()
 
 
-def _best(system: System, endings: list[Ending], tolerance: float) -> Outcome:
-    outcomes = [each.refinement.best for each in endings if each.refinement.best]
-    errors = [each.error for each in endings if each.error]
-    last = endings[-1]
-    if not any(each.verified for each in outcomes):
-        if last.status is Status.OUT_OF_TIME:
-            raise Deadline
-        if isinstance(last.error, UnboundedError) and last.error.confirmed:
-            raise last.error
-    if replayed := [each for each in outcomes if each.verdict.failure is None]:
-        best = best_plan(reversed(replayed), _SAME * tolerance)  # The method's own confirmation comes last.
-        return replace(best, status=Status.NOT_CONVEX) if last.status is Status.NOT_CONVEX else best
-    errors += [SolveError(each.verdict.failure) for each in outcomes]
-    # Only constraints can make a problem infeasible; without them, it is the equations that have no solution.
-    constrained = bool(system.form.path or system.form.terminal)
-    raise next((each for each in errors if isinstance(each, InfeasibleError) == constrained), errors[0])
+class _Attempts:
+    """The attempts on one smooth system. `outcomes` holds what has been judged, and `errors` why the others failed."""
+
+    def __init__(self, driver: Driver, system: System, tolerance: float, final: bool) -> None:
+        self.driver, self.system, self.tolerance, self.final = driver, system, tolerance, final
+        self.staging = Staging(system, make_method(system, driver.options), tolerance)
+        self.outcomes: list[Outcome] = []
+        self.errors: list[SolveError] = []
+        self.status = Status.STALLED  # Of the last attempt.
+
+    def settle(self, start: Start | Trajectory) -> bool:
+        """Make the attempts from one start, and say whether no other start is needed."""
+        system, staging, name = self.system, self.staging, self.staging.method.name
+        large, reason = len(system.start) > _MANY_STATES, self._shortcut(start)
+        if staging.method.direct and (system.periods.size or (large and not (staging.descends or system.free_horizon))):
+            if self._shoot(start if isinstance(start, Start) else start_for(system, start), reason):
+                return True
+        elif staging.method.direct and staging.descends and (large or (reason and isinstance(start, Trajectory))):
+            descent = staging.by(Descending(system, _COLD_SWEEPS if isinstance(start, Start) else _NEAR_SWEEPS))
+            if self._descend(descent, partial(descent.opening, start), reason):
+                return True
+        refinement = self._refine(name, staging, partial(staging.opening, start))
+        failed = self.status is Status.STALLED and not refinement.ended and refinement.stage
+        if failed and staging.rescues:
+            # Where a control has next to no effect, or a state falls by many orders, IPOPT can wander near the
+            # optimum for ever. Descent solves the same collocation equations, and cannot leave them.
+            self._descend(
+                staging.by(Descending(system)), partial(replace, failed), "", f"{name} stalled: {self.errors[-1]}"
+            )
+        return any(each.verified for each in self.outcomes) or self._hopeless()
+
+    def _shortcut(self, start: Start | Trajectory) -> str:
+        """Say why an optimum from shooting may stand, or nothing if the method that was asked for must confirm it."""
+        options, count = self.driver.options, len(self.system.start)
+        if not self.final:
+            return "it was only compared with other plans"
+        if not options.shortcuts or options.method != "casadi":
+            return ""
+        if count > _MANY_STATES:
+            return f"single shooting is quicker than collocation on a model of {count} states"
+        near = isinstance(start, Trajectory) and self.system is self.driver.system
+        return "single shooting is quicker than collocation from a nearby optimum" if near else ""
+
+    def _shoot(self, start: Start, reason: str) -> bool:
+        """Optimise the plan by shooting, and say whether that has settled the matter."""
+        system, staging, began, found = self.system, self.staging, self.system.clock.elapsed, None
+        try:
+            for found, steps in optima(system, start, self.tolerance):
+                self._keep(found)
+                self.driver.iterations += steps
+                self.driver.report(len(found.x))
+        except SolveError as error:
+            self.driver.options.log(f"shooting failed ({error})")
+        if found is None:
+            return False
+        self.driver.options.log(f"shooting reached {found.objective:.9g} after {system.clock.elapsed - began:.2f} s")
+        if not reason and system.periods.size and self._confirm(partial(staging.at_optimum, found)):
+            return True
+        stage, name = staging.at_optimum(found), staging.method.name
+        verdict, floored = judge(system, found, self.tolerance), np.isfinite(stage.floors) | system.absent
+        status = Status.CONVERGED if verdict.certificate.verified else Status.STALLED
+        why = reason or f"{name} did not converge from the optimum that shooting found"
+        self.outcomes.append(Outcome(found, verdict, floored, Descending.name, why, status))
+        if status is Status.CONVERGED:
+            return self.driver.options.shortcuts or not self.final
+        return bool(reason) and len(system.start) > _MANY_STATES and found.x.size > _MOST_UNKNOWNS and verdict.feasible
+
+    def _descend(self, descent: Staging, stage: Callable[[], Stage], reason: str, cause: str = "") -> bool:
+        """Refine by descent on the collocation equations, and say whether that has converged."""
+        refinement = self._refine("descent", descent, stage, reason or cause or "descent gave the method its start")
+        best, last = refinement.best, refinement.stage
+        if not (best and best.verified and last):
+            return False
+        if not reason:
+            found = best.trajectory
+            same = len(found.x) == len(last.mesh.shapes)
+            mesh = last.mesh.moved_to(found.edges) if same else None
+            self._refine(
+                self.staging.method.name,
+                self.staging,
+                partial(self.staging.stage, mesh, found, found.residual)
+                if mesh
+                else partial(self.staging.opening, found),
+            )
+        return True
+
+    def _confirm(self, stage: Callable[[], Stage]) -> bool:
+        def brief() -> Stage:
+            return replace(stage(), patience=PATIENCE // 4, has_fallback=True)
+
+        self._refine(self.staging.method.name, self.staging, brief, passes=_CONFIRMING_PASSES)
+        return self.status is Status.CONVERGED
+
+    def _refine(
+        self, name: str, staging: Staging, stage: Callable[[], Stage], fallback: str = "", passes: int = MOST_PASSES
+    ) -> Refinement:
+        """Make one attempt, and record how it ends."""
+        method, clock, cause = staging.method, self.system.clock, ""
+        refinement = Refinement(staging, self.tolerance, self.driver.report)
+        began, iterations, self.status = clock.elapsed, method.iterations, Status.OUT_OF_TIME
+        try:
+            self.status = refinement.run(stage(), passes)
+        except NotApplicableError:
+            raise
+        except SolveError as error:
+            self.status, cause = status_of(error), f" ({error})"
+            self.errors.append(error)
+        finally:
+            self.driver.iterations += method.iterations - iterations
+            self.driver.options.log(
+                f"attempt by {name}: {self.status.value} after {clock.elapsed - began:.2f} s{cause}"
+            )
+            self._keep(*refinement.reached)
+        if refinement.best:
+            self.outcomes.append(replace(refinement.best, fallback=fallback, status=self.status))
+        return refinement
+
+    def _keep(self, *reached: Trajectory) -> None:
+        if self.system is self.driver.system:
+            self.driver.plans += [start_for(self.system, each) for each in reached]
+
+    def _hopeless(self) -> bool:
+        """Say whether what has been met is the problem's doing, so that no other start will help."""
+        if self.status is not Status.UNBOUNDED:
+            return self.status is Status.NOT_CONVEX
+        unbounded = [each for each in self.errors if isinstance(each, UnboundedError)]
+        return unbounded[-1].confirmed or (len(unbounded) > 1 and not self._constrained)
+
+    @property
+    def _constrained(self) -> bool:
+        return bool(self.system.form.path or self.system.form.terminal)
+
+    def best(self) -> Outcome:
+        """Return the best outcome that could be replayed, or raise the error that says most."""
+        last = self.errors[-1] if self.status is Status.UNBOUNDED else None
+        if isinstance(last, UnboundedError) and last.confirmed and not any(each.verified for each in self.outcomes):
+            raise last
+        if replayed := [each for each in self.outcomes if each.verdict.failure is None]:
+            best = best_plan(reversed(replayed), _SAME * self.tolerance)  # The method's own confirmation comes last.
+            return replace(best, status=self.status) if self.status is Status.NOT_CONVEX else best
+        errors = [*self.errors, *(SolveError(each.verdict.failure) for each in self.outcomes)]
+        # Only constraints can make a problem infeasible; without them, it is the equations that have no solution.
+        raise next((each for each in errors if isinstance(each, InfeasibleError) == self._constrained), errors[0])

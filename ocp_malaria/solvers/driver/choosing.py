@@ -1,7 +1,6 @@
 """From the search's coarse optima to the answer: refine the best, and any rival that could still win."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -54,7 +53,7 @@ class Choice:
         self._record, self._others = found.record, found.record.optima[1:] * own
         if not found.record.starts:
             self._others, self._starts = (), 0
-            return self._unsearched(system, steps, found)
+            return self._first(system, chain(steps, map(_start, found.record.optima[:1]), guesses.starts(system)))
         best, others = self._best(system, found)
         self._record, self._others = replace(found.record, distinct=1 + len(others)), others if own else ()
         return best
@@ -64,16 +63,6 @@ class Choice:
         own = _described(self.driver.system, answer, self._starts)
         others = sorted((each for each in self._others if each.starts), key=lambda each: each.objective)
         return replace(self._record, optima=(own, *others))
-
-    def _unsearched(self, system: System, steps: Sequence[Start], found: Findings) -> Outcome:
-        """A plan that no descent finished may be a worse start than the usual ones, but it may be the better plan."""
-        unfinished = found.record.optima[:1]
-        best = self._first(system, chain(steps, guesses.starts(system), map(_start, unfinished)))
-        if unfinished and unfinished[0].objective < best.verdict.objective - CLEARLY * found.size:
-            with suppress(SolveError):
-                rival = self.driver.refine(system, _starts(unfinished[0]))
-                return rival if is_better(rival, best, size=found.size) else best
-        return best
 
     def _best(self, system: System, found: Findings) -> tuple[Outcome, list[Optimum]]:
         """The answer, and the other optima."""
@@ -88,10 +77,14 @@ class Choice:
             if hopeless or best.status is Status.NOT_CONVEX:
                 break
             try:
-                judged[rival] = self.driver.refine(system, _starts(rival)[:1], max(self.driver.tolerance, _ROUGH))
+                judged[rival] = self.driver.refine(
+                    system, _starts(rival)[:1], max(self.driver.tolerance, _ROUGH), final=False
+                )
                 if not _promising(judged[rival], best, size):
                     continue
-                judged[rival] = self.driver.refine(system, [_plan(judged[rival]), *_starts(rival)])
+                judged[rival] = self.driver.refine(
+                    system, [_plan(judged[rival]), *_starts(rival)], final=system is self.driver.system
+                )
                 exact.add(rival)
             except (NotApplicableError, Deadline):
                 break
@@ -113,7 +106,7 @@ class Choice:
         """If no start leads anywhere, one that is at least feasible is sought, or else the cause."""
         driver = self.driver
         try:
-            return driver.refine(system, starts)
+            return driver.refine(system, starts, final=system is driver.system)
         except (NotApplicableError, UnboundedError):
             raise
         except SolveError as error:
@@ -132,12 +125,12 @@ class Choice:
 
 
 def _start(optimum: Optimum) -> Start:
-    return Start(optimum._controls, presolved=True, decisions=optimum._decisions)
+    return Start(optimum._controls, decisions=optimum._decisions)
 
 
 def _starts(optimum: Optimum) -> list[Start]:
     """A first mesh that is too coarse can lose a narrow valley, so there is a second try."""
-    return [_start(optimum), replace(_start(optimum), presolved=False, fineness=3, patience=300)]
+    return [_start(optimum), replace(_start(optimum), fineness=3, patience=300)]
 
 
 def _plan(outcome: Outcome) -> Start:

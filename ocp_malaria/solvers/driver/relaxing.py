@@ -10,7 +10,7 @@ from ...solutions.trajectory import Trajectory
 from ..mesh.guesses import Start
 from ..relaxation import chattering, levels
 from .attempts import Driver
-from .status import Outcome, Status
+from .status import Outcome
 
 
 def optimum(driver: Driver, ordinary: Callable[[System], Outcome], known: Sequence[Start | Trajectory]) -> Outcome:
@@ -18,18 +18,13 @@ def optimum(driver: Driver, ordinary: Callable[[System], Outcome], known: Sequen
     system = driver.system
     if (system.levelled & (system.low < system.high)).any():
         return _of_levels(driver, ordinary, known)
-    driver.hasty = True
     found = ordinary(system)
-    driver.hasty = False
     if "gap" not in found.verdict.failed or system.periods.size:
         return found
     with suppress(SolveError):
         rounded = chattering.solved(system, found.trajectory, driver.refine, driver.tolerance)
         if rounded and rounded.verdict.feasible and not rounded.verdict.failed & {"objective", "states"}:
             return replace(rounded, relaxed=None) if rounded.verified else rounded
-    with suppress(SolveError):
-        if found.status is Status.NOT_CONVEX:
-            return driver.refine(system, [found.trajectory])
     return found
 
 

@@ -15,7 +15,7 @@ from ...solutions.trajectory import Trajectory
 from ..certificate.evidence import Evidence
 from ..certificate.restated import confirmed
 from ..mesh.guesses import Start
-from ..smoothing import kinks, rounding, thresholds
+from ..smoothing import kinks, thresholds
 from ..smoothing.restatement import Restatement, folded, start_for
 from .status import Outcome, Status
 
@@ -64,13 +64,10 @@ class _Attempts:
         return [each.verdict.objective for each in self.outcomes if each.verified]
 
     def make(self, start: Start) -> None:
-        """Kinks are rounded, or get stand-ins. Where that will not do, the crossings' times become decisions."""
+        """Kinks get stand-ins. Where that will not do, the crossings' times become decisions."""
         smoother = self.system
         with self._passing_over():
-            if round_ := rounding.rounded(smoother, start, self.tolerance):
-                self._confirm(round_)
-        with self._passing_over():
-            bounded = None if self.verified else kinks.bounded(smoother, start, of_states=True)
+            bounded = kinks.bounded(smoother, start, of_states=True)
             if bounded and not thresholds.thresholds(bounded.system.model):
                 self._confirm(bounded)
         if self.verified or not thresholds.thresholds(smoother.model):

@@ -8,7 +8,7 @@ from ...model.compiled import Array
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
-from . import hamiltonian, phases, refinement, switching
+from . import phases, refinement, switching
 from .grid import Mesh, Shape, fitted
 from .refinement import Errors
 
@@ -33,7 +33,7 @@ class Adaptation:
 
     def retreat(self, mesh: Mesh) -> tuple[Mesh, Trajectory] | None:
         """Where to go on from when the arcs of `mesh` could not be solved."""
-        return None if mesh.stepped or mesh.unread else self._steps
+        return None if mesh.stepped or mesh.splines else self._steps
 
     def next_mesh(
         self,
@@ -42,32 +42,27 @@ class Adaptation:
         sizes: Sizes,
         errors: Errors,
         strictness: float,
-        exact: bool,
         verified: bool,
     ) -> Mesh | None:
-        """`exact` says that `found` is this mesh's optimum, and not only a step towards it.
-
-        Once it is `verified`, there is a next mesh only if sharper arcs are worth a try.
-        """
+        """Choose the next mesh. Once `found` is `verified`, there is one only if sharper arcs are worth a try."""
         system, linear = self.system.deciding(found.decisions), self.linear
         gap = errors.gap * linear * strictness
 
         def refined(mesh: Mesh, errors: Errors) -> Mesh:
-            return refinement.refined(system, mesh, found, sizes, errors, strictness, exact)
+            return refinement.refined(system, mesh, found, sizes, errors, strictness)
 
-        mesh = replace(mesh, shapes=np.where((mesh.shapes == Shape.SMOOTH) & ~linear, Shape.FREE, mesh.shapes))
-        if mesh.stepped or mesh.unread:
-            errors = replace(errors, gap=errors.gap * ~linear, path=errors.path * mesh.unread)
-            rough = refined(mesh, replace(errors, costates=errors.costates * mesh.unread))
-            if (errors.state_error > _LEGIBLE or not exact) and not mesh.unread:
+        if mesh.stepped or mesh.splines:
+            errors = replace(errors, gap=errors.gap * ~linear, path=errors.path * mesh.splines)
+            rough = refined(mesh, replace(errors, costates=errors.costates * mesh.splines))
+            if errors.state_error > _LEGIBLE and not mesh.splines:
                 return rough
             finer = mesh.with_edges(switching.finer_steps(mesh, rough, gap))
             self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
-            fallback = finer if pulsing(arcs) else switching.with_splines(system, finer, linear)
+            fallback = finer if has_many_pulses(arcs) else switching.with_splines(system, finer, linear)
             self._steps, self._gap = (fallback, found), np.inf
             tangled = (arcs.shapes[:, linear] > Shape.HIGH).any() and len(arcs.switches) > _MANY_SWITCHES
-            if (tangled or (mesh.unread and not verified)) and not pulsing(arcs):
+            if (tangled or (mesh.splines and not verified)) and not has_many_pulses(arcs):
                 return None if verified else fallback
             return arcs.with_edges(fitted(arcs.knots(system), rough.edges))
 
@@ -76,7 +71,7 @@ class Adaptation:
         before, self._gap = self._gap, gap.sum(axis=1).mean()
         wrong = (gap * (mesh.shapes <= Shape.HIGH)).sum(axis=1).mean() > max(_WRONG, others)
         wrong |= self._gap > max(1, before / 2) or found.objective - errors.objective_error * sizes.cost > self._to_beat
-        if wrong and pulsing(mesh) and self._gap < self._least_gap / 2:
+        if wrong and has_many_pulses(mesh) and self._gap < self._least_gap / 2:
             # Only a few pulses are missing. Steps that keep these switches as edges will show where.
             self._least_gap = self._gap
             finer = mesh.with_edges(switching.finer_steps(mesh, mesh, gap))
@@ -88,25 +83,8 @@ class Adaptation:
             return phases.refitted(system, stretched, found.horizon)
         return refined(mesh, errors)
 
-    def reseeded(self, mesh: Mesh, guess: Trajectory, sizes: Sizes) -> tuple[Mesh, Trajectory]:
-        """IPOPT keeps to the nearest minimum of H, and Pontryagin asks for the lowest: start there instead.
 
-        The control then jumps between minima, and each jump becomes a switch.
-        """
-        system = self.system.deciding(guess.decisions)
-        point = (guess.times, guess.x, guess.u, guess.costates, guess.density, sizes.controls)
-        best, falls = hamiltonian.minimise(system, *point)
-        hidden = hamiltonian.hidden(system, *point[:-1], best, falls) > 0
-        guess = replace(guess, u=np.where(hidden[..., None], best, guess.u))
-        if mesh.stepped:
-            return mesh, guess
-        jumps = (abs(guess.u[1:, 0] - guess.u[:-1, -1]) > hamiltonian.JUMP * sizes.controls).any(axis=1)
-        kept = np.isin(mesh.edges[1:-1], mesh.switches) & self.linear.any()
-        switches = np.setdiff1d(mesh.edges[1:-1][jumps | kept], system.fixed_times(guess.horizon))
-        return replace(mesh, switches=switches), guess
-
-
-def pulsing(mesh: Mesh) -> bool:
+def has_many_pulses(mesh: Mesh) -> bool:
     """Whether there are many switches, and most are from one bound to the other. Splines follow those badly."""
     flips = int((mesh.shapes[1:] + mesh.shapes[:-1] == Shape.LOW + Shape.HIGH).sum())
     return flips > max(_MANY_SWITCHES, len(mesh.switches) / 2)

@@ -69,7 +69,7 @@ class Mesh:
     shapes: Array  # (interval, control)
     switches: Array  # Those of the edges that the method may move.
     held: Array  # (interval, path constraint): where a control rides on the constraint, as on an equality.
-    unread: bool = False  # Whether controls that enter linearly are splines throughout, with no arcs assumed.
+    splines: bool = False  # Whether controls that enter linearly are splines throughout, with no arcs assumed.
 
     @property
     def stepped(self) -> bool:
@@ -88,7 +88,7 @@ class Mesh:
         between nodes, so there they are its Bernstein coefficients, which bound it on the whole interval.
         """
         plain, hull = np.eye(self.degree)[..., None], radau(self.degree).to_bernstein[..., None]
-        bounded = np.tile(self.unread & ~system.path_equalities, (len(self.shapes), 1))
+        bounded = np.tile(self.splines & ~system.path_equalities, (len(self.shapes), 1))
         bounded[0] &= system.model.mixed  # No control moves the initial state.
         return np.where(bounded[:, None, None], hull, plain)
 
@@ -147,10 +147,7 @@ class Mesh:
             owners += [j] * spline.shape[1]
         entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
         matrix = sparse.csr_array(entries, shape=(place.size, len(owners)))
-        # An angle's first spline must not wind: each turn would be a local optimum of its own.
-        turn = np.where((self.shapes == Shape.SMOOTH).any(axis=0), system.half_turns, np.inf)
-        low, high = np.maximum(system.low, -turn), np.minimum(system.high, turn)
-        low, high = low[owners], high[owners]
+        low, high = system.low[owners], system.high[owners]
         if self.held[-1].any():
             # A constraint fixes the last value of a control that rides on it. If that value is also a bound, as when
             # a ceiling is kept until herd immunity, the two multipliers could be anything.

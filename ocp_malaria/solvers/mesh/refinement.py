@@ -110,13 +110,8 @@ def estimate(system: System, found: Trajectory, sizes: Sizes, tolerance: float, 
     )
 
 
-def refined(
-    system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors, strictness: float, exact: bool
-) -> Mesh:
-    """Edges at the controls' corners, and intervals cut by how far they are above `1 / strictness`.
-
-    Unless `found` is the `exact` optimum on its mesh, its gap is no fault of the mesh.
-    """
+def refined(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, errors: Errors, strictness: float) -> Mesh:
+    """Edges at the controls' corners, and intervals cut by how far they are above `1 / strictness`."""
     corners, cornered = locate(system, found, sizes, errors.best, _suspects(mesh, errors, strictness))
     # Most of the error of an interval with a corner goes when the corner becomes an edge.
     relief = np.where(cornered, 1e-2, 1) * strictness / _AIM
@@ -124,7 +119,7 @@ def refined(
     orders = (
         (smooth * np.sqrt(relief * strictness / _AIM), mesh.degree),
         (
-            np.maximum(errors.objective, errors.gap.sum(axis=1) * exact) * relief**2 * _AIM / strictness,
+            np.maximum(errors.objective, errors.gap.sum(axis=1)) * relief**2 * _AIM / strictness,
             1.5 * mesh.degree,
         ),
         (errors.path * strictness / _AIM, 3),

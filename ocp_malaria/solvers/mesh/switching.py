@@ -52,14 +52,14 @@ def with_arcs(system: System, mesh: Mesh, found: Trajectory, sizes: Sizes, linea
         result.shapes[a:b, riders[np.argsort(-standing[riders], kind="stable")[max(binds.sum(), 1) :]]] = Shape.SMOOTH
         if (binds & system.model.mixed & ~system.path_equalities).any() and not riding[a]:
             result.shapes[a:b, linear] = Shape.SMOOTH  # With every control fixed, the multiplier would be anything.
-    return replace(result, switches=np.setdiff1d(knots, fixed), held=held, unread=False)
+    return replace(result, switches=np.setdiff1d(knots, fixed), held=held, splines=False)
 
 
 def with_splines(system: System, mesh: Mesh, linear: Array) -> Mesh:
     """A spline follows any arcs once the mesh is fine where they meet. It cannot follow an equality with others."""
     tied = system.model.bearing[system.path_equalities].any(axis=0)
     shapes = np.where(linear, np.where(tied, Shape.STEP, Shape.SMOOTH), mesh.shapes)
-    return replace(mesh, shapes=shapes, switches=np.empty(0), held=np.zeros_like(mesh.held), unread=True)
+    return replace(mesh, shapes=shapes, switches=np.empty(0), held=np.zeros_like(mesh.held), splines=True)
 
 
 def finer_steps(mesh: Mesh, refined: Mesh, gap: Array) -> Array:

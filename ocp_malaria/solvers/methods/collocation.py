@@ -17,11 +17,12 @@ from scipy import sparse
 
 from ...errors import SolveError
 from ...model.compiled import Array, Compiled, jumped, per_model
+from ...simulation.clock import Deadline
 from ...simulation.polynomials import INSIDE, radau, radau_with_start
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..mesh.phases import timing
-from . import ipopt, logarithms
+from . import ipopt
 from .interface import OBJECTIVE_SIZE, Stage
 
 
@@ -239,24 +240,13 @@ class Collocation(ipopt.Ipopt):
     name = "casadi"
     degree = 5
     intervals = 8
-    presolved = True
-    _in_logarithms = True  # Until that fails.
+    direct = True
 
     def solve(self, stage: Stage) -> Trajectory:
         program = Program(self.system, stage)
-        functions, start, logged = program.functions(), program.start(), stage.dips.ravel() & self._in_logarithms
-        if logged.any():
-            functions, start = logarithms.program(*functions, logged), logarithms.start(start, logged)
         self.last = self.reached = None
         try:
-            return program.trajectory(*logarithms.undone(*self.run(*functions, start, stage), logged))
-        except SolveError:
-            self.reached = program.trajectory(*logarithms.undone(*self.last, logged)) if self.last else None
-            if stage.dispensable or not logged.any():
-                raise
-        self._in_logarithms = False
-        try:
-            return self.solve(stage)
-        except SolveError:
-            self._in_logarithms = True
+            return program.trajectory(*self.run(*program.functions(), program.start(), stage))
+        except (SolveError, Deadline):
+            self.reached = program.trajectory(*self.last) if self.last else None
             raise

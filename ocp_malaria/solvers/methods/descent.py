@@ -33,19 +33,19 @@ _TIGHTENING, _SETTLED = 100.0, 10.0
 
 
 class Descending:
-    """Descent as a method. Its states obey the equations however small they get, so it also makes IPOPT's start."""
+    """Descent as a method. Its states obey the equations however small they get, so it can stand in for IPOPT."""
 
     name = "descent"
     degree = 5
     intervals = 8
-    presolved = False
+    direct = False
 
     def __init__(self, system: System, most_sweeps: float = np.inf) -> None:
         self.system, self.most_sweeps, self.iterations = system, most_sweeps, 0
         self.reached: Trajectory | None = None
 
     def solve(self, stage: Stage) -> Trajectory:
-        budget = stage.patience if stage.presolving else int(min(self.most_sweeps, PATIENCE * stage.patience))
+        budget = int(min(self.most_sweeps, PATIENCE * stage.patience))
         descent = Descent(self.system, stage, automatic, budget, local=self.most_sweeps < np.inf)
         try:
             found = descent.constrained()

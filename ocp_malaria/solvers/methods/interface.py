@@ -41,11 +41,9 @@ class Stage:
     sizes: Sizes
     scales: Array  # The size of each state on each interval.
     floors: Array  # In those units; -inf for a state that may go negative.
-    dips: Array  # By node and state: where a positive state is far below what it will rise to.
     accuracy: float  # How near, relative to the objective, to come to this mesh's optimum.
     patience: int  # The most iterations, in IPOPT's terms.
-    dispensable: bool = False  # Whether there is something to fall back on, so that one try is enough.
-    presolving: bool = False  # Whether a few descent steps take the method's place, to improve its start.
+    has_fallback: bool = False  # Whether there is something to fall back on, so that one try is enough.
 
     @property
     def warm(self) -> bool:
@@ -56,7 +54,7 @@ class Method(Protocol):
     name: str
     degree: int  # Collocation points an interval.
     intervals: int  # In the first mesh.
-    presolved: bool  # Whether descent makes its start, and brings it back when it has left the equations behind.
+    direct: bool  # Whether it hands a nonlinear program to IPOPT. Shooting may then give it its start.
     iterations: int  # So far.
     reached: Trajectory | None  # Where the last solve had got to, if it failed.
 

@@ -34,7 +34,7 @@ def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
         or guess.density.size
         or stage.mesh.switches.size
         or stage.mesh.stepped
-        or stage.mesh.unread
+        or stage.mesh.splines
     )
     chosen = {
         "tol": tolerance,
@@ -54,7 +54,7 @@ def settings(stage: Stage, seconds: float, duals: bool) -> dict[str, Any]:
         # Delayed pivots fill the factors of large models. But near a singular arc, small ones spoil the inertia.
         "mumps_pivtol": 1e-10 if plain else 1e-6,
     }
-    if stage.dispensable:
+    if stage.has_fallback:
         # Among many switches the line search can stall at the optimum. The certificate will tell if that is where.
         chosen |= {"acceptable_tol": tolerance**0.5, "acceptable_constr_viol_tol": 100 * tolerance}
         chosen |= {"acceptable_obj_change_tol": tolerance * _CLEAN}
@@ -108,7 +108,7 @@ class Ipopt:
             self.iterations += statistics.get("iter_count", 0)
             status = statistics["return_status"]
             falling = float(result["f"]) < -BOTTOMLESS * OBJECTIVE_SIZE
-            if status != "Maximum_Iterations_Exceeded" or falling or stage.dispensable:
+            if status != "Maximum_Iterations_Exceeded" or falling or stage.has_fallback:
                 break
             self._barriers.reverse()
         if status == "Infeasible_Problem_Detected":

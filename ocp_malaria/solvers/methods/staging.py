@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.compiled import Array
-from ...simulation import replay
 from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
@@ -16,11 +15,9 @@ from ..mesh.guesses import Start
 from .interface import Method, Stage
 
 FAR = 0.05  # The distance from the optimum that is assumed of a guess from another problem or another kind of mesh.
-FIRST_SWEEPS, RESCUE_SWEEPS = 30, 150  # Descent steps that improve a start, and that bring back a lost one.
 PATIENCE = 120  # IPOPT's iterations from a nearby optimum.
 _ACCURACY = 1e-2  # A solve comes this share of the tolerance near its mesh's optimum,
-_FIRST_ACCURACY, _PRESOLVE_ACCURACY = 1e-4, 1e-5  # unless it only has to show where the next mesh should go.
-_TILT = 0.02  # Of each control's size, and less near its bounds.
+_FIRST_ACCURACY = 1e-4  # unless it only has to show where the next mesh should go.
 _FLOOR = -1e-4  # In scaled units: slightly below 0, so that a state that dwindles is not held up by its bound.
 _DEEPEST = 1e-9  # A state's scale follows it down to this share of its size.
 
@@ -35,22 +32,12 @@ class Staging:
         held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
         self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
-        # The states to follow in relative terms. Descent needs none: it obeys the equations however small they get.
-        self._fed = np.zeros(len(system.start), bool) if self.descends else guesses.fed(system)
 
     @property
     def rescues(self) -> bool:
         """Whether descent can bring the method back when it has left the equations behind, as dwindling states do."""
         floored = self._floored is not None and bool(self._floored.any())
-        return self.method.presolved and floored and not self.system.form.path
-
-    def straighten(self, found: Trajectory) -> bool:
-        """Whether more controls prove to enter linearly, since the constraints that bend H in them do not bind."""
-        if not self.system.model.mixed.any():
-            return False
-        before, binding = self.linear, np.asarray(found.density.any(axis=(0, 1)))
-        self.linear = before | guesses.linear_controls(self.system, binding)
-        return bool((self.linear & ~before).any())
+        return self.method.direct and floored and not self.system.form.path
 
     def by(self, method: Method) -> "Staging":
         """For another method, with all that has been learnt."""
@@ -67,46 +54,32 @@ class Staging:
         system = phases.apart(system, start.control.edges[-1])
         states = guesses.states_from(system, start)
         count = method.intervals * start.fineness
-        edges = guesses.first_edges(system, states, count, method.degree, any(self.linear), self._fed)
+        edges = guesses.first_edges(system, states, count, method.degree, any(self.linear))
         mesh = guesses.first_mesh(system, edges, method.degree, self.linear)
         rough = (mesh.shapes == Shape.FREE).any() and not mesh.stepped
-        # Far from the optimum, a control with a value at each node and no bound can swing so as to fool the quadrature.
-        wild = (mesh.shapes == Shape.FREE) & ~np.isfinite(system.high - system.low) & (not system.path_equalities.any())
-        mesh = replace(mesh, shapes=np.where(wild, Shape.SMOOTH, mesh.shapes))
-        stage = self.stage(mesh, guesses.covering(system, guesses.cold(system, mesh, states, start.control)), None)
-        # A start that shares a symmetry of the problem keeps it, and can end on the ridge between two optima.
-        tilt = np.cos(2 * mesh.times[..., None] / edges[-1] + np.arange(1, 1 + len(system.low)))
-        u = stage.guess.u
-        room = np.minimum(stage.sizes.controls, 2 * np.minimum(u - system.low, system.high - u))
-        tilted = u + _TILT * room * tilt
-        stage = replace(stage, guess=replace(stage.guess, u=tilted))
-        if self.descends and method.presolved and start.presolved:
-            return presolving(stage, FIRST_SWEEPS)
+        stage = self.stage(
+            mesh, guesses.initialise_peaks(system, guesses.cold(system, mesh, states, start.control)), None
+        )
         return replace(stage, patience=start.patience, accuracy=max(stage.accuracy, _FIRST_ACCURACY * rough))
 
-    def resumed(self, known: Trajectory, steps: bool = False) -> Stage:
+    def resumed(self, known: Trajectory) -> Stage:
         """From the optimum of a nearby problem."""
         system = self.system
         horizon = float(np.clip(known.horizon, system.shortest, system.longest))
         decisions = np.clip(known.decisions, system.decision_low, system.decision_high)
         system = phases.apart(system.deciding(decisions), horizon)
         edges = fitted(system.fixed_times(horizon), known.edges * horizon / known.horizon)
-        if steps:
-            edges = guesses.first_edges(
-                system, known.states, self.method.intervals, self.method.degree, True, self._fed
-            )
         mesh = guesses.first_mesh(system, edges, self.method.degree, self.linear)
-        stage = self.carried(mesh, replace(known, decisions=system.decisions))
-        return presolving(stage, FIRST_SWEEPS) if self.descends and self.method.presolved else stage
+        return self.carried(mesh, replace(known, decisions=system.decisions))
+
+    def at_optimum(self, found: Trajectory) -> Stage:
+        """Set the stage on the mesh of an optimum that has been found in another way."""
+        system = self.system.deciding(found.decisions)
+        mesh = guesses.first_mesh(system, found.edges, self.method.degree, self.linear)
+        return self.stage(mesh, guesses.warm(system, mesh, found), self.accuracy)
 
     def carried(self, mesh: Mesh, known: Trajectory) -> Stage:
         return self.stage(mesh, guesses.warm(self.system.deciding(known.decisions), mesh, known), FAR)
-
-    def simulated(self, stage: Stage) -> Stage:
-        """With the states that the guess's control really gives."""
-        system, control = self.system.deciding(stage.guess.decisions), stage.guess.controls
-        states = replay.forward(system, control, guesses.ROUGH).states
-        return self.stage(stage.mesh, guesses.cold(system, stage.mesh, states, control), None)
 
     def stage(self, mesh: Mesh, guess: Trajectory, distance: float | None, sizes: Sizes | None = None) -> Stage:
         system = self.system.deciding(guess.decisions)
@@ -120,8 +93,7 @@ class Staging:
             potent = sizes.cost / np.maximum(abs(guess.costates).max(axis=1), sizes.cost / scales)
             scales = np.maximum(np.minimum(abs(guess.x).max(axis=1), scales), np.maximum(potent, _DEEPEST * scales))
         floors = np.where(self._floored, _FLOOR, -np.inf)
-        dips = guesses.dips(guess.x, sizes.states, self._floored & self._fed)
-        return Stage(mesh, guess, distance, sizes, scales, floors, dips, self.accuracy, PATIENCE)
+        return Stage(mesh, guess, distance, sizes, scales, floors, self.accuracy, PATIENCE)
 
     def touched_floors(self, stage: Stage, found: Trajectory) -> Array:
         """The intervals on which a state rests on its floor. A floor that the equations do cross is removed."""
@@ -132,7 +104,3 @@ class Staging:
             crossing = touching & (system(system.model.values, found.times, x, found.u)[0] < 0)
             self._floored &= ~crossing.any(axis=(0, 1))
         return touching.any(axis=(1, 2))
-
-
-def presolving(stage: Stage, sweeps: int) -> Stage:
-    return replace(stage, presolving=True, patience=sweeps, accuracy=max(stage.accuracy, _PRESOLVE_ACCURACY))

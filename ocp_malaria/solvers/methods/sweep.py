@@ -32,7 +32,7 @@ class Sweep:
     name = "sweep"
     degree = 5
     intervals = 10
-    presolved = False
+    direct = False
 
     def __init__(self, system: System, verbose: bool = False, relaxation: float | None = None) -> None:
         if relaxation is not None and not 0 < checks.number(relaxation, "the relaxation") <= 1:

@@ -15,7 +15,9 @@ def ranked_controls(landscape: Landscape) -> Array:
     """The controls in use, in an order that their names, their units and their order in the problem do not change."""
     plans, shooting = landscape.plans, landscape.shooting
     run = shooting.run(landscape.usual)
-    pulls = plans.levels(shooting.gradient(run, 1 / landscape.sizes.cost, 1 / landscape.sizes.terminal, 0 * run.path))
+    sizes = landscape.sizes
+    weights = np.append(1 / sizes.cost, np.append(1 / sizes.terminal, 0 * sizes.path)[shooting.constraints])
+    pulls = plans.levels(shooting.gradients(run, weights[None])[0])
     order = np.argsort(abs(pulls).sum(axis=0), kind="stable")
     return order[(landscape.system.low < landscape.system.high)[order]]
 
@@ -31,10 +33,11 @@ def blocks_of(landscape: Landscape) -> list[Array]:
 
 def _clusters(landscape: Landscape) -> Array:
     """A label for each control. Each state is joined to what moves it most, and each control to what it moves most."""
-    system, run = landscape.system, landscape.shooting.run(landscape.usual)
-    n, pick = len(system.start), np.linspace(0, len(run.y) - 1, _SAMPLES).astype(int)
-    x = run.y[pick, :-1]
-    slopes = system(system.model.slopes, run.timetable.steps[pick, 0], x, run.u[pick])[0]
+    system, course = landscape.system, landscape.shooting.run(landscape.usual).course
+    assert course
+    n, pick = len(system.start), np.linspace(0, len(course.y) - 2, _SAMPLES).astype(int)
+    x = course.y[1 + pick, :-1, 0]
+    slopes = system(system.model.slopes, course.steps.clock[pick, 0, 0], x, course.steps.u[pick, :, 0])[0]
     rows, columns = system.model.slope_places
     amounts = np.column_stack([abs(x), np.tile(landscape.plans.levels(landscape.plans.span)[0], (len(x), 1))])
     flows = np.nan_to_num(abs(slopes) * amounts[:, columns], posinf=0).mean(axis=0)

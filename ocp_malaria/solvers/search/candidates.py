@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.compiled import Array
+from ..shooting.merit import Merit
+from ..shooting.model import Run
+from ..shooting.plans import Plans
 from .landscape import Landscape
-from .merit import Merit
-from .plans import Plans
 
 _MOST_PIECES = 8  # Of a plan that fills the space.
 _FITS = 2  # Simulations in which a candidate is scaled towards the budget, before the one that ranks it.
@@ -42,10 +43,10 @@ def affordable(landscape: Landscape, merit: Merit, candidates: Array) -> Array:
     """With the controls of each scaled so that it spends about the budget."""
     if merit.budget is None or not landscape.plans.controls:
         return candidates
-    plans, idle = landscape.plans, landscape.idle.terminal[merit.budget]
+    plans, idle = landscape.plans, landscape.idle.excesses[merit.budget]
     rest = plans.levels(plans.rest)
     for _ in range(_FITS):
-        spent = 1 - landscape.survey(candidates)[1][:, merit.budget] / idle
+        spent = 1 - landscape.survey(candidates).excesses[:, merit.budget] / idle
         scale = np.where(spent > 0, 1 / spent, 1)[:, None, None]
         candidates = candidates.copy()
         plans.levels(candidates)[:] = rest + scale * (plans.levels(candidates) - rest)
@@ -53,18 +54,17 @@ def affordable(landscape: Landscape, merit: Merit, candidates: Array) -> Array:
     return candidates
 
 
-def scores(merit: Merit, objective: Array, terminal: Array, path: Array) -> Array:
-    """What `Landscape.survey` found, as one number a plan. The lower the better; infinite if it failed."""
-    count = terminal.shape[1] + path.shape[1]
-    excesses = np.column_stack([terminal, path]) / merit.sizes[:count]
-    breaches = np.arcsinh(np.where(merit.equal[:count], abs(excesses), excesses.clip(0))).sum(axis=1)
-    return np.nan_to_num(objective / merit.size + _BREACH * breaches, nan=np.inf, posinf=np.inf)
+def scores(landscape: Landscape, merit: Merit, runs: Run) -> Array:
+    """Return one number for each run. The lower the better, and infinite if it failed."""
+    breaches, rows = merit.breaches(runs), landscape.shooting.constraints
+    worst = sum(breaches[:, rows == each].max(axis=1) for each in np.unique(rows))
+    return np.nan_to_num(runs.objective / merit.size + _BREACH * worst, nan=np.inf, posinf=np.inf)
 
 
 def distinct_best(landscape: Landscape, merit: Merit, candidates: Array, tried: list[Array]) -> Iterator[Array]:
     """The best first, but one that is like a plan in `tried`, which may grow meanwhile, waits for the others."""
     candidates = affordable(landscape, merit, candidates)
-    found = scores(merit, *landscape.survey(candidates))
+    found = scores(landscape, merit, landscape.survey(candidates))
     waiting = candidates[np.argsort(found, kind="stable")[: np.isfinite(found).sum()]]
     nearest, seen = np.full(len(waiting), np.inf), 0
     for _ in range(len(waiting)):

@@ -13,8 +13,8 @@ from ...simulation.system import System
 from ...solutions.search import Optimum, Search
 from ..mesh.guesses import Start
 from ..options import Options
+from ..shooting.plans import step_edges
 from .landscape import Landscape
-from .plans import step_edges
 from .pool import Valley
 from .schedule import Schedule
 from .smoothing import BAND
@@ -73,7 +73,7 @@ def search(system: System, known: Sequence[Start], options: Options, reached: li
 
 def _start(landscape: Landscape, valley: Valley) -> Start:
     plan = valley.bottom.run.plan
-    return Start(landscape.plans.curve(plan), presolved=True, decisions=landscape.plans.values(plan)[1])
+    return Start(landscape.plans.curve(plan), decisions=landscape.plans.values(plan)[1])
 
 
 def _stepped(system: System, start: Start) -> tuple[Array, Array, float]:
@@ -106,8 +106,10 @@ def _optima(landscape: Landscape, valleys: list[Valley]) -> list[Optimum]:
     charged = ~system.path_equalities & ((system.model.mixed == 0) | bool(system.periods.size))
     for k in np.flatnonzero(np.isfinite(runs.objective)):
         coarse = valleys[k].bottom.run
-        hidden = (runs.path[k] - coarse.path.max(axis=0)).clip(0) * charged
-        run = replace(coarse, objective=runs.objective[k], terminal=runs.terminal[k], path=coarse.path + hidden)
+        rows, count = landscape.shooting.constraints, len(system.form.terminal)
+        seen = [coarse.excesses[rows == count + j].max() for j in range(len(charged))]
+        shifts = np.append(runs.terminal[k] - coarse.excesses[:count], (runs.path[k] - seen).clip(0) * charged)
+        run = replace(coarse, objective=runs.objective[k], excesses=coarse.excesses + shifts[rows])
         outcomes = dict(zip(names, runs.outcomes[k].tolist()))
         result.append(
             replace(found[k], objective=float(replace(valleys[k].bottom, run=run).objective), outcomes=outcomes)

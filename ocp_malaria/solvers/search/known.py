@@ -37,4 +37,4 @@ def start_from(known: Known, system: System, warm: bool) -> Start | Trajectory:
         )
     horizon = float(np.clip(known.horizon, system.shortest, system.longest))
     control = replace(control, edges=np.append(control.edges[:-1] * horizon / known.horizon, horizon))
-    return Start(control, presolved=True, decisions=np.clip(decisions, system.decision_low, system.decision_high))
+    return Start(control, decisions=np.clip(decisions, system.decision_low, system.decision_high))

@@ -5,14 +5,13 @@ is simulated in the best plan. Blocks act nearly apart, so the effects add, and 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.compiled import Array
+from ..shooting.descent import Descent
 from .candidates import scores
-from .descent import Descent
-from .merit import charge
 from .pool import Pool
 
 _PRICES = (0.12, 0.25, 0.5, 1.0, 2.0)  # Of money, against what the best plan gains on average by what it spends.
@@ -23,6 +22,7 @@ _SHIFTS = 8  # In time, each way.
 _STATIC_VALUES = 24  # Of a decision, evenly over its range.
 _CHANGE = 0.2  # By `Plans.distance`: an option that differs less from the best plan's is for its descent to find.
 _MOST_COMBINATIONS = 400  # Kept while a knapsack is filled.
+_STEEPNESS = 10.0  # Money is worth nothing once a tenth of the budget is unspent, and twice as much a tenth over it.
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Moves:
     def _at_other_prices(self) -> Iterator[Array]:
         """Down from full effort as money gets dearer, and up from none: a district's two optima overlap in price."""
         landscape, best = self.landscape, self.pool.valleys[0].bottom
-        gain = (landscape.idle.objective - best.objective) / best.merit.size
+        gain = (float(landscape.idle.objective) - best.objective) / best.merit.size
         if best.merit.budget is None or not gain > 0:
             return
         for share, prices in ((1.0, _PRICES), (0.0, _PRICES[::-1])):
@@ -60,8 +60,8 @@ class Moves:
             for price in prices:
                 if not np.isfinite(run.objective) or landscape.exhausted():
                     break
-                merit = replace(best.merit, budget_price=price * gain).resized(run)
-                descent = Descent(landscape.shooting, run, merit, priced=True)
+                merit = best.merit.at_budget_price(price * gain).resized(run)
+                descent = Descent(landscape.shooting, run, merit)
                 for _ in zip(range(_PRICED_STEPS), descent):
                     pass
                 run = descent.run
@@ -90,13 +90,10 @@ class Moves:
             values = values[np.sort(np.unique(values.round(2), axis=0, return_index=True)[1])]
             trials.append(np.tile(best, (len(values), 1)))
             trials[-1][:, entries] = values
-        objective, terminal, path = landscape.survey(np.vstack(trials))
-        spend = np.zeros(len(objective))
-        if merit.budget is not None:
-            spend = terminal[:, merit.budget] / merit.sizes[merit.budget]
-            terminal[:, merit.budget] = 0
+        runs = landscape.survey(np.vstack(trials))
+        loss, spend = scores(landscape, merit.at_budget_price(0), runs), merit.excesses(runs) @ merit.is_budget
         cuts = np.cumsum([len(each) for each in trials[:-1]])
-        losses, spends = np.split(scores(merit, objective, terminal, path), cuts), np.split(spend, cuts)
+        losses, spends = np.split(loss, cuts), np.split(spend, cuts)
         result = []
         for entries, trial, loss, spend in zip(self.blocks, trials, losses, spends):
             kept = np.isfinite(loss) | (np.arange(len(loss)) == 0)
@@ -107,11 +104,11 @@ class Moves:
     def proposals(self) -> Iterator[Array]:
         """For each block, the best plans in which it spends more, less, and the same; the most promising first."""
         options, bottom = self._options(), self.pool.valleys[0].bottom
-        price, slack = bottom.merit.budget_price, bottom.merit.overspent(bottom.run)
+        price, slack = bottom.merit.budget_price, bottom.merit.excesses(bottom.run) @ bottom.merit.is_budget
         found: dict[tuple[int, ...], float] = {}
         for k, own in enumerate(options):
             loss, spend, choices = _combinations(options[:k] + options[k + 1 :])
-            totals = own.loss[:, None] + loss + charge(slack + own.spend[:, None] + spend, price)
+            totals = own.loss[:, None] + loss + _charge(slack + own.spend[:, None] + spend, price)
             partners, least = totals.argmin(axis=1), totals.min(axis=1)
             ways = np.sign(own.spend.round(2)) if own.spend.any() else np.arange(len(least)) % 3
             for way in np.unique(ways):
@@ -124,6 +121,11 @@ class Moves:
             for each, option in zip(options, choice):
                 plan[each.entries] = each.values[option]
             yield plan
+
+
+def _charge(overspent: Array, price: float) -> Array:
+    """Return what it costs to spend this share of the budget too much."""
+    return price * (np.maximum(1 + _STEEPNESS * overspent, 0) ** 2 - 1) / (2 * _STEEPNESS)
 
 
 def _combinations(options: list[_Options]) -> tuple[Array, Array, Array]:

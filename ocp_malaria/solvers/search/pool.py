@@ -5,24 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.compiled import Array
-from .descent import FEASIBLE, Bottom, Descent
+from ..shooting.descent import FEASIBLE, Descent, LocalMinimum
+from ..shooting.merit import Merit
+from ..shooting.model import Run
 from .landscape import Landscape
-from .merit import Merit
-from .shooting import Run
 
 GAIN = 2e-4  # A plan is better only by this share of the objective: less is the descents' own noise.
 _NEAR = 1e-2  # A descent this share above a known optimum, on a slope that curves up from it, will end there.
 _TIE, _RIPPLE = 2e-3, 1e-5  # The least hill between optima that cost the same to `_TIE` is that; between others, this.
-_SAMPLES = (0.1, 0.5, 0.02, 0.25, 0.75)  # Where to look for a hill, from the higher of two plans to the lower.
+_SAMPLES = np.array(
+    [[0.02], [0.1], [0.25], [0.5], [0.75]]
+)  # Where to look for a hill, from the higher of two plans to the lower.
 _NEIGHBOURS = 3  # Known optima that a new one is compared with.
 _RUNAWAY = 1e4  # Times a control's natural size: the objective may have no lower bound, which is the driver's to tell.
-_WALLED = 5  # A step beside path constraints costs as much as this many others.
 _USABLE = 30 * FEASIBLE  # A descent that stops short is still worth refining if it breaks no constraint by more.
 
 
 @dataclass
 class Valley:
-    bottom: Bottom
+    bottom: LocalMinimum
     starts: int = 0  # That ended in it.
 
 
@@ -54,13 +55,13 @@ class Pool:
             return False
         descent = Descent(landscape.shooting, run, self.merit)
         for run in descent:
-            self.steps += _WALLED if descent.walled else 1
+            self.steps += 1
             if abs(run.plan).max() > _RUNAWAY:
                 self.unfinished += 1
                 return False
             if (reached := self.leads_to(run)) or landscape.exhausted():
                 break
-        bottom = descent.bottom()
+        bottom = descent.minimum()
         counts = bool(reached or bottom.settled)
         self.finished, self.unfinished = self.finished + counts, self.unfinished + (not counts)
         if not reached and bottom.miss <= _USABLE:
@@ -86,7 +87,7 @@ class Pool:
     def _nearest(self, plan: Array) -> list[Valley]:
         return sorted(self.valleys, key=lambda each: float(self.landscape.plans.distance(plan, each.bottom.run.plan)))
 
-    def _admit(self, bottom: Bottom) -> Valley:
+    def _admit(self, bottom: LocalMinimum) -> Valley:
         self.tried.append(bottom.run.plan)
         same = (each for each in self._nearest(bottom.run.plan)[:_NEIGHBOURS] if not self._parted(each.bottom, bottom))
         if (valley := next(same, None)) is None:
@@ -95,14 +96,14 @@ class Pool:
         self.valleys.sort(key=lambda each: _standing(each.bottom))
         return valley
 
-    def _parted(self, first: Bottom, second: Bottom) -> bool:
+    def _parted(self, first: LocalMinimum, second: LocalMinimum) -> bool:
         """Whether a hill lies between them (Ursem 1999)."""
         low, high = sorted((first, second), key=lambda each: each.objective)
         merit, way = high.merit, low.run.plan - high.run.plan
-        ridge = max(merit(high.run), merit(low.run))
+        ridge = max(float(merit(high.run)), float(merit(low.run)))
         ridge += _TIE if high.objective - low.objective < _TIE * merit.size else _RIPPLE
-        return any(merit(self.landscape.shooting.run(high.run.plan + share * way)) > ridge for share in _SAMPLES)
+        return bool((merit(self.landscape.shooting.run_all(high.run.plan + _SAMPLES * way)) > ridge).any())
 
 
-def _standing(bottom: Bottom) -> tuple[bool, float]:
+def _standing(bottom: LocalMinimum) -> tuple[bool, float]:
     return bottom.miss > 10 * FEASIBLE, bottom.objective

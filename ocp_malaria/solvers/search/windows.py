@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.compiled import Array
-from .descent import Bottom
+from ..shooting.descent import LocalMinimum
+from ..shooting.plans import Plans
 from .landscape import Landscape
-from .plans import Plans
 
 _TRIED = 160  # Windows that are simulated.
 _LONGEST = 0.4  # Of the horizon.
@@ -20,17 +20,16 @@ _FLAT = 1e-2  # Of the objective: the least that is foretold for changing a cont
 
 
 def proposals(
-    landscape: Landscape, bottom: Bottom, blocks: list[Array], generator: np.random.Generator
+    landscape: Landscape, bottom: LocalMinimum, blocks: list[Array], generator: np.random.Generator
 ) -> Iterator[Array]:
     """The most promising first. A window that mostly repeats an earlier one is passed over."""
     best, merit = bottom.run, bottom.merit
     trials = _drawn(landscape.plans, best.plan, blocks, generator)
     if not len(trials):
         return
-    gradient, costs = merit.gradients(landscape.shooting, best)
-    foretold = (trials - best.plan) @ (gradient + merit.budget_price * costs)
-    losses = np.array([merit.lagrangian(landscape.start(plan)) for plan in trials]) - merit.lagrangian(best)
-    landscape.surveyed += len(trials)
+    weights = np.append(1 / merit.size, merit.prices * merit.slopes(best))
+    foretold = (trials - best.plan) @ landscape.shooting.gradients(best, weights[None])[0]
+    losses = merit.lagrangian(landscape.survey(trials)) - merit.lagrangian(best)
     changed = abs(trials - best.plan)
     taken: list[int] = []
     ratios = losses / (abs(foretold) + _FLAT * changed.sum(axis=1) / landscape.plans.steps)

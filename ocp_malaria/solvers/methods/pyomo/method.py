@@ -38,7 +38,7 @@ _LONGEST = 1e6  # Seconds that an executable is given. A longer wait overflows t
 class PyomoDae(ipopt.Ipopt):
     degree = 5
     intervals = 11
-    name, presolved = "pyomo", True
+    name, direct = "pyomo", True
 
     def __init__(self, system: System, verbose: bool = False, executable: str | None = None) -> None:
         super().__init__(system, verbose)

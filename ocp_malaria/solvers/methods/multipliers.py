@@ -22,10 +22,10 @@ _FAR = 1e-2  # A constraint with more slack than this share of its size gets no 
 _TOLERANCE = 1e-9
 
 
-def repriced(system: System, stage: Stage, found: Trajectory, linear: Array) -> Trajectory:
+def recover_multipliers(system: System, stage: Stage, found: Trajectory, linear: Array) -> Trajectory:
     """With the costates and multipliers of that program, or as it is if the program fails."""
     mesh = stage.mesh.moved_to(found.edges)
-    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes), held=np.zeros_like(mesh.held), unread=False)
+    mesh = replace(mesh, shapes=np.where(linear, Shape.FREE, mesh.shapes), held=np.zeros_like(mesh.held), splines=False)
     program = Program(system, replace(stage, mesh=mesh, guess=found, distance=None))
     functions, start = program.functions()[1], program.start()
     here = start["x0"]

@@ -1,4 +1,4 @@
-"""The plans that the search chooses among. A plan is one vector of pure numbers, whatever the problem's units."""
+"""The plans that shooting chooses among. A plan is one vector of pure numbers, whatever the problem's units."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ...model.compiled import Array
-from ...simulation.polynomials import Curve
+from ...model.instance import bounds_of
+from ...simulation.polynomials import Curve, lobatto
+from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
 
 _STEPS = 48  # Of each control, without a plan: enough for a few arcs in each of several seasons.
 _MOST_PERIODS = 120  # A plan with more has neighbouring periods joined.
+_SATURATED = 0.9  # Of a control's greatest effect. A range that is `_GENEROUS` times what this takes is not its scale.
+_GENEROUS, _FARTHEST = 4.0, 1e15  # The second stands in for a missing bound.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +25,13 @@ class Plans:
     """
 
     edges: Array  # Of the steps, as shares of the horizon.
-    controls: int
+    controls: int  # Entries for each step. With `ramps`: each control at the step's start, and then each at its end.
     origin: Array
     span: Array
     low: Array
     high: Array
     rest: Array  # The plan that does nothing, with the decisions and the horizon in the middle of their ranges.
+    ramps: bool = False
 
     @property
     def steps(self) -> int:
@@ -74,7 +79,17 @@ class Plans:
 
     def curve(self, plan: Array) -> Curve:
         controls, _, horizon = self.values(plan)
+        if self.ramps:
+            return lobatto(2).curve(self.edges * horizon, controls.reshape(self.steps, 2, -1))
         return Curve(self.edges * horizon, controls[:, None])
+
+
+def first_sizes(system: System) -> Sizes:
+    """Measure the problem before anything has been simulated."""
+    times = np.linspace(0, system.longest, 9)
+    middle = np.where(np.isfinite(system.high - system.low), (system.low + system.high) / 2, system.rest)
+    x, u = np.tile(system.start, (len(times) - 1, 1)), np.tile(middle, (len(times) - 1, 1))
+    return measure(system, times[1:], np.diff(times), x, u, aiming=True)
 
 
 def step_edges(system: System) -> Array:
@@ -84,12 +99,12 @@ def step_edges(system: System) -> Array:
     return np.append(system.periods[:-1:stride], system.periods[-1]) / system.periods[-1]
 
 
-def plans_of(system: System, least: Array, most: Array, reach: Array, decisions: Array) -> Plans:
+def plans_of(system: System, edges: Array, reach: Array, decisions: Array, ramps: bool = False) -> Plans:
     """`reach` is each control's natural size, which stands in for a bound that it lacks."""
-    edges = step_edges(system)
+    least, most = _bounds(system, edges)
 
     def entries(controls: Array, decisions: Array, horizon: float) -> Array:
-        return np.concatenate([np.tile(controls, len(edges) - 1), decisions, [horizon]])
+        return np.concatenate([np.tile(controls, (len(edges) - 1) * (1 + ramps)), decisions, [horizon]])
 
     low = entries(least, system.decision_low, system.shortest)
     high = entries(most, system.decision_high, system.longest)
@@ -97,5 +112,38 @@ def plans_of(system: System, least: Array, most: Array, reach: Array, decisions:
     sizes = entries(reach, np.where(decisions, abs(decisions), 1), 0)
     origin = np.where(np.isfinite(low), low, np.minimum(rest, high) - sizes)
     span = np.where(np.isfinite(high), high, np.maximum(rest, low) + sizes) - origin
+    acting = entries(_acting_ranges(system), np.full(len(decisions), np.inf), np.inf)
+    span = np.where(np.isfinite(acting), acting, span)
     span[span == 0] = 1
-    return Plans(edges, len(reach), origin, span, *((each - origin) / span for each in (low, high, rest)))
+    low, high, rest = ((each - origin) / span for each in (low, high, rest))
+    return Plans(edges, len(reach) * (1 + ramps), origin, span, low, high, rest, ramps)
+
+
+def _bounds(system: System, edges: Array) -> tuple[Array, Array]:
+    """Return the controls' bounds. No slope need be steeper than crosses its control's whole range in one step."""
+    least, most = system.low.copy(), system.high.copy()
+    for j in (each.control for each in system.form.carried):
+        low, high = (ends[j] for ends in bounds_of(system.problem))
+        if 0 < high - low < np.inf:
+            steep = (high - low) / (np.diff(edges).min() * system.longest)
+            least[j], most[j] = np.clip([-steep, steep], least[j], most[j])
+    return least, most
+
+
+def _acting_ranges(system: System) -> Array:
+    """Return how far above its lower bound each control's effect on the rates saturates, or infinity if it does not.
+
+    Spending may act only near 50 a day, though its bound is 10,000 or there is none.
+    """
+    result, spans = np.full(len(system.low), np.inf), np.minimum(system.high - system.low, _FARTHEST)
+    x = np.where(system.start == 0, abs(system.start).max(initial=0) / 100, system.start)
+    usual = np.where(spans < _FARTHEST, system.low + spans / 2, system.rest + 1)
+    for j in np.flatnonzero(np.isfinite(system.low) & (spans > 0) & ~system.model.affine):
+        levels = np.append(0, spans[j] * 2.0 ** -np.arange(80)[::-1])
+        u = np.where(np.arange(len(usual)) == j, system.low[j] + levels[:, None], usual)
+        rates = system(system.model.values, np.full(len(u), system.longest / 2), np.tile(x, (len(u), 1)), u)[0]
+        effects = abs(rates - rates[0])
+        reached = levels[(effects >= _SATURATED * effects.max(axis=0)).argmax(axis=0).max()]
+        if 0 < reached <= spans[j] / _GENEROUS:
+            result[j] = reached
+    return result

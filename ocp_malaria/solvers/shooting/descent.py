@@ -1,0 +1,188 @@
+"""From one plan down to a local minimum, by sequential quadratic programming (Nocedal and Wright 2006, chapter 18).
+
+Budgets, targets, ceilings and limits on slopes are all rows of one quadratic program, whose unknowns are the controls,
+the decisions and the horizon.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.compiled import Array
+from .merit import Merit
+from .model import Run, Shooting
+from .quadratic import Curvature, QuadraticProgram
+
+FEASIBLE = 1e-3  # The relative excess that a coarse plan may keep. It is charged for at the constraint's price.
+_MOST_STEPS = 150  # Of a coarse descent.
+_STILL, _WINDOW = 2e-5, 3  # It has settled when this many steps gain less than this share of the objective.
+_CREEP, _LAST = 3e-3, 20  # One that has had its steps counts as settled if so many moved the objective by less.
+_STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
+_BOLDEST = 1e4  # Nor is a later one aimed further than this many ranges: the prices would be rounding.
+_REACH = 4.0  # An entry with no bound moves at most this many times its size in one step.
+_STATIC_WEIGHT = 2.0  # A decision or the horizon matters about as much as a control over the whole horizon.
+_NEAR = 0.3  # A constraint with less relative slack than this shapes the next step.
+_GROWTH, _MOST_PRICE = 3.0, 1e5  # Of the prices in one step. Past the most, the constraints cannot be met from here.
+_LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least this, which keeps the steps well posed.
+_SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
+_SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
+_RESTORING_STEPS = 3  # Each is so short that it does little but mend the constraints.
+_ROUNDING = 1e-13  # In the merit.
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMinimum:
+    """Where a descent ended."""
+
+    run: Run
+    merit: Merit  # With the prices found there.
+    settled: bool  # Otherwise it ran out of steps, or could not meet the constraints.
+
+    @property
+    def miss(self) -> float:
+        return self.merit.miss(self.run)
+
+    @property
+    def objective(self) -> float:
+        """What it would be if the constraints were met exactly."""
+        excesses = self.merit.excesses(self.run)
+        excesses = np.where(self.merit.equal, excesses, excesses.clip(-FEASIBLE))
+        return float(self.run.objective + self.merit.size * (excesses @ self.merit.prices))
+
+
+class Descent:
+    """`merit` brings the prices to begin with. `memory` is the number of steps that the quasi-Newton model keeps."""
+
+    def __init__(
+        self, shooting: Shooting, run: Run, merit: Merit, memory: int = 12, bounds: tuple[Array, Array] | None = None
+    ) -> None:
+        self.shooting, self.run, self.merit = shooting, run, merit.near(run)
+        self.curvature, self.settled, self.steps = Curvature(memory), False, 0
+        plans = shooting.plans
+        self._low, self._high = bounds or (plans.low, plans.high)
+        self._free, widths = self._low < self._high, np.full(len(run.plan), _STATIC_WEIGHT)
+        plans.levels(widths)[:] = np.diff(plans.edges)[:, None]
+        self._widths = widths
+        self._watched = merit.equal | (np.bincount(shooting.constraints)[shooting.constraints] == 1)
+        self._linearise()
+
+    def __iter__(self) -> Iterator[Run]:
+        """Yield the run after each step, until the descent has roughly settled or has had its steps."""
+        gains: list[float] = []
+        course: list[float] = []
+        for _ in range(_MOST_STEPS):
+            gains.append(self._move(*self._direction()))
+            course.append(float(self.run.objective))
+            yield self.run
+            miss = self.merit.miss(self.run)
+            if not gains[-1] or (miss <= FEASIBLE and len(gains) >= _WINDOW and sum(gains[-_WINDOW:]) < _STILL):
+                self.settled = miss <= 10 * FEASIBLE
+                return
+        self.settled = np.ptp(course[-_LAST:]) <= _CREEP * self.merit.size and miss <= 10 * FEASIBLE
+
+    def converge(self, accuracy: float, most_steps: int) -> None:
+        """Go on until neither a breach of a constraint nor the gain that the slopes promise is above `accuracy`."""
+        for _ in range(most_steps):
+            step, merit = self._direction()
+            slope, plan = self._gradient + merit.prices[self._rows] @ self._slopes, self.run.plan
+            gap = abs(slope) @ np.where(slope > 0, plan - self._low, self._high - plan).clip(0, 1)
+            gap += abs(merit.prices * merit.excesses(self.run)).sum()
+            self.settled = max(gap, merit.miss(self.run)) <= accuracy
+            if self.settled:
+                self.merit = merit
+            if self.settled or not self._move(step, merit):
+                break
+        for _ in range(_RESTORING_STEPS):  # A plan that has not converged should at least be feasible.
+            if self.merit.miss(self.run) > accuracy:
+                self.curvature.forget()
+                self.curvature.level *= 100
+                self._move(*self._direction())
+
+    def minimum(self) -> LocalMinimum:
+        return LocalMinimum(self.run, self.merit.resized(self.run), self.settled)
+
+    def _linearise(self) -> None:
+        """Differentiate the objective, and the constraints that have a price or are near or have been in the way."""
+        merit, enforced = self.merit, self.merit.weights > 0
+        near = self._watched | (merit.prices != 0) | (merit.excesses(self.run) > -_NEAR)
+        self._rows, scales = np.flatnonzero(near & enforced), merit.slopes(self.run)
+        weights = np.zeros((1 + len(self._rows), 1 + len(scales)))
+        weights[0] = np.append(1 / merit.size, merit.prices * scales * ~enforced)
+        weights[1 + np.arange(len(self._rows)), 1 + self._rows] = scales[self._rows]
+        found = self.shooting.gradients(self.run, weights)
+        self._gradient, self._slopes = found[0], found[1:]
+        self._costs = merit.is_budget[self._rows] @ self._slopes
+
+    def _metric(self) -> Array:
+        """Under a budget, an entry's curvature goes roughly with its cost and its benefit, which differ by district."""
+        if self.merit.budget is None:
+            return self._widths
+        stakes = (abs(self._gradient) + self.merit.budget_price * abs(self._costs)) / self._widths
+        levels = self.shooting.plans.levels(stakes)
+        levels += levels.mean(axis=0)
+        return self._widths * (stakes / (stakes.mean() or 1) + 0.01)
+
+    def _direction(self) -> tuple[Array, Merit]:
+        """Solve the quadratic program. Return its step, and the merit function with its prices."""
+        plan, merit, rows, free = self.run.plan, self.merit, self._rows, self._free
+        step, prices, known = np.zeros(len(plan)), merit.prices.copy(), merit.prices[rows]
+        if not free.any() or not np.isfinite(self._gradient.sum() + self._slopes.sum()):
+            return step, merit
+        self._scales = self._metric()[free]
+        steepest = max(abs(self._gradient[free] / self._scales).max(), 1e-12)
+        self.curvature.level = max(self.curvature.level or steepest / _STRIDE, steepest / _BOLDEST)
+        reach = _REACH * np.maximum(abs(plan), 1)
+        give = max(np.tanh(merit.breaches(self.run)).sum(), _LEAST_MISS) / (_GROWTH * (1 + abs(known).sum()))
+        program = QuadraticProgram(
+            self._gradient[free],
+            *self.curvature.hessian(self._scales),
+            np.maximum(self._low - plan, -reach)[free],
+            np.minimum(self._high - plan, reach)[free],
+            self._slopes[:, free],
+            (self.run.excesses * merit.slopes(self.run))[rows] + give * known,
+            merit.equal[rows],
+            give,
+        )
+        step[free], prices[rows] = program.solve(known)
+        return step, replace(merit, prices=prices)
+
+    def _move(self, step: Array, merit: Merit) -> float:
+        """Search along the step, and return the share of the objective that this gains: 0 if no step does."""
+        run, rows = self.run, self._rows
+        promised = -float((self._gradient + merit.pressures(merit.excesses(run))[rows] @ self._slopes) @ step)
+        chosen = None
+        if promised > 0 and abs(merit.prices).sum() < _MOST_PRICE:
+            trials = self.shooting.run_all(np.clip(run.plan + _SHARES[:, None] * step, self._low, self._high))
+            gains = merit(run) - merit(trials)
+            chosen = _choose(gains, promised)
+            self._watched |= trials.excesses[_SHARES == 1][0] > 0
+        if chosen is None:
+            if not self.curvature.forget():
+                return 0.0
+            self._linearise()
+            return self._move(*self._direction())
+        before = self._gradient + merit.prices[rows] @ self._slopes
+        normal = self._costs * (merit.budget_price > 0)
+        self.run, self.merit, self.steps = trials[chosen], merit, self.steps + 1
+        factor = merit.size / merit.near(self.run).size
+        if merit.weights.all():  # A price that is fixed belongs to the size that it was given with.
+            self.merit = merit.resized(self.run)
+        self.curvature.rescale(scale := merit.size / self.merit.size)
+        self._linearise()
+        turn = self._gradient + self.merit.prices[self._rows] @ self._slopes - scale * before
+        self.curvature.learn((self.run.plan - run.plan)[self._free], turn[self._free], self._scales, normal[self._free])
+        return max(float(gains[chosen]) * factor, _ROUNDING)
+
+
+def _choose(gains: Array, promised: float) -> int | None:
+    """Take the whole step if it gains enough, or more if the slope has not eased, or else the best part of it."""
+    whole, enough = int(np.argmax(_SHARES == 1)), gains > _SUFFICIENT * _SHARES * promised
+    if promised < _ROUNDING:
+        return whole if gains[whole] > -_ROUNDING and promised > _ROUNDING**2 else None
+    if enough[whole] and gains[whole] > _STRAIGHT * promised:
+        while whole and gains[whole - 1] > gains[whole]:
+            whole -= 1
+        return whole
+    shorter = np.where(enough & (_SHARES <= 1), gains, -np.inf)
+    return int(shorter.argmax()) if np.isfinite(shorter.max()) else None

@@ -1,0 +1,211 @@
+"""Plans simulated in fixed steps, and the exact derivatives of those simulations.
+
+This is far cheaper than collocation, and its states always obey the equations, so a descent stays in its own valley.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ...kernels import LANES, Kernel
+from ...model.compiled import Array, Compiled, per_model
+from ...simulation import calendar
+from ...simulation.polynomials import subdivided
+from ...simulation.runge_kutta import Scheme, Steps, runge_kutta
+from ...simulation.system import System
+from .plans import Plans
+
+_NO_WIDTH = 1e-9  # Of the horizon.
+_NODES_A_STEP = 4  # A step of fourth order follows a season as a cubic would.
+_WINDOWS = 48  # The fewest into which the horizon is cut for a constraint on the states.
+_MOST_AT_ONCE = 64  # Runs or derivatives in one pass, which keeps their courses in the processor's cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The steps of one simulation, and what they led to. Jumps at chosen dates move among the other steps."""
+
+    steps: Steps
+    y: Array
+    order: Array  # Of the times at which the steps start, and of the last one's end, in `Shooting._times`.
+    owners: Array  # The plan's step that each belongs to.
+    rows: Array  # By step and path constraint: the row among the excesses that it counts for,
+    highest: Array  # its largest excess in the step,
+    where: Array  # and the share of the step at which that is.
+
+    def of(self, run: int) -> "Course":
+        parts = (each[..., min(run, each.shape[-1] - 1), None] for each in list(vars(self).values())[1:])
+        return Course(self.steps.of(run), *parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One plan that has been simulated, or several along a first axis."""
+
+    plan: Array
+    objective: Array  # NaN if the simulation failed.
+    size: Array  # Of the objective, with no cancelling between its terms.
+    excesses: Array  # Of each terminal constraint, and then each path constraint's largest in each of its windows.
+    course: Course | None = None
+
+    def __getitem__(self, run: int) -> "Run":
+        numbers = (each[run] for each in (self.plan, self.objective, self.size, self.excesses))
+        return Run(*numbers, self.course and self.course.of(run))  # type: ignore[call-arg]
+
+
+@per_model
+def _ends(model: Compiled) -> tuple[Kernel, Kernel]:
+    """Return the final cost and the terminal excesses, and a weighted sum's gradient by x, the decisions and T."""
+    weights = ca.SX.sym("weights", model.ends.numel())
+    gradient = ca.gradient(ca.dot(weights, model.ends), ca.vertcat(model.x, model.d, model.t))
+    return Kernel([model.t, model.x, model.p], model.ends), Kernel([model.t, model.x, weights, model.p], gradient)
+
+
+class Shooting:
+    """`count` steps of `scheme` span the horizon, with more where the plan or the equations need them.
+
+    Attributes:
+        constraints: for each of a run's excesses, its number among the terminal and then the path constraints.
+        passes: the vectors of runs and of derivatives that have been worked out.
+    """
+
+    def __init__(self, system: System, plans: Plans, scheme: Scheme, count: int) -> None:
+        self.system, self.plans, self.scheme, self.count, self.passes = system, plans, scheme, count, 0
+        form, widths = system.form, np.diff(plans.edges)
+        self.timed = bool(system.free_horizon or form.decisions)
+        self.integrator = runge_kutta(system.model, scheme, self.timed, plans.ramps)
+        # A window has one largest excess. Both ends of a plan's step can touch a ceiling, so it has two windows.
+        parts = np.ceil(widths * _WINDOWS - 1e-9).astype(int).clip(2) if form.path else np.ones(len(widths), int)
+        self._windows, owners = subdivided(plans.edges, parts), np.arange(len(parts)).repeat(parts)
+        rows = [owners if each and not plans.ramps else np.arange(len(owners)) for each in system.model.mixed]
+        counts = [1] * len(form.terminal) + [each[-1] + 1 for each in rows]
+        self.constraints = np.arange(len(counts)).repeat(counts)
+        firsts = np.cumsum([0, *counts])[len(form.terminal) : -1]
+        self._owners, self._rows = owners, np.reshape(rows, (len(rows), len(owners))).T.astype(int) + firsts
+        shares = subdivided(self._windows, np.ceil(np.diff(self._windows) * count - 1e-9).astype(int))
+        fixed = system.still_times(system.longest)
+        if not system.free_horizon:
+            edges = calendar.merged(shares * system.longest, fixed)
+            edges = calendar.following_forcing(system.model, system.parameters, edges, _NODES_A_STEP)
+            shares, fixed = edges / system.longest, fixed[:0]
+        # The times at which steps start are linear in the decisions and the horizon.
+        jumps, moves = _jump_times(system)
+        self._times = np.concatenate([jumps, fixed[1:-1], 0 * shares])
+        self._moves = np.zeros((len(self._times), len(form.decisions) + 1))
+        self._moves[: len(jumps), :-1], self._moves[-len(shares) :, -1] = moves, shares
+        self.length = len(self._times) - 1
+
+    @property
+    def work(self) -> float:
+        """The arithmetic operations so far, roughly. Unlike time, it is the same in every run."""
+        return self.passes * self.length * self.integrator.operations
+
+    def _schedule(self, statics: Array) -> tuple[Array, Array, Array, Array]:
+        """For each row of decisions and horizon: the clock, the parameters, the order of times, and the windows."""
+        system, horizon, jumps = self.system, statics[:, -1], len(self.system.form.jumps)
+        times, runs = self._times[:, None] + self._moves @ statics.T, np.arange(len(statics))
+        within = times.clip(0, horizon)
+        order = np.argsort(within, axis=0, kind="stable")
+        edges, starts = within[order, runs], order[:-1]
+        clock = np.empty((self.length, 3 + 2 * self.plans.ramps, len(runs)))
+        clock[:, 0], clock[:, 1] = edges[:-1], edges[1:] - edges[:-1]
+        clock[:, 2] = (starts + 1) * ((starts < jumps) & (times == within)[starts, runs])
+        windows = np.searchsorted(self._windows[1:-1], (edges[:-1] + edges[1:]) / (2 * horizon))
+        if self.plans.ramps:
+            owners = self._owners[windows]
+            clock[:, 3], clock[:, 4] = self.plans.edges[owners] * horizon, np.diff(self.plans.edges)[owners] * horizon
+        parameters = system.parameters[:, None].repeat(len(runs), axis=1)
+        parameters[len(parameters) - len(system.decisions) :] = statics[:, :-1].T
+        return clock, parameters, order, windows
+
+    @cached_property
+    def _still(self) -> tuple[Array, Array, Array, Array]:
+        return self._schedule(np.array([[self.system.longest]]))
+
+    def run(self, plan: Array) -> Run:
+        """Simulate one plan."""
+        return self.run_all(plan[None])[0]
+
+    def run_all(self, plans: Array) -> Run:
+        """Simulate a plan for each row. Of very many, the courses are not kept."""
+        if len(plans) > _MOST_AT_ONCE:
+            parts = (self.run_all(each) for each in np.array_split(plans, -(-len(plans) // _MOST_AT_ONCE)))
+            numbers = zip(*((each.objective, each.size, each.excesses) for each in parts))
+            objective, size, excesses = map(np.concatenate, numbers)
+            return Run(plans, objective, size, excesses)
+        self.system.seconds_left()
+        count, runs = len(plans), np.arange(max(len(plans), LANES))
+        self.passes += -(-count // LANES)
+        values = self.plans.origin + self.plans.span * _fill_lanes(plans)
+        statics = values[:, self.plans.first_static :]
+        clock, parameters, order, windows = self._schedule(statics) if self.timed else self._still
+        owners, columns = self._owners[windows], np.arange(self.plans.controls)[:, None]
+        steps = Steps(
+            clock, values.ravel()[owners[:, None] * len(columns) + (columns + runs * values.shape[1])], parameters[None]
+        )
+        y, highest, where = self.integrator.forward(self.system.start, steps, len(runs))
+        ends = np.empty((1 + len(self.system.form.terminal), len(runs)))
+        _ends(self.system.model)[0](ends, statics.T[-1:], y[-1, :-1], parameters)
+        excesses, rows = np.full((len(self.constraints), len(runs)), -np.inf), self._rows[windows].swapaxes(1, 2)
+        excesses[: len(ends) - 1] = ends[1:]
+        if highest.size:
+            highest = np.where(clock[:, 1:2] > _NO_WIDTH * statics[:, -1], highest, -np.inf)
+            np.maximum.at(excesses.ravel(), (rows * len(runs) + runs).ravel(), highest.ravel())
+        finite = np.isfinite(y[-1].sum(axis=0) + ends[0] + excesses.sum(axis=0))
+        objective = np.where(finite, y[-1, -1] + ends[0], np.nan)
+        size = abs(y[1:, -1] - y[:-1, -1]).sum(axis=0) + abs(ends[0])
+        course = Course(steps, y, order, owners, rows, highest, where)
+        return Run(plans, objective[:count], size[:count], excesses.T[:count], course)
+
+    def peaks(self, run: Run) -> tuple[Array, Array]:
+        """Return, for each of a run's path excesses, the last step that reaches it and the constraint's number."""
+        assert run.course
+        rows, first = run.course.rows[..., 0], len(self.system.form.terminal)
+        steps, which = np.nonzero(run.course.highest[..., 0] >= run.excesses[rows])
+        found = np.zeros(len(run.excesses), int)
+        found[rows[steps, which]] = steps
+        return found[first:], self.constraints[first:] - first
+
+    def gradients(self, run: Run, weights: Array) -> Array:
+        """Differentiate by the plan. Each row of `weights` asks for one sum of the objective and the excesses."""
+        if len(weights) > _MOST_AT_ONCE:
+            parts = np.array_split(weights, -(-len(weights) // _MOST_AT_ONCE))
+            return np.vstack([self.gradients(run, each) for each in parts])
+        plans, course, count, n = self.plans, run.course, len(weights), len(self.system.start)
+        assert course
+        self.passes += 3 * -(-count // LANES)
+        weights, ends = _fill_lanes(weights).T, 1 + len(self.system.form.terminal)
+        statics = (plans.origin + plans.span * run.plan)[plans.first_static :]
+        last = np.empty((n + len(statics), weights.shape[1]))
+        _ends(self.system.model)[1](
+            last, statics[-1:, None], course.y[-1, :-1], weights[:ends], course.steps.parameters[0]
+        )
+        on_path = np.zeros((*course.where.shape[:2], weights.shape[1]))
+        if on_path.size:
+            on_path[self.peaks(run)] = weights[ends:]
+        on_end = np.vstack([last[:n], weights[:1]])
+        by_step = self.integrator.backward(course.y, course.steps, course.where, on_end, on_path)[1]
+        slopes, m = np.zeros((len(run.plan), weights.shape[1])), plans.controls
+        firsts = np.searchsorted(course.owners[:, 0], np.arange(plans.steps))
+        slopes[: plans.first_static] = np.add.reduceat(by_step[:, :m], firsts).reshape(-1, weights.shape[1])
+        if self.timed:
+            times = self._times + self._moves @ statics
+            moves = np.where(((times < 0) | (times > statics[-1]))[:, None], 0, self._moves)
+            moves[times > statics[-1], -1] = 1
+            moves, by_start, by_width = moves[course.order[:, 0]].T, by_step[:, m], by_step[:, m + 1]
+            slopes[plans.first_static :] = last[n:] + moves[:, :-1] @ (by_start - by_width) + moves[:, 1:] @ by_width
+            slopes[plans.first_static : -1] += by_step[:, m + 2 :].sum(axis=0)
+        return slopes.T[:count] * plans.span
+
+
+def _fill_lanes(rows: Array) -> Array:
+    """Repeat the last row until there is one for each lane."""
+    return rows if len(rows) >= LANES else rows.take(np.arange(LANES), axis=0, mode="clip")
+
+
+def _jump_times(system: System) -> tuple[Array, Array]:
+    """Return the time of each jump with the decisions at 0, and how far a unit of each decision moves it."""
+    times, moves = system.jump_times
+    return times - moves @ system.decisions, moves
