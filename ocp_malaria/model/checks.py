@@ -1,7 +1,7 @@
 """Turning what a user wrote into a problem's fields, or into an error that names the mistake."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -76,6 +76,16 @@ def declared(fields: Mapping[str, Mapping[Any, Any]]) -> dict[str, sp.Symbol]:
     return symbols
 
 
+def walk(value: sp.Basic) -> Iterator[sp.Basic]:
+    """Yield each distinct part once, parents first. SymPy's own walks repeat a shared term wherever it stands."""
+    seen, waiting = set(), [value]
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            waiting += reversed(node.args)
+            yield node
+
+
 def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: bool = False) -> sp.Expr:
     """A real expression in declared symbols and time. `totals` allows `final`, `integral` and their kin in it."""
     try:
@@ -85,7 +95,7 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
     if not isinstance(result, sp.Expr) or result.is_Matrix:
         raise InputError(f"{what} must be a number or a SymPy expression, not {value!r}")
     clocks = {}
-    for node in sp.preorder_traversal(result):
+    for node in walk(result):
         if isinstance(node, sp.Symbol):
             if node.name == t.name:
                 clocks[node] = t
@@ -127,8 +137,8 @@ def _where_it_belongs(node: sp.Expr) -> str:
 
 def _is_delay(node: sp.Basic, symbols: Mapping[str, sp.Symbol]) -> bool:
     """Written as I(t - tau), or as at(t - tau, I)."""
-    shifted = bool(node.args) and node.args[0].has(t) and node.args[0] != t
-    return shifted and (isinstance(node, at) or (isinstance(node, AppliedUndef) and node.name in symbols))
+    timed = isinstance(node, at) or (isinstance(node, AppliedUndef) and node.name in symbols)
+    return timed and bool(node.args) and node.args[0].has(t) and node.args[0] != t
 
 
 def outside_totals(value: sp.Basic) -> set[sp.Symbol]:

@@ -36,6 +36,8 @@ class Frozen(Mapping[Any, V]):
         return self._items[self.key(key)]
 
     def __contains__(self, key: object) -> bool:
+        if getattr(key, "args", None) and not hasattr(key, "name"):  # A formula has no name, and is slow to print.
+            return key in self._items
         return name_of(key) in self._keys
 
     def __iter__(self) -> Iterator[Any]:

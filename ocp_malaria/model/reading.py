@@ -74,6 +74,7 @@ def equations(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
     }
     outcomes |= {name: sp.S.Zero for each in pulses for name in each.outcomes if name not in (*outcomes, "cost")}
     written = sp.Tuple(*dynamics.values(), running, last, *constraints, *outcomes.values(), *(p.parts for p in pulses))
+    calls = (node for node in checks.walk(written) if isinstance(node, (sp.Function, sp.Max, sp.Min)))
     return {
         "dynamics": dynamics,
         "pulses": pulses,
@@ -83,7 +84,7 @@ def equations(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
         "new_infections": _per_state(problem, "new_infections", "the new infections", symbols),
         "constraints": tuple(constraints),
         "outcomes": Frozen(outcomes, "outcome"),
-        "_functions": tuple(sp.ordered(written.atoms(sp.Function, sp.Max, sp.Min))),
+        "_functions": tuple(sp.ordered(calls)),
     }
 
 

@@ -65,6 +65,21 @@ class Flows:
                 found[flow].append(x)
         return found
 
+    def find_alike(self, given: Iterable[Flow]) -> list[Flow]:
+        """Find the flows with the states of one that is given, and a parameter of it unless neither has any."""
+        wanted = set().union(*(self._marks[flow] for flow in given))
+        return [flow for flow, marks in self._marks.items() if marks & wanted]
+
+    @cached_property
+    def _marks(self) -> dict[Flow, set[tuple[Flow, object]]]:
+        """Each flow is marked by its states, paired with each of its parameters in turn."""
+        parameters, found = set(self.problem.parameters), {}
+        for flow in self.sharers:
+            moving = frozenset(pair for pair in flow if self.states_in(pair[0]))
+            own: list[object] = [pair for pair in flow if pair[0] in parameters]
+            found[flow] = {(moving, each) for each in own or [None]}
+        return found
+
     def groups(self) -> list[list[sp.Symbol]]:
         """States among which people move. One that only counts a flow, such as cumulative cases, is in none."""
         read = set().union(*map(self.states_in, self.problem.dynamics.values()))

@@ -55,7 +55,7 @@ def _by_states(model: "Reading", flows: Flows, x: sp.Symbol) -> dict[Flow, float
     numbers: dict[Flow, float] = defaultdict(float)
     for flow, number in flows.rates[x].items():
         moving = frozenset(pair for pair in flow if flows.states_in(pair[0]))
-        numbers[moving] += model.value(number * sp.Mul(*(factor**power for factor, power in flow - moving)))
+        numbers[moving] += float(number) * model.evaluate_flow(flow - moving)
     return numbers
 
 

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ..checks import walk
 from ..language import SUMMARIES, slope, t, total
 from ..problem import Problem, default_decisions, initial_values
 from ..ranges import resting
@@ -36,6 +37,7 @@ class Reading:
             t: 0.0,
         }
         self._symbols: dict[sp.Basic, frozenset[sp.Symbol]] = {}
+        self._values: dict[object, float] = {}
 
     def symbols(self, value: Any) -> frozenset[sp.Symbol]:
         """As `free_symbols`, which would walk each shared term again."""
@@ -48,12 +50,21 @@ class Reading:
 
     def value(self, expression: sp.Expr, changes: Mapping[sp.Symbol, float] = {}) -> float:
         """At the start and with no effort, but for `changes`. NaN if it has no real value there."""
-        known = {
-            each: changes.get(each, self.start.get(each, self.at_rest.get(each))) for each in self.symbols(expression)
-        }
+        known = tuple(
+            (each, changes.get(each, self.start.get(each, self.at_rest.get(each)))) for each in self.symbols(expression)
+        )
+        if (key := (expression, known)) not in self._values:
+            try:
+                self._values[key] = float(expression.xreplace({each: sp.Float(number) for each, number in known}))
+            except (TypeError, ValueError, ArithmeticError):
+                self._values[key] = math.nan
+        return self._values[key]
+
+    def evaluate_flow(self, flow: Flow, changes: Mapping[sp.Symbol, float] = {}) -> float:
+        """Evaluate a flow as `value` does, but factor by factor, since many flows share a few factors."""
         try:
-            return float(expression.xreplace({each: sp.Float(number) for each, number in known.items()}))
-        except (TypeError, ValueError, ArithmeticError):
+            return math.prod(self.value(factor, changes) ** power for factor, power in flow)
+        except ArithmeticError:
             return math.nan
 
     def is_gain(self, term: sp.Expr) -> bool:
@@ -90,8 +101,11 @@ class Reading:
     @cached_property
     def susceptible(self) -> set[sp.Symbol]:
         """The states that infection draws on. Where it draws on a remainder such as 1 - x or M - Y, there is none."""
-        sums = {x: self.problem.dynamics[x].atoms(sp.Add) for x, _ in self.contacts}
-        plain = (flow for x, flow in self.contacts if not any(-x in each.args for each in sums[x]))
+        terms = {
+            x: {term for each in walk(self.problem.dynamics[x]) if each.is_Add for term in each.args}
+            for x in {x for x, _ in self.contacts}
+        }
+        plain = (flow for x, flow in self.contacts if -x not in terms[x])
         met = {factor for flow in plain for factor, power in flow if power == 1}
         return met & self.states - set(self.infected)
 
@@ -99,8 +113,8 @@ class Reading:
         """By the flows that are proportional to `x` and hold no other state."""
         rate = self.flows.rates[x] if self.flows else {}
         rest = ((flow - {(x, 1)}, number) for flow, number in rate.items() if (x, 1) in flow)
-        terms = (number * sp.Mul(*(factor**power for factor, power in flow)) for flow, number in rest)
-        return -sum(self.value(term, changes) for term in terms if not self.symbols(term) & self.states)
+        fixed = (each for each in rest if not any(self.symbols(factor) & self.states for factor, _ in each[0]))
+        return -sum(float(number) * self.evaluate_flow(flow, changes) for flow, number in fixed)
 
     @cached_property
     def jacobian(self) -> "np.ndarray[Any, Any]":

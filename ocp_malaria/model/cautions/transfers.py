@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ..ranges import closed
-from .flows import Flow, Flows
+from .flows import Flow
 from .reading import Reading, named
 
 _ROUNDING = 1e-9
@@ -29,8 +29,8 @@ def unbalanced_infection(model: Reading) -> Iterator[str]:
         infected = [x for x in group if x in model.infected]
         for source in (x for x in group if x in model.susceptible):
             entering = {flow for x, flow in model.contacts if x in group and (source, 1) in flow}
-            kin = [flow for flow in flows.sharers if any(_alike(flows, flow, each) for each in entering)]
-            size = sum(abs(model.value(_product(flow), model.typical)) for flow in entering)
+            kin = flows.find_alike(entering)
+            size = sum(abs(model.evaluate_flow(flow, model.typical)) for flow in entering)
             teams = (group, [source, *infected])  # A class outside the second may take some, or count them.
             rest, effort = ([_net(model, team, kin, levels) for team in teams] for levels in ({}, full))
             if min(rest) > _ROUNDING * size or _net(model, [source], kin, {}) > 0:
@@ -45,19 +45,9 @@ def unbalanced_infection(model: Reading) -> Iterator[str]:
 def _net(model: Reading, states: list[sp.Symbol], kin: list[Flow], levels: dict[sp.Symbol, float]) -> float:
     """What the states together gain by these flows, with the controls at `levels`."""
     assert model.flows
-    gain = sp.Add(*(model.flows.rates[x].get(flow, 0) * _product(flow) for x in states for flow in kin))
-    return model.value(gain, model.typical | levels)
-
-
-def _alike(flows: Flows, flow: Flow, other: Flow) -> bool:
-    """Whether they have the same states, and any parameters of one are among those of the other."""
-    moving, other_moving = ({pair for pair in each if flows.states_in(pair[0])} for each in (flow, other))
-    first, second = ({pair for pair in each if pair[0] in flows.problem.parameters} for each in (flow, other))
-    return moving == other_moving and (first == second or bool(first & second))
-
-
-def _product(flow: Flow) -> sp.Expr:
-    return sp.Mul(*(factor**power for factor, power in flow))
+    rates, point = [model.flows.rates[x] for x in states], model.typical | levels
+    gains = {flow: sum(rate.get(flow, 0) for rate in rates) for flow in kin}
+    return sum(float(gain) * model.evaluate_flow(flow, point) for flow, gain in gains.items() if gain)
 
 
 def wrong_population(model: Reading) -> Iterator[str]:
