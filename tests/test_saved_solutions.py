@@ -10,9 +10,10 @@ import awkward
 import numpy as np
 import pytest
 import sympy as sp
+from interface import PROGRAMME
 from small_models import a, regulator, u, w, x
 
-from ocp_malaria import InputError, compare, final, integral, load_problem, load_solution, simulate, solve
+from ocp_malaria import InputError, at, compare, final, integral, load_problem, load_solution, simulate, slope, solve
 
 VERSION_1 = Path(__file__).parent / "data" / "solution-v1.json"  # Never rewrite it: users have files like it.
 
@@ -93,6 +94,61 @@ def test_other_files_of_the_first_format_open_and_save_again(kind, objective, ho
     assert (saved.objective, saved.horizon, saved.at(0.6)["x"]) == pytest.approx((objective, horizon, height), rel=1e-4)
     assert simulate(saved.problem, saved).objective == pytest.approx(objective, rel=1e-4)
     assert_same(load_solution(saved.save(tmp_path / "again.json")), saved)
+
+
+def open_version_2(kind, folder):
+    """Open a file that release 0.2.0 wrote, and check that saving it again loses nothing."""
+    saved = load_solution(VERSION_1.with_name(f"solution-v2-{kind}.json"))
+    again = load_solution(saved.save(folder / "again.json"))
+    assert_same(again, saved)
+    assert (again.decisions, again.relaxed, again.engine) == (saved.decisions, saved.relaxed, saved.engine)
+    assert again.search.to_dict() == saved.search.to_dict()
+    assert saved.verified
+    return saved
+
+
+def test_a_released_programme_opens_with_its_round_dates_series_and_levels(tmp_path):
+    (tmp_path / "programme.py").write_text(PROGRAMME)
+    saved = open_version_2("programme", tmp_path)
+    day, share = saved.decisions["day"], saved.decisions["share"]
+    assert saved.problem == load_problem(tmp_path / "programme.py")
+    assert saved.pulse_times == pytest.approx((day,)) and 9 <= day <= 24
+    assert saved.at(day + 1e-6)["x"] == pytest.approx((1 - share) * saved.at(day - 1e-6)["x"], rel=1e-5)
+    assert set(saved["spray"].round(9)) <= {0, 1}
+    assert saved.relaxed.bound <= saved.relaxed.objective == saved.objective
+    assert simulate(saved.problem, saved).objective == pytest.approx(saved.objective, rel=1e-6)
+    plan = saved.plan_table()
+    assert {"Coast", "Hills"} <= set(plan["district"]) and str(plan["to"].max())[:10] == "2026-03-31"
+    assert (plan["cost"].sum(), plan["courses"].sum()) == pytest.approx((saved.outcomes["cost"], share), rel=1e-6)
+
+
+def test_a_released_file_opens_with_its_slope_limit(tmp_path):
+    """x' = u goes furthest in 2 units of time if u rises from 0 at its limit of 1 until it reaches 1."""
+    saved = open_version_2("slope", tmp_path)
+    assert saved.problem.constraints == (sp.Eq(at(0, u), 0), sp.Abs(slope(u)) <= 1)
+    assert saved["u"] == pytest.approx(saved.t.clip(0, 1), abs=1e-4)
+    assert (saved.objective, simulate(saved.problem, saved).objective) == pytest.approx((-1.5, -1.5), rel=1e-6)
+
+
+def test_a_released_robust_plan_opens_with_its_draws(tmp_path):
+    """With x' = a u from 0, the mean of u^2 + (x(1) - 1)^2 over a = 1 and 3 is least at u = 1/3. For a = 2, u = 2/5."""
+    saved = open_version_2("robust", tmp_path)
+    again = load_solution(tmp_path / "again.json")
+    assert (saved.objective, saved.at(0.5)["u"]) == pytest.approx((1 / 3, 1 / 3), rel=1e-5)
+    assert list(saved.robustness.draws["a"]) == [1, 3]
+    assert list(saved.robustness.results["objective"]) == pytest.approx([5 / 9, 1 / 9], rel=1e-5)
+    assert list(saved.robustness.mean_plan["objective"]) == pytest.approx([0.52, 0.2], rel=1e-5)
+    assert again.robustness.to_dict() == saved.robustness.to_dict()
+
+
+def test_a_released_search_record_opens_and_its_runner_up_can_be_refined(tmp_path):
+    """A constant u = x(1) costs x^2 + 5 (x^2 - 1)^2 + x / 5, which has two minima."""
+    cost = np.polynomial.Polynomial([5, 0.2, -9, 0, 5])
+    minima = cost(np.sort(cost.deriv().roots())[[0, 2]])
+    saved = open_version_2("search", tmp_path)
+    assert (saved.search.starts, saved.search.seed, saved.search.stopped) == (8, 3, "starts")
+    assert [each.objective for each in saved.search.optima] == pytest.approx(minima, rel=1e-4)
+    assert solve(saved.problem, start=saved.search.optima[1]).objective == pytest.approx(minima[1], rel=1e-6)
 
 
 def tower(operation, height, top):
