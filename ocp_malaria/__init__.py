@@ -7,7 +7,8 @@ The names below are the public interface; the submodules are private. Each name 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from . import plotting as _plotting
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .calibration.fitting import fit as fit
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
     from .solutions.simulation import Simulation as Simulation
     from .solutions.simulation import simulate as simulate
     from .solutions.solution import Solution as Solution
-    from .solutions.storage import load_solution as load_solution
+    from .solutions.solution import load_solution as load_solution
     from .solvers.alternatives import local_optima as local_optima
     from .solvers.alternatives import plan_cost as plan_cost
     from .solvers.comparison import compare as compare
@@ -97,7 +98,7 @@ _HOMES = {
     "Simulation": "solutions.simulation",
     "simulate": "solutions.simulation",
     "Solution": "solutions.solution",
-    "load_solution": "solutions.storage",
+    "load_solution": "solutions.solution",
     "local_optima": "solvers.alternatives",
     "plan_cost": "solvers.alternatives",
     "compare": "solvers.comparison",
@@ -116,3 +117,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _render(*arguments: Any, **options: Any) -> Any:
+    from .reporting.figures.registry import render  # Only a figure waits for matplotlib.
+
+    return render(*arguments, **options)
+
+
+_plotting.set_renderer(_render)

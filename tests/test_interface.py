@@ -1,10 +1,12 @@
 """A program written against release 0.1.0 or 0.2.0 finds everything that it used."""
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from interface import lines
+from interface import lines, results, write_files
 
 
 def read_pins(part):
@@ -26,3 +28,13 @@ def test_each_class_that_a_released_pickle_names_is_found():
     assert named
     for module, name in named:
         assert isinstance(pickle.loads(f"c{module}\n{name}\n.".encode()), type)  # Protocol 0's reference to a class.
+
+
+def test_an_unpickled_result_plots_in_a_fresh_process(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files()
+    script = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer).plot()).__name__)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], input=pickle.dumps(results()["Solution"]), capture_output=True
+    )
+    assert done.stdout.split() == [b"Figure"], done.stderr

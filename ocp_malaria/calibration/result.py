@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError
 from ..model.frozen import name_of
 from ..model.problem import Problem
+from ..plotting import draw_figure
 from ..solutions.draws import ONWARD
 from . import sampling
 from .likelihood import Likelihood, Point
@@ -104,9 +105,7 @@ class Fit:
 
     def plot(self, kind: str = "fit", *, width: str | float | None = None) -> "Figure":
         """The fit and its bands over the data, or with `kind` the "residuals" or the "profiles"."""
-        from ..reporting.figures.fits import plot_fit
-
-        return plot_fit(self, kind, width=width)
+        return draw_figure(self, kind, width=width)
 
     def __repr__(self) -> str:
         lines = [f"Fit of {self.problem.name}: log-likelihood {self.log_likelihood:.5f}"]

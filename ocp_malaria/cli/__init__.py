@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from .. import __version__
 from ..errors import InputError, ModelWarning, SolveError, UnverifiedWarning, unknown
 from ..reporting.text import printable
+from ..version import __version__
 from .output import ARGUMENTS, BAD_INPUT, CAUTIONS, FAILED, INTERRUPTED
 from .streams import forgiving_streams
 

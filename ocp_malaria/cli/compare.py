@@ -23,7 +23,7 @@ def command(sources: tuple[str, ...], choice: Choice, tolerance: float, output: 
     Given two or more saved solutions (the solution.json that `solve --out` writes), compare those.
     """
     from ..reporting.comparison_report import comparison_data, comparison_document
-    from ..solutions.storage import load_solution
+    from ..solutions.solution import load_solution
     from ..solvers.comparison import compare
 
     if len(sources) == 1 and not sources[0].lower().endswith(".json"):

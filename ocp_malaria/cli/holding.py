@@ -26,7 +26,7 @@ class Holding:
 
     @functools.cached_property
     def solution(self) -> "Solution | None":
-        from ..solutions.storage import load_solution
+        from ..solutions.solution import load_solution
 
         return None if self.file is None else load_solution(self.file)
 

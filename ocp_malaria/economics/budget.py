@@ -18,6 +18,7 @@ from ..model.problem import Problem, outcome_rates, resting
 from ..model.strategies import efforts
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
+from ..plotting import draw_figure
 from .display import as_html, as_text
 from .measure import BEATEN, Attempt, Measure, best_of, restated, spending
 from .strategies import members
@@ -60,9 +61,7 @@ class BudgetCurve:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The curve on the strategies' cost-effectiveness plane."""
-        from ..reporting.figures.plane import plot_plane
-
-        return plot_plane(self.study, self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self.table, [*self.notes, *self.study.notes])

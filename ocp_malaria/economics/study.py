@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import InputError, SolveError, UnverifiedWarning
 from ..parallel.progress import Progress
 from ..parallel.workers import checked_workers
+from ..plotting import draw_figure
 from ..tables.cells import sheets_of
 from ..tables.outcomes import OutcomeDraws, outcome_draws
 from ..tables.readers import read_strategies
@@ -70,9 +71,7 @@ class Study:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The cost-effectiveness plane with its frontier."""
-        from ..reporting.figures.plane import plot_plane
-
-        return plot_plane(self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self._shown(), self._remarks())

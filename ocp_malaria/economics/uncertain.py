@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, unknown
 from ..model.frozen import name_of
+from ..plotting import draw_figure
 from . import statistics
 from .display import as_html, as_text
 from .information import Learning
@@ -131,9 +132,7 @@ class Uncertainty:
         self, kind: str = "acceptability", strategy: str | None = None, *, width: str | float | None = None
     ) -> "Figure":
         """One of "acceptability" (with the EVPI), "plane" (every draw), or one strategy's "tornado"."""
-        from ..reporting.figures.economics import plot_uncertainty
-
-        return plot_uncertainty(self, kind, strategy, width=width)
+        return draw_figure(self, kind, strategy, width=width)
 
     def __repr__(self) -> str:
         return as_text(self.table, self._remarks())

@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import Frozen, name_of
 from ..model.problem import Problem
+from ..plotting import draw_figure
 from .compiled import Array
 from .continuation import Branch, Point
 from .disease_free import DiseaseFree, disease_free, named_states, shift_at_rest
@@ -81,9 +82,7 @@ class Bifurcation:
 
     def plot(self, state: object = None, ax: "Axes | None" = None, *, width: str | float | None = None) -> "Figure":
         """The diagram of one state against R0; by default, of an infected one."""
-        from ..reporting.figures.thresholds import plot_bifurcation
-
-        return plot_bifurcation(self, state, ax, width=width)
+        return draw_figure(self, state, ax, width=width)
 
     def __repr__(self) -> str:
         lines = [f"{self.direction.capitalize()}: {self.reason}"]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..model.frozen import Frozen
 from ..model.problem import Problem
+from ..plotting import draw_figure
 from .compiled import Array
 from .disease_free import DiseaseFree, disease_free
 from .forcing import detuning
@@ -47,9 +48,7 @@ class Sensitivity(Frozen[float]):
 
     def plot(self, ax: "Axes | None" = None, *, width: str | float | None = None) -> "Figure":
         """The bar chart of the parameters with the most effect."""
-        from ..reporting.figures.thresholds import plot_sensitivity
-
-        return plot_sensitivity(self, ax, width=width)
+        return draw_figure(self, ax, width=width)
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes])

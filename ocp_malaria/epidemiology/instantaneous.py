@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..model.language import t
 from ..model.problem import Problem
 from ..model.translation import to_casadi
+from ..plotting import draw_figure
 from ..solutions.simulation import Simulation
 from .compiled import Array, Function
 from .imports import local
@@ -48,9 +49,7 @@ class Instantaneous:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The curve, with a line at 1."""
-        from ..reporting.figures.instantaneous import plot_instantaneous
-
-        return plot_instantaneous(self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         low, high = pd.Series(self.values).agg(["min", "max"])

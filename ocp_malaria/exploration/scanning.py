@@ -18,6 +18,7 @@ from ..model.compiled import Array
 from ..model.frozen import name_of
 from ..model.problem import Problem
 from ..parallel.progress import Progress
+from ..plotting import draw_figure
 from ..solutions.simulation import Simulation
 from .quantity import MOST_POINTS, Quantity, quantity
 
@@ -55,9 +56,7 @@ class Scan:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """A curve over one parameter, or a contour map over two, with the line R0 = 1."""
-        from ..reporting.figures.exploration import plot_scan
-
-        return plot_scan(self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         more = [f"... {self.values.size:,} rows in all"] if self.values.size > _SHOWN else []

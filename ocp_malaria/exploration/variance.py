@@ -17,6 +17,7 @@ from ..errors import InputError, SolveError, UnverifiedWarning
 from ..model.compiled import Array
 from ..model.problem import Problem
 from ..parallel.progress import Progress
+from ..plotting import draw_figure
 from ..solvers.driver.solve import solve
 from .quantity import MOST_POINTS, quantity
 
@@ -60,9 +61,7 @@ class GlobalSensitivity:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """Bars of the correlations and of the Sobol indices, with their intervals."""
-        from ..reporting.figures.exploration import plot_global_sensitivity
-
-        return plot_global_sensitivity(self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self.table.round(4), self.notes)

@@ -1,9 +1,8 @@
 """The optimal control problem as a user states it."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -11,17 +10,21 @@ import sympy as sp
 from ..errors import InputError, unknown
 from . import checks, plans, reading, refusals
 from . import strategies as choices
-from .dates import Calendar, as_date, days_in
+from .cautions import warn_its_author
+from .dates import as_date, days_in
+from .defaults import default_decisions as default_decisions
+from .defaults import initial_values as initial_values
+from .fields import ProblemFields
 from .frozen import Frozen, name_of
 from .language import SUMMARIES, Pulse, slope, t, total
-from .ranges import Bounds, Levels, Values, closed
+from .ranges import Bounds, Levels, Values
 from .ranges import resting as resting
 
 _KEEP: Any = object()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Problem:
+class Problem(ProblemFields):
     """Minimise the integral of `running_cost` plus `final_cost`, subject to `dynamics` and `constraints`.
 
     Immutable, and checked when it is made. Its dictionaries can be read by symbol or by name.
@@ -51,44 +54,9 @@ class Problem:
         scenario, strategy: what `variant` chose.
     """
 
-    states: Mapping[Any, Any]
-    controls: Mapping[Any, Any] = field(default_factory=dict)
-    dynamics: Mapping[Any, Any]
-    horizon: Any
-    parameters: Mapping[Any, Any] = field(default_factory=dict)
-    running_cost: Any = None
-    final_cost: Any = None
-    constraints: Sequence[Any] = ()
-    plan: Any = None
-    strategies: Mapping[str, Any] = field(default_factory=dict)
-    scenarios: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
-    new_infections: Mapping[Any, Any] = field(default_factory=dict)
-    outcomes: Mapping[str, Any] = field(default_factory=dict)
-    name: str = "problem"
-    title: str = ""
-    citation: str = ""
-    time_unit: str = "day"
-    labels: Mapping[Any, Any] = field(default_factory=dict)
-    assumed: Mapping[Any, str] = field(default_factory=dict)
-    decisions: Mapping[Any, Any] = field(default_factory=dict)
-    pulses: Sequence[Pulse] = ()
-    start_date: date | str | None = None
-    districts: Mapping[str, Any] = field(default_factory=dict)
-    levels: Frozen[tuple[float, ...]] = field(init=False)
-    scenario: str | None = field(default=None, init=False, compare=False)
-    strategy: str = field(default="all", init=False, compare=False)
-    # What the chosen strategy and scenario replaced, so that choosing another starts from the stated problem.
-    _stated_bounds: Frozen[Bounds] = field(init=False, compare=False)
-    _stated_pulses: tuple[Pulse, ...] = field(init=False, compare=False)
-    _stated_values: Frozen[Any] = field(init=False, compare=False)
-    _idle: frozenset[sp.Symbol] = field(init=False, compare=False)
-    _functions: tuple[sp.Expr, ...] = field(init=False, compare=False)  # Every call in the equations, found once.
-
     def __post_init__(self) -> None:
         self._read()
         refusals.check_conditions(self)
-        from .cautions import warn_its_author  # The cautions read a whole problem, so they import this module.
-
         warn_its_author(self)
 
     def _read(self) -> None:
@@ -120,11 +88,6 @@ class Problem:
         self._assign({**self.parameters, **self.states, "horizon": self.horizon}, "the problem")
         self._check_choices()
         self._set(**reading.notes(self, symbols))
-
-    @property
-    def calendar(self) -> Calendar | None:
-        """Turns times into dates and back, if there is a `start_date`."""
-        return Calendar(self.start_date, self.time_unit) if isinstance(self.start_date, date) else None
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -236,26 +199,6 @@ def checked(problem: object) -> Problem:
         hint = f"; use load_problem({problem!r})" if isinstance(problem, str) else ""
         raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
     return problem
-
-
-def default_decisions(problem: Problem) -> dict[sp.Symbol, float]:
-    """What a simulation takes if it is not told: no effort, and the middle of its range for any other decision."""
-    efforts = choices.efforts(problem)
-    return {
-        each: resting(pair) if each in efforts or None in pair else sum(closed(pair)) / 2
-        for each, pair in problem.decisions.items()
-    }
-
-
-def initial_values(problem: Problem) -> list[float]:
-    """The states at time 0, as numbers, with any decisions at their defaults."""
-    if all(isinstance(value, float) for value in problem.states.values()):
-        return list(problem.states.values())
-    known = Values({**problem.parameters, **default_decisions(problem)}, {})
-    return [
-        value if isinstance(value, float) else checks.number(known.put_in(value), f"the initial value of {state.name}")
-        for state, value in problem.states.items()
-    ]
 
 
 def outcome_rates(problem: Problem) -> dict[str, sp.Expr]:

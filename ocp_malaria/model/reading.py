@@ -3,25 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from ..errors import InputError, unknown
 from . import checks, strategies
 from .dates import as_date
+from .fields import ProblemFields
 from .frozen import Frozen, name_of
 from .language import Day, Pulse
 from .rewriting import rewritten
 from .tabulated import Series, Table
 
-if TYPE_CHECKING:
-    from .problem import Problem
-
 _Symbols = Mapping[str, sp.Symbol]
 
 
-def time_of(problem: "Problem", value: Any) -> Any:
+def time_of(problem: ProblemFields, value: Any) -> Any:
     """A date as the problem's time, and a sequence with each of its dates so. Anything else stays as it is."""
     if isinstance(value, tuple | list) and any(isinstance(each, str | date) for each in value):
         return tuple(time_of(problem, each) for each in value)
@@ -32,7 +30,7 @@ def time_of(problem: "Problem", value: Any) -> Any:
     return problem.calendar.time_of(as_date(value, "a time"))
 
 
-def undated(problem: "Problem") -> dict[str, Any]:
+def undated(problem: ProblemFields) -> dict[str, Any]:
     """The decisions' bounds, the pulses' times and the times in `at`, with times in place of dates."""
 
     def timed(value: sp.Basic) -> sp.Basic:
@@ -52,7 +50,7 @@ def undated(problem: "Problem") -> dict[str, Any]:
     }
 
 
-def equations(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
+def equations(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
     dynamics = _per_state(problem, "dynamics", "the rate", symbols)
     for state in problem.states:
         if state not in dynamics:
@@ -88,7 +86,7 @@ def equations(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
     }
 
 
-def _per_state(problem: "Problem", field: str, what: str, symbols: _Symbols) -> Frozen[sp.Expr]:
+def _per_state(problem: ProblemFields, field: str, what: str, symbols: _Symbols) -> Frozen[sp.Expr]:
     given = Frozen(getattr(problem, field))
     for key in given:
         if key not in problem.states:
@@ -98,7 +96,7 @@ def _per_state(problem: "Problem", field: str, what: str, symbols: _Symbols) -> 
     )
 
 
-def placed_series(problem: "Problem") -> dict[str, Any]:
+def placed_series(problem: ProblemFields) -> dict[str, Any]:
     """The equations, once each series with dates or a unit knows the problem's clock. Empty if there is none."""
     clock: dict[str, Any] = {"start_date": problem.start_date, "time_unit": problem.time_unit}
     found = (node for node in problem._functions if isinstance(node, Series) and node.rows.unit)
@@ -106,7 +104,7 @@ def placed_series(problem: "Problem") -> dict[str, Any]:
     return rewritten(problem, lambda value: value.xreplace(placed)) if placed else {}
 
 
-def notes(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
+def notes(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
     known = {*symbols, *problem.outcomes, "cost", "horizon"}
     for field in ("labels", "assumed"):
         for key in getattr(problem, field):
@@ -122,7 +120,7 @@ def notes(problem: "Problem", symbols: _Symbols) -> dict[str, Any]:
     return {"labels": Frozen(labels), "assumed": Frozen(assumed), "districts": _districts(problem)}
 
 
-def _districts(problem: "Problem") -> Frozen[tuple[Any, ...]]:
+def _districts(problem: ProblemFields) -> Frozen[tuple[Any, ...]]:
     known = Frozen({each: each for each in (*problem.states, *strategies.members(problem))})
     homes: dict[Any, str] = {}
     for district, parts in strategies.without_lost_pulses(problem, problem.districts).items():

@@ -1,24 +1,20 @@
 """What a problem can be written to say but no certificate could judge, refused with the form that works."""
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
 from ..errors import InputError
 from . import checks
+from .fields import ProblemFields
 from .kinks import JUMPING, STAIRS, root, sides
 from .language import SUMMARIES, at, one_peak, peak, slope, t
 from .ranges import Values
 from .tabulated import Series
 
-if TYPE_CHECKING:
-    from .problem import Problem
-
 MOST_CORNERS = 20_000  # Of a repeating series within the horizon; each is an edge of the mesh.
 _ROUNDING = 1e-9  # A horizon may pass the end of a series by this share of its span.
 
 
-def check_conditions(problem: "Problem") -> None:
+def check_conditions(problem: ProblemFields) -> None:
     """A file of an earlier release may hold what this refuses. It opens, but its problem is not solved again."""
     for node in problem._functions:
         if isinstance(node, sp.Piecewise):
@@ -45,7 +41,7 @@ def _refuse_instant(condition: sp.Basic) -> None:
     )
 
 
-def _check_side(problem: "Problem", node: sp.Expr, side: sp.Expr) -> None:
+def _check_side(problem: ProblemFields, node: sp.Expr, side: sp.Expr) -> None:
     used = side.free_symbols
     if used & set(problem.states) or side.has(*SUMMARIES):
         return
@@ -69,7 +65,7 @@ def _check_side(problem: "Problem", node: sp.Expr, side: sp.Expr) -> None:
         )
 
 
-def check_values(problem: "Problem") -> None:
+def check_values(problem: ProblemFields) -> None:
     """What depends on the numbers or the plan, and so is checked for every variant."""
     values = Values(problem.parameters, problem.decisions)
     timed = [(f"the time of {node}", node.args[0]) for node in problem._functions if isinstance(node, at)]
@@ -93,7 +89,7 @@ def check_values(problem: "Problem") -> None:
         _check_peaks(problem, values)
 
 
-def switching_times(problem: "Problem") -> list[sp.Expr]:
+def switching_times(problem: ProblemFields) -> list[sp.Expr]:
     """The times in conditions on t that hold decisions."""
     moving, chosen = {*problem.states, *problem.controls}, set(problem.decisions)
     found = (side for node in problem._functions for side in sides(node) if side.has(t))
@@ -101,7 +97,7 @@ def switching_times(problem: "Problem") -> list[sp.Expr]:
     return list(dict.fromkeys(time for time in times if time is not None))
 
 
-def _within_horizon(problem: "Problem", what: str, earliest: float, latest: float) -> None:
+def _within_horizon(problem: ProblemFields, what: str, earliest: float, latest: float) -> None:
     shortest = checks.sequence(problem.horizon)[0]
     if earliest < 0 or latest > shortest:
         when = f"is {earliest:g}" if earliest == latest else f"can be {earliest:g} to {latest:g}"
@@ -109,7 +105,7 @@ def _within_horizon(problem: "Problem", what: str, earliest: float, latest: floa
         raise InputError(f"{what} {when}, outside the {which}; keep it within 0 to {shortest:g}, or lengthen that")
 
 
-def _check_control_at(problem: "Problem", node: at) -> None:
+def _check_control_at(problem: ProblemFields, node: at) -> None:
     time, value = node.args
     for u in sorted(value.free_symbols & set(problem.controls), key=str):
         if value.has(slope):
@@ -123,7 +119,7 @@ def _check_control_at(problem: "Problem", node: at) -> None:
             raise InputError(f"{node} would jump from period to period as its time moves; give it a fixed time")
 
 
-def _check_series(problem: "Problem", node: Series, values: Values) -> None:
+def _check_series(problem: ProblemFields, node: Series, values: Values) -> None:
     rows, time = node.rows, node.args[1]
     what, chosen = f"the series {rows.name}", time.free_symbols & set(problem.decisions)
     if not rows.placed:
@@ -157,11 +153,11 @@ def _check_series(problem: "Problem", node: Series, values: Values) -> None:
         )
 
 
-def _moment(problem: "Problem", time: float) -> str:
+def _moment(problem: ProblemFields, time: float) -> str:
     return f"t = {time:g}" + (f" ({problem.calendar.date_of(time).date()})" if problem.calendar else "")
 
 
-def _check_peaks(problem: "Problem", values: Values) -> None:
+def _check_peaks(problem: ProblemFields, values: Values) -> None:
     """A peak is found as the least ceiling, so nothing may gain by raising it."""
     pressed = [("final_cost", problem.final_cost)]
     for each in problem.constraints:

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
+from .fields import ProblemFields
 from .language import Pulse
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 EQUATIONS = ("dynamics", "running_cost", "final_cost", "constraints", "outcomes", "new_infections", "pulses")
 
 
-def rewritten(problem: "Problem", change: Callable[[sp.Basic], sp.Basic]) -> dict[str, Any]:
+def rewritten(problem: ProblemFields, change: Callable[[sp.Basic], sp.Basic]) -> dict[str, Any]:
     """The fields that hold equations, each expression changed."""
 
     def applied(value: Any) -> Any:

@@ -1,22 +1,20 @@
 """What a strategy switches on and off: controls, decisions and pulses."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
 from ..errors import InputError, unknown
 from . import checks
+from .fields import ProblemFields
 from .frozen import Frozen, name_of
 from .kinks import sides
 from .language import Pulse, at, t
 from .ranges import formula
 
-if TYPE_CHECKING:
-    from .problem import Problem
 
-
-def dates(problem: "Problem") -> set[sp.Symbol]:
+def dates(problem: ProblemFields) -> set[sp.Symbol]:
     """The decisions that say when something happens."""
     if not problem.decisions:
         return set()
@@ -27,7 +25,7 @@ def dates(problem: "Problem") -> set[sp.Symbol]:
     return sp.Tuple(*times).free_symbols & set(problem.decisions)
 
 
-def efforts(problem: "Problem") -> tuple[sp.Symbol, ...]:
+def efforts(problem: ProblemFields) -> tuple[sp.Symbol, ...]:
     """The decisions that rest when they are not in use: all but dates, and the start of a repeating season."""
     if not problem.decisions:
         return ()
@@ -40,13 +38,13 @@ def efforts(problem: "Problem") -> tuple[sp.Symbol, ...]:
     return tuple(each for each in problem.decisions if each not in free)
 
 
-def members(problem: "Problem") -> Frozen[Any]:
+def members(problem: ProblemFields) -> Frozen[Any]:
     """All that a strategy may name."""
     named = dict.fromkeys(pulse.name for pulse in problem._stated_pulses if pulse.name)
     return Frozen({each: each for each in (*problem.controls, *problem.decisions, *named)})
 
 
-def named(problem: "Problem", used: Any, where: str) -> tuple[Any, ...]:
+def named(problem: ProblemFields, used: Any, where: str) -> tuple[Any, ...]:
     known, names = members(problem), [name_of(each) for each in checks.sequence(used)]
     for name in names:
         if name not in known:
@@ -54,7 +52,7 @@ def named(problem: "Problem", used: Any, where: str) -> tuple[Any, ...]:
     return tuple(each for each in known if name_of(each) in names)
 
 
-def without_lost_pulses(problem: "Problem", groups: Mapping[str, Any]) -> Mapping[str, Any]:
+def without_lost_pulses(problem: ProblemFields, groups: Mapping[str, Any]) -> Mapping[str, Any]:
     """Another problem's strategies or districts, as `dataclasses.replace` hands on, may name pulses that are gone."""
     if not isinstance(groups, Frozen):
         return groups
@@ -64,7 +62,7 @@ def without_lost_pulses(problem: "Problem", groups: Mapping[str, Any]) -> Mappin
     }
 
 
-def stated(problem: "Problem") -> Frozen[tuple[Any, ...]]:
+def stated(problem: ProblemFields) -> Frozen[tuple[Any, ...]]:
     """The problem's strategies, checked, with "none" and "all"."""
     fixed = {"none": (), "all": tuple(members(problem))}
     result: dict[str, tuple[Any, ...]] = {"none": ()}
@@ -77,7 +75,7 @@ def stated(problem: "Problem") -> Frozen[tuple[Any, ...]]:
     return Frozen(result | fixed, "strategy")
 
 
-def chosen(problem: "Problem", strategy: Any) -> tuple[str, tuple[Any, ...]]:
+def chosen(problem: ProblemFields, strategy: Any) -> tuple[str, tuple[Any, ...]]:
     """The name and the members of a strategy that is given by its name, as a list, or as "u2,u3"."""
     if isinstance(strategy, str):
         if strategy in problem.strategies:
@@ -89,7 +87,7 @@ def chosen(problem: "Problem", strategy: Any) -> tuple[str, tuple[Any, ...]]:
     return ",".join(map(name_of, used)) or "none", used
 
 
-def in_use(problem: "Problem", used: tuple[Any, ...]) -> tuple[tuple[Pulse, ...], frozenset[sp.Symbol]]:
+def in_use(problem: ProblemFields, used: tuple[Any, ...]) -> tuple[tuple[Pulse, ...], frozenset[sp.Symbol]]:
     """The pulses that happen, and the controls and decisions that rest.
 
     A pulse happens if it or one of its decisions is named. One with neither a name nor a decision always does.
@@ -106,7 +104,7 @@ def in_use(problem: "Problem", used: tuple[Any, ...]) -> tuple[tuple[Pulse, ...]
     return tuple(pulses), frozenset({*problem.controls, *efforts(problem), *unused_dates} - active)
 
 
-def in_force(problem: "Problem") -> tuple[sp.Rel, ...]:
+def in_force(problem: ProblemFields) -> tuple[sp.Rel, ...]:
     """The constraints, less those on the date of a pulse that does not happen."""
     void = problem._idle & dates(problem)
     return tuple(each for each in problem.constraints if not (void and each.free_symbols & void))

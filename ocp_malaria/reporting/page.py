@@ -10,8 +10,8 @@ import jinja2
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
-from .. import __version__
 from ..model.names import spelt_out
+from ..version import __version__
 from .document import Document, Picture, Table
 from .latex import NARROW, latex_files
 from .style import every_format

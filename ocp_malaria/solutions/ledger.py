@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,32 @@ from ..model.compiled import Array
 from ..model.dates import days_in, is_unit
 from ..model.problem import Problem, purchases
 from ..simulation import calendar
-from ..simulation.polynomials import lobatto
+from ..simulation.polynomials import Curve, lobatto
 from ..simulation.system import System
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
 
 _NODES = lobatto(25)  # Twice the replay's degree, as a rate multiplies states and controls.
 _MOST_PERIODS = 36  # Without a plan, the shortest calendar period that gives no more than these.
 _NOTHING = 1e-12  # Of an account's largest entry: terms that cancel leave this much.
 _JUST = 1e-12  # Of the horizon: how far before a pulse the states are read.
+
+
+class Course(Protocol):
+    """The ledger reads this much of a `Simulation`."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def horizon(self) -> float: ...
+    @property
+    def decisions(self) -> dict[str, float]: ...
+    @property
+    def pulse_times(self) -> tuple[float, ...]: ...
+    @property
+    def _states(self) -> Curve: ...
+    @property
+    def _controls(self) -> Curve: ...
+    @property
+    def _decisions(self) -> Array: ...
 
 
 def periods(problem: Problem, horizon: float) -> Array:
@@ -40,7 +56,7 @@ def periods(problem: Problem, horizon: float) -> Array:
     return np.linspace(0, horizon, 11)
 
 
-def ledger(run: "Simulation") -> pd.DataFrame:
+def ledger(run: Course) -> pd.DataFrame:
     """See `Simulation.plan_table`."""
     problem = run.problem
     rows = list(_Books(run, System(problem).deciding(run._decisions), periods(problem, run.horizon)).rows())
@@ -63,7 +79,7 @@ def _rank(problem: Problem, item: Item) -> tuple[int, bool, list[int]]:
 
 @dataclass
 class _Books:
-    run: "Simulation"
+    run: Course
     system: System
     edges: Array
 

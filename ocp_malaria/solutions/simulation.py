@@ -17,6 +17,7 @@ from ..model.problem import Problem, checked
 from ..model.ranges import Values, closed, formula
 from ..model.reading import time_of
 from ..model.standard import standard_form
+from ..plotting import draw_figure
 from ..simulation import peaks, replay, schedules
 from ..simulation.interrupts import interruptible
 from ..simulation.polynomials import Curve, lobatto, subdivided
@@ -108,9 +109,7 @@ class Simulation:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The controls and the states, as a matplotlib figure "one-column", "two-column" or so many inches wide."""
-        from ..reporting.figures.solution import plot_solution
-
-        return plot_solution(self, width=width)
+        return draw_figure(self, width=width)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.problem.name}: objective {self.objective:.9g} over {self.horizon:g}>"

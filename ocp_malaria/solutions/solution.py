@@ -96,9 +96,9 @@ class Solution(Simulation):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the solution and its problem as JSON, for `load_solution`."""
-        from .storage import save
+        from .storage import write_fields
 
-        return save(self, path)
+        return write_fields(vars(self), path)
 
     def __repr__(self) -> str:
         verdict = "verified" if self.verified else "NOT verified"
@@ -114,3 +114,10 @@ class Solution(Simulation):
         )
         title = escape(f"{self.problem.name}, strategy {self.problem.strategy}, by {self.method}")
         return f"<p><b>{title}</b><br>{escape(str(self.certificate))}</p><table>{rows}</table>"
+
+
+def load_solution(path: str | os.PathLike[str]) -> Solution:
+    """The `Solution` that `Solution.save` wrote, with its problem and the certificate that it had then."""
+    from .storage import read_fields  # Only a file waits for pandas.
+
+    return Solution(**read_fields(path))

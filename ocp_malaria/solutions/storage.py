@@ -3,24 +3,24 @@
 import json
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..errors import InputError
 from ..files import write_atomically
 from ..model import encoding
 from ..model.compiled import Array
 from ..model.standard import standard_form
 from ..simulation.polynomials import Curve
+from ..version import __version__
 from . import search
 from .certificate import Certificate, Check
 from .relaxed import RelaxedBound
 from .robustness import Robustness
-from .solution import Solution
 from .trajectory import Trajectory
 
 FORMAT, VERSION = "ocp-malaria solution", 2
@@ -28,28 +28,29 @@ LARGEST = 2**30  # Bytes; the largest mesh on a hundred patches stays below.
 _MOST_NODES = 100  # Of an interval's polynomial: several times what any method uses.
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
-    found, costates = solution._trajectory, solution._costates
+def write_fields(fields: Mapping[str, Any], path: str | os.PathLike[str]) -> Path:
+    """Write the fields of a `Solution`."""
+    found, costates = fields["_trajectory"], fields["_costates"]
     data = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        **{name: getattr(solution, name) for name in ("method", "tolerance", "objective", "iterations", "seconds")},
-        **{name: getattr(solution, name) for name in ("engine", "fallback")},
-        "outcomes": {name: _finite(total) for name, total in solution.outcomes.items()},
-        "shadow_prices": dict(solution.shadow_prices),
-        "checks": [asdict(check) | {"value": _finite(check.value)} for check in solution.certificate.checks],
-        "search": search.encode(solution.search),
-        "robustness": solution.robustness and solution.robustness.to_dict(),
-        "relaxed": solution.relaxed and solution.relaxed.to_dict(),
-        "problem": encoding.encode(solution.problem),
+        **{name: fields[name] for name in ("method", "tolerance", "objective", "iterations", "seconds")},
+        **{name: fields[name] for name in ("engine", "fallback")},
+        "outcomes": {name: _finite(total) for name, total in fields["outcomes"].items()},
+        "shadow_prices": dict(fields["shadow_prices"]),
+        "checks": [asdict(check) | {"value": _finite(check.value)} for check in fields["certificate"].checks],
+        "search": search.encode(fields["search"]),
+        "robustness": fields["robustness"] and fields["robustness"].to_dict(),
+        "relaxed": fields["relaxed"] and fields["relaxed"].to_dict(),
+        "problem": encoding.encode(fields["problem"]),
         "trajectory": {
             "objective": found.objective,
             "edges": found.edges.tolist(),
             "start": found.start.tolist(),
             "decisions": found.decisions.tolist(),
             "leaps": np.broadcast_to(found.leaps, (len(found.edges), len(found.start))).tolist(),
-            "non_negative": np.isfinite(solution._floors).tolist(),
+            "non_negative": np.isfinite(fields["_floors"]).tolist(),
             "terminal_multipliers": found.multipliers.tolist(),
             "costate_edges": costates.edges.tolist(),
             "costate_coefficients": np.ma.masked_invalid(costates.coefficients).tolist(),
@@ -63,8 +64,8 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> Path:
     return write_atomically(path, json.dumps(data, allow_nan=False, separators=(",", ":")) + "\n")
 
 
-def load_solution(path: str | os.PathLike[str]) -> Solution:
-    """The `Solution` that `Solution.save` wrote, with its problem and the certificate that it had then."""
+def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read the fields of a `Solution` from a file of any released format."""
     data = _read(Path(path))
     version = data.get("version")
     if isinstance(version, int) and version > VERSION:
@@ -74,10 +75,10 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     try:
         if version not in (1, VERSION):
             raise ValueError(f"there is no format version {version!r}")
-        solution = _solution(_from_version_1(data) if version == 1 else data)
+        fields = _decode(_from_version_1(data) if version == 1 else data)
         rest = {key: value for key, value in data.items() if key != "trajectory"}
-        json.dumps(rest, allow_nan=False)  # What `save` would refuse is damage.
-        return solution
+        json.dumps(rest, allow_nan=False)  # What `write_fields` would refuse is damage.
+        return fields
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if type(error) is KeyError else error
         raise InputError(f"{path} is a damaged solution file: {cause}") from None
@@ -112,7 +113,7 @@ def _read(path: Path) -> dict[str, Any]:
     return data
 
 
-def _solution(data: dict[str, Any]) -> Solution:
+def _decode(data: dict[str, Any]) -> dict[str, Any]:
     problem, saved = encoding.decode(data["problem"]), data["trajectory"]
     form = standard_form(problem)
     n, m = len(form.states), len(form.controls)
@@ -157,25 +158,25 @@ def _solution(data: dict[str, Any]) -> Solution:
         )
         for each in data["checks"]
     )
-    return Solution(
-        problem=problem,
-        objective=float(data["objective"]),
-        outcomes={name: math.nan if total is None else float(total) for name, total in data["outcomes"].items()},
-        _states=found.states,
-        _controls=found.controls,
-        _floors=np.where(array("non_negative", n), 0, -np.inf),
-        method=str(data["method"]),
-        tolerance=float(data["tolerance"]),
-        certificate=Certificate(tuple(checks)),
-        shadow_prices={name: float(price) for name, price in data["shadow_prices"].items()},
-        iterations=int(data["iterations"]),
-        seconds=float(data["seconds"]),
-        _costates=Curve(mesh("costate_edges", pieces), array("costate_coefficients", pieces, terms, n)),
-        _trajectory=found,
-        _decisions=found.decisions,
-        engine=str(data["engine"]),
-        fallback=str(data["fallback"]),
-        search=search.decode(data.get("search"), m, len(found.decisions)),
-        relaxed=RelaxedBound.from_dict(data["relaxed"]) if data.get("relaxed") else None,
-        robustness=Robustness.from_dict(data["robustness"]) if data.get("robustness") else None,
-    )
+    return {
+        "problem": problem,
+        "objective": float(data["objective"]),
+        "outcomes": {name: math.nan if total is None else float(total) for name, total in data["outcomes"].items()},
+        "_states": found.states,
+        "_controls": found.controls,
+        "_floors": np.where(array("non_negative", n), 0, -np.inf),
+        "method": str(data["method"]),
+        "tolerance": float(data["tolerance"]),
+        "certificate": Certificate(tuple(checks)),
+        "shadow_prices": {name: float(price) for name, price in data["shadow_prices"].items()},
+        "iterations": int(data["iterations"]),
+        "seconds": float(data["seconds"]),
+        "_costates": Curve(mesh("costate_edges", pieces), array("costate_coefficients", pieces, terms, n)),
+        "_trajectory": found,
+        "_decisions": found.decisions,
+        "engine": str(data["engine"]),
+        "fallback": str(data["fallback"]),
+        "search": search.decode(data.get("search"), m, len(found.decisions)),
+        "relaxed": RelaxedBound.from_dict(data["relaxed"]) if data.get("relaxed") else None,
+        "robustness": Robustness.from_dict(data["robustness"]) if data.get("robustness") else None,
+    }

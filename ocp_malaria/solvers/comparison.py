@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, NotApplicableError, SolveError, UnknownNameError, unknown
 from ..model.problem import Problem, checked
+from ..plotting import draw_figure
 from ..simulation.polynomials import radau
 from ..simulation.sizes import measure
 from ..simulation.system import System
@@ -151,9 +152,7 @@ class Comparison:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The methods overlaid, as a matplotlib figure."""
-        from ..reporting.figures.solution import plot_comparison
-
-        return plot_comparison(self, width=width)
+        return draw_figure(self, width=width)
 
     def _notes(self) -> list[str]:
         return [

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 
 from ...errors import ModelWarning
-from ..problem import Problem
+from ..fields import ProblemFields
 from . import efforts, epidemics, structure, timing, transfers
 from .reading import Reading
 from .source import source_cautions
@@ -22,7 +22,7 @@ _CHECKS = (*structure.CHECKS, *timing.CHECKS, *epidemics.CHECKS, *transfers.CHEC
 _deferred = ContextVar("deferred", default=False)
 
 
-def cautions(problem: Problem) -> list[str]:
+def cautions(problem: ProblemFields) -> list[str]:
     reading = Reading(problem)
     found: list[str] = []
     for check in _CHECKS:
@@ -41,7 +41,7 @@ def deferred() -> Iterator[None]:
         _deferred.reset(token)
 
 
-def warn_its_author(problem: Problem) -> None:
+def warn_its_author(problem: ProblemFields) -> None:
     """Warn of a problem that is being made, and of the code that makes it, unless that code is the package's own."""
     frame, level = inspect.currentframe(), 1
     while frame and (frame.f_globals.get("__name__") == "dataclasses" or _holds(frame.f_locals, problem)):
@@ -53,6 +53,6 @@ def warn_its_author(problem: Problem) -> None:
         warnings.warn(caution, ModelWarning, stacklevel=level)
 
 
-def _holds(names: dict[str, object], problem: Problem) -> bool:
+def _holds(names: dict[str, object], problem: ProblemFields) -> bool:
     """True of the constructor's frames alone: no caller has the problem yet."""
     return names.get("self") is problem or names.get("problem") is problem

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..problem import Problem
+from ..fields import ProblemFields
 
 _MOST_FLOWS = 500  # In one product. A longer one is left as it is written.
 _ROUNDING = 1e-12  # Flows cancel if this share of their size is left.
@@ -21,7 +21,7 @@ Sum = dict[Flow, Any]  # The numbers are Python's where they can be, as SymPy's 
 class Flows:
     """Products are multiplied out, so that `(gamma + mu) * I` in one rate meets `gamma * I` in another."""
 
-    def __init__(self, problem: Problem, infected: Iterable[sp.Symbol]) -> None:
+    def __init__(self, problem: ProblemFields, infected: Iterable[sp.Symbol]) -> None:
         self.problem, self.states, self.infected = problem, set(problem.states), set(infected)
         self._known: dict[sp.Expr, Sum] = {}
         self._inside: dict[sp.Expr, set[sp.Symbol]] = {}

@@ -2,19 +2,16 @@
 
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from .evaluator import Evaluator
 from .flows import Flow, Flows
-
-if TYPE_CHECKING:
-    from .reading import Reading
 
 _INFECTED = re.compile(r"[IiEe][a-z]?([^a-z].*)?|(?i:infect|expos).*")  # I, Ih, I_v, e2 and Infected, but not Eggs.
 
 
-def by_names(model: "Reading") -> list[sp.Symbol]:
+def by_names(model: Evaluator) -> list[sp.Symbol]:
     found, contact = [], False
     for x, rate in model.problem.dynamics.items():
         for term in sp.Add.make_args(rate):
@@ -27,7 +24,7 @@ def by_names(model: "Reading") -> list[sp.Symbol]:
     return list(dict.fromkeys(found)) if contact else []
 
 
-def by_flows(model: "Reading") -> list[sp.Symbol]:
+def by_flows(model: Evaluator) -> list[sp.Symbol]:
     """The states on the way from catching infection to passing it on.
 
     To catch it is to leave a class on meeting another. That class is a state, or a remainder such as `H - X`.
@@ -50,7 +47,7 @@ def by_flows(model: "Reading") -> list[sp.Symbol]:
     return [x for x in rates if x in on_the_way]
 
 
-def _by_states(model: "Reading", flows: Flows, x: sp.Symbol) -> dict[Flow, float]:
+def _by_states(model: Evaluator, flows: Flows, x: sp.Symbol) -> dict[Flow, float]:
     """A rate as numbers, with no effort, times products of states."""
     numbers: dict[Flow, float] = defaultdict(float)
     for flow, number in flows.rates[x].items():
