@@ -8,7 +8,7 @@ from economic_models import MODULE, I, linear
 from ocp_malaria import UnverifiedWarning, cost_effectiveness, final, frontier
 from ocp_malaria.cli import main
 from ocp_malaria.reporting.economic_report import study_document
-from ocp_malaria.reporting.style import rendered
+from ocp_malaria.reporting.figures.style import rendered
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from threshold_models import ross_macdonald
 
 from ocp_malaria import InputError, Problem, Pulse, bifurcation, frontier, load_problem, simulate
 from ocp_malaria.reporting.figures.solution import plot_controls
-from ocp_malaria.reporting.style import new_figure
+from ocp_malaria.reporting.figures.style import new_figure
 
 WIDTHS = {"one-column": 3.3, "two-column": 7}
 S, I, u, day, share = sp.symbols("S I u day share")

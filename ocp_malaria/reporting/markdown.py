@@ -3,7 +3,7 @@
 import re
 
 from .document import Block, Document, Picture, Table
-from .style import rendered
+from .figures.style import rendered
 from .tables import cells
 from .text import printable
 

@@ -13,8 +13,8 @@ from markupsafe import Markup
 from ..model.names import spelt_out
 from ..version import __version__
 from .document import Document, Picture, Table
+from .figures.style import every_format
 from .latex import NARROW, latex_files
-from .style import every_format
 from .tables import cells, to_csv
 from .text import printable
 from .widths import Width, inches

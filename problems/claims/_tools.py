@@ -11,7 +11,17 @@ from scipy.integrate import trapezoid
 from ocp_malaria import Problem, SolveError, bifurcation, solve
 from ocp_malaria.reporting.claims import Claim, statement
 from ocp_malaria.reporting.document import Picture
-from ocp_malaria.reporting.style import DASHES, GREY, add_key, line, new_figure, plain, set_title, symbol, time_axis
+from ocp_malaria.reporting.figures.style import (
+    DASHES,
+    GREY,
+    add_key,
+    line,
+    new_figure,
+    plain,
+    set_title,
+    symbol,
+    time_axis,
+)
 from ocp_malaria.reporting.widths import Width
 
 UNCONTROLLED = "no control"

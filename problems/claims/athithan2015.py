@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ocp_malaria import Problem, equilibria, r0, simulate
 from ocp_malaria.reporting.claims import Cause, Part, Review, number, statement
 from ocp_malaria.reporting.document import Picture, Table
-from ocp_malaria.reporting.style import add_key, line, new_figure, symbol, time_axis
+from ocp_malaria.reporting.figures.style import add_key, line, new_figure, symbol, time_axis
 from ocp_malaria.reporting.widths import Width
 
 from .. import athithan2015 as m

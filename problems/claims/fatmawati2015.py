@@ -12,7 +12,7 @@ from scipy.integrate import odeint
 from ocp_malaria import equilibria, r0, simulate
 from ocp_malaria.reporting.claims import Cause, Part, Review, matches, number, statement
 from ocp_malaria.reporting.document import Picture, Table
-from ocp_malaria.reporting.style import GREY, add_key, new_figure
+from ocp_malaria.reporting.figures.style import GREY, add_key, new_figure
 from ocp_malaria.reporting.widths import Width
 
 from .. import fatmawati2015 as m

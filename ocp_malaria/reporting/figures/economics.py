@@ -7,7 +7,10 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError, unknown
 from ..model import heading
-from ..style import (
+from ..text import capital, shortened
+from ..widths import Width, inches
+from .plane import plane_axes
+from .style import (
     DASHES,
     GREY,
     LIMIT,
@@ -21,9 +24,6 @@ from ..style import (
     set_title,
     symbol,
 )
-from ..text import capital, shortened
-from ..widths import Width, inches
-from .plane import plane_axes
 from .ticks import number
 
 if TYPE_CHECKING:

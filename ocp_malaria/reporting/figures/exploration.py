@@ -17,8 +17,8 @@ from ...exploration.variance import GlobalSensitivity
 from ...model.compiled import Array
 from ...model.problem import Problem
 from ..model import heading
-from ..style import LIMIT, PALETTE, SMALL_TYPE, TYPE, add_key, axis_label, line, new_figure, plain, set_title, symbol
 from ..widths import Width
+from .style import LIMIT, PALETTE, SMALL_TYPE, TYPE, add_key, axis_label, line, new_figure, plain, set_title, symbol
 from .ticks import number
 
 _MOST_MARKED = 25  # With more points than this, markers would only thicken the curve.

@@ -9,8 +9,8 @@ from scipy.interpolate import PchipInterpolator
 from ...calibration.profiles import EDGE
 from ...errors import unknown
 from ..model import heading
-from ..style import LIMIT, PALETTE, add_key, axis_label, new_figure, plain, symbol, time_axis
 from ..widths import Width
+from .style import LIMIT, PALETTE, add_key, axis_label, new_figure, plain, symbol, time_axis
 
 if TYPE_CHECKING:
     from ...calibration.result import Fit

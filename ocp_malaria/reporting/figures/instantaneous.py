@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from ...epidemiology.instantaneous import Instantaneous
 from ..model import heading
-from ..style import LIMIT, add_key, line, new_figure, time_axis
 from ..widths import Width
+from .style import LIMIT, add_key, line, new_figure, time_axis
 
 
 def plot_instantaneous(result: Instantaneous, *, width: Width = None) -> Figure:

@@ -11,8 +11,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation
 
 from ...model.compiled import Array
-from ..style import GREY, SMALL_TYPE
 from .layout import POINTS, text_width
+from .style import GREY, SMALL_TYPE
 
 # All in points.
 _GAPS = (1.5, 5, 10, 17, 26)  # Between a marker and its name. From the third on, a line joins them.

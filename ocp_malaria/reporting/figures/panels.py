@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ...model.problem import Problem
-from ..style import symbol
+from .style import symbol
 
 _MOST_SINGLE = 12  # More symbols than this share panels with their like: one panel for I_h1, I_h2, ...
 _MOST_KINDS = 24  # Panels that fit on a page.

@@ -13,12 +13,12 @@ from scipy.cluster.hierarchy import fclusterdata
 
 from ...model.compiled import Array
 from ..model import heading
-from ..style import PALETTE, add_key, new_figure, plain, set_title
 from ..text import capital, shortened
 from ..ties import marked
 from ..widths import Width, inches
 from .labels import Label, placed, write
 from .layout import POINTS, missing_glyphs_ignored
+from .style import PALETTE, add_key, new_figure, plain, set_title
 
 if TYPE_CHECKING:
     from ...economics.budget import BudgetCurve

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ...solutions.solution import Solution
 from ..model import heading
-from ..style import PALETTE, add_key, line, new_figure
 from ..widths import Width
+from .style import PALETTE, add_key, line, new_figure
 
 
 def plot_draws(solution: Solution, *, width: Width = None) -> Figure:

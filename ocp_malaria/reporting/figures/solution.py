@@ -18,7 +18,9 @@ from ...solutions.solution import Solution
 from ..events import amounts, events, moment, value_of
 from ..model import heading
 from ..schedule import has_choices, in_use, uncontrolled
-from ..style import (
+from ..widths import Width, inches
+from .panels import Panel, panels_of
+from .style import (
     GREY,
     LIMIT,
     MARKERS,
@@ -32,8 +34,6 @@ from ..style import (
     symbol,
     time_axis,
 )
-from ..widths import Width, inches
-from .panels import Panel, panels_of
 from .ticks import number
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from ...epidemiology.indices import Sensitivity
 from ...errors import InputError, unknown
 from ...model.frozen import name_of
 from ..model import heading
-from ..style import GREY, PALETTE, SMALL_TYPE, TYPE, add_key, axis_label, new_figure, plain, symbol
 from ..text import listed
 from ..widths import Width, inches
+from .style import GREY, PALETTE, SMALL_TYPE, TYPE, add_key, axis_label, new_figure, plain, symbol
 from .ticks import number
 
 _LEAST_R0 = 1.5  # The diagram reaches this, every fold and the problem's own R0.

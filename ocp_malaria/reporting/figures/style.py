@@ -16,12 +16,12 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from ..model.names import latex_name, split_name
-from ..model.problem import Problem
-from .figures.layout import POINTS, Fitting, missing_glyphs_ignored, text_width, wrapped
-from .figures.ticks import DateLabels, Dates
-from .text import plural, printable
-from .widths import Width, inches
+from ...model.names import latex_name, split_name
+from ...model.problem import Problem
+from ..text import plural, printable
+from ..widths import Width, inches
+from .layout import POINTS, Fitting, missing_glyphs_ignored, text_width, wrapped
+from .ticks import DateLabels, Dates
 
 # Okabe and Ito's colour-blind-safe set, with the yellow, which is faint on white, last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
