@@ -7,6 +7,7 @@ The names below are the public interface; the submodules are private. Each name 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import moved as _moved
 from . import plotting as _plotting
 from .version import __version__ as __version__
 
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
     from .model.language import t as t
     from .model.language import total as total
     from .model.loading import load_problem as load_problem
-    from .model.pontryagin import pontryagin as pontryagin
     from .model.problem import Problem as Problem
     from .model.series import series as series
     from .solutions.simulation import Simulation as Simulation
@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from .solvers.comparison import compare as compare
     from .solvers.driver.solve import solve as solve
     from .solvers.methods.pyomo.method import pyomo_model as pyomo_model
+    from .symbolic.pontryagin import pontryagin as pontryagin
 
 _HOMES = {
     "robust": "solvers.robust.plan",
@@ -92,7 +93,7 @@ _HOMES = {
     "t": "model.language",
     "total": "model.language",
     "load_problem": "model.loading",
-    "pontryagin": "model.pontryagin",
+    "pontryagin": "symbolic.pontryagin",
     "Problem": "model.problem",
     "series": "model.series",
     "Simulation": "solutions.simulation",
@@ -126,3 +127,4 @@ def _render(*arguments: Any, **options: Any) -> Any:
 
 
 _plotting.set_renderer(_render)
+_moved.register_aliases()

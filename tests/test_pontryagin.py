@@ -7,7 +7,7 @@ import sympy as sp
 from awkward import oddly_named
 
 from ocp_malaria import InputError, Problem, final, integral, load_problem, pontryagin, t
-from ocp_malaria.model.notation import Notation
+from ocp_malaria.symbolic.notation import Notation
 
 x, v, u, w, c = sp.symbols("x v u w c")
 PAPERS = ["fatmawati2015", "romero2019", "montoya2020", "okosun2011", "athithan2015"]

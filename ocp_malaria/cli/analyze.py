@@ -97,7 +97,7 @@ def _parts(problem: "Problem", holding: Holding, varied: list[str] | None) -> di
     from ..epidemiology.model import held
     from ..epidemiology.reproduction import r0
     from ..epidemiology.steady import equilibria
-    from ..epidemiology.system import System
+    from ..epidemiology.system import EpidemicSystem
     from ..solutions.simulation import simulate
 
     settings = holding.settings("r0")
@@ -108,6 +108,6 @@ def _parts(problem: "Problem", holding: Holding, varied: list[str] | None) -> di
         "sensitivity": lambda: sensitivity(problem, **settings),
     }
     course = holding.solution or holding.levels
-    if holding.solution or (problem.new_infections and System(held(problem, holding.levels)).varying):
+    if holding.solution or (problem.new_infections and EpidemicSystem(held(problem, holding.levels)).varying):
         parts["instantaneous"] = lambda: instantaneous_reproduction_number(simulate(problem, course))
     return parts

@@ -71,7 +71,7 @@ def _table(source: str, output: Output, options: dict[str, Any]) -> None:
     if study._draws is None:
         _refuse_given(lambda name: name == "uncertainty", f"needs a problem, and {source} is a table")
     else:
-        from ..economics.elsewhere import from_table
+        from ..economics.external_psa import from_table
 
         draws = from_table(study, options["uncertainty"], None)
     files = _draw_files(draws) if draws is not None and output.folder else {}

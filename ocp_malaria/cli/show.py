@@ -16,10 +16,10 @@ from .progress import progress
 @output_options
 def command(source: str, choice: Choice, latex: bool, output: Output) -> None:
     """Print a model, its values and its Pontryagin conditions."""
-    from ..model.pontryagin import pontryagin
     from ..reporting.balances import balance_data, balance_sections, balances
     from ..reporting.latex import latex_document
     from ..reporting.model import problem_data, problem_document
+    from ..symbolic.pontryagin import pontryagin
 
     problem = choice.load(source)
     with progress("Deriving the conditions"):

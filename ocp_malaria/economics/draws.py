@@ -17,7 +17,7 @@ from ..parallel.checkpoint import Checkpoint
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
 from . import statistics
-from .elsewhere import from_table
+from .external_psa import from_table
 from .fingerprint import fingerprints
 from .fixed import FixedPlans
 from .reoptimised import reoptimised

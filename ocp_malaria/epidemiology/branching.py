@@ -17,7 +17,7 @@ from .continuation import Branch, Point
 from .disease_free import DiseaseFree, disease_free, named_states, shift_at_rest
 from .generations import cycles, leading
 from .model import Levels, held
-from .system import System
+from .system import EpidemicSystem
 from .threshold import at_threshold, candidates, reproduction_number, scaled_together
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
 
     By default it is one that scales transmission, or several such if none can do it alone.
     """
-    system = System(held(problem, controls))
+    system = EpidemicSystem(held(problem, controls))
     chosen = None if parameter is None else _checked_names(system, parameter)
     free = disease_free(system)
     result = Bifurcation(problem, reproduction_number(free), "undetermined", "")
@@ -110,7 +110,7 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
         varied, name = free, names[0]
         if len(names) > 1:
             together, name = scaled_together(system.model, names)
-            varied = disease_free(System(together), free)
+            varied = disease_free(EpidemicSystem(together), free)
         index = varied.system.constants.index(name)
         if (threshold := at_threshold(varied, index)) is not None:
             value = float(threshold.system.values[index])
@@ -122,7 +122,7 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
     return replace(result, reason=f"No value of {alone} was found that makes R0 = 1.")
 
 
-def _checked_names(system: System, parameter: Any) -> tuple[str, ...]:
+def _checked_names(system: EpidemicSystem, parameter: Any) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(map(name_of, checks.sequence(parameter))))
     if not names:
         raise InputError("parameter is empty; name one, or leave it out to have one chosen")

@@ -75,7 +75,7 @@ class Function:
         return np.select(trends, [0, nearer, np.inf * nearer], np.nan)
 
 
-class Compiled:
+class EpidemicFunctions:
     """The constants are the parameters and then the controls. Each function is built when first used."""
 
     def __init__(
@@ -184,10 +184,10 @@ def _splitter(states: set[sp.Symbol], symbols: dict[sp.Symbol, ca.SX]) -> Callab
     return split
 
 
-_compiled = lru_cache(maxsize=16)(Compiled)
+_compiled = lru_cache(maxsize=16)(EpidemicFunctions)
 
 
-def compiled(model: Model) -> Compiled:
+def compiled(model: Model) -> EpidemicFunctions:
     """Variants of one problem share their functions."""
     infections = dict(model.new_infections)
     return _compiled(

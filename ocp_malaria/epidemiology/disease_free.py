@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from .compiled import Array
 from .model import UndefinedError
 from .roots import settle
-from .system import ROUNDING, System, evaluated
+from .system import ROUNDING, EpidemicSystem, evaluated
 
 _SAME = 1e-9  # Relative difference below which two derivatives, or two totals, are the same.
 _LAST_DIGITS = 1e-14  # What passing through logarithms does to a number that has not moved.
@@ -24,7 +24,7 @@ class Start:
     homes: Array  # For each state, the state that its members are moved to; -1 if they are dropped.
 
 
-def healthy_start(system: System) -> Start:
+def healthy_start(system: EpidemicSystem) -> Start:
     homes = _homes(system)
     x = np.bincount(homes[homes >= 0], system.initial[homes >= 0], len(homes)).astype(float)
     laws = system.laws(system.active)
@@ -38,7 +38,7 @@ def healthy_start(system: System) -> Start:
 
 
 @np.errstate(invalid="ignore")
-def _homes(system: System) -> Array:
+def _homes(system: EpidemicSystem) -> Array:
     infected, count = system.infected, len(system.names)
     transfers = np.nan_to_num(np.subtract(*system.code.slopes(system.typical * ~infected, system.values)))
     homes = np.where(infected, -1, np.arange(count))
@@ -95,7 +95,7 @@ def _downstream(feeds: Array, states: Array) -> Array:
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    system: System
+    system: EpidemicSystem
     start: Start
     face: Array  # The states that the start holds or comes to feed. Some may have died out.
     x: Array
@@ -153,7 +153,7 @@ class DiseaseFree:
         return notes
 
 
-def disease_free(system: System, near: DiseaseFree | None = None) -> DiseaseFree:
+def disease_free(system: EpidemicSystem, near: DiseaseFree | None = None) -> DiseaseFree:
     """`near` is the answer for nearby constants, which saves following the dynamics again."""
     system.require_constant()
     start = healthy_start(system)
@@ -172,7 +172,7 @@ def disease_free(system: System, near: DiseaseFree | None = None) -> DiseaseFree
     return DiseaseFree(system, start, face, np.where(abs(x - start.x) < _LAST_DIGITS * x, start.x, x))
 
 
-def shift_at_rest(system: System, x: Array, states: Array, laws: Array, forcing: Array, totals: Array) -> Array:
+def shift_at_rest(system: EpidemicSystem, x: Array, states: Array, laws: Array, forcing: Array, totals: Array) -> Array:
     """How far `states` move to stay at rest when `forcing` is added to the rates and `totals` to the totals."""
     shift = np.zeros(forcing.shape)
     if states.any():
@@ -185,7 +185,7 @@ def shift_at_rest(system: System, x: Array, states: Array, laws: Array, forcing:
     return shift
 
 
-def named_states(system: System, start: Start, points: list[Array]) -> list[dict[str, float]]:
+def named_states(system: EpidemicSystem, start: Start, points: list[Array]) -> list[dict[str, float]]:
     """Equilibria by name. A counter has the value that a conserved total gives it, and none if it keeps counting."""
     active, idle = system.active, ~system.active
     weights, tied = np.zeros((active.sum(), idle.sum())), np.zeros(idle.sum(), dtype=bool)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .compiled import Array
-from .system import System
+from .system import EpidemicSystem
 
 _MOST_FACES = 64  # Six strains or separate patches; each one more doubles the number.
 
 
-def possible_faces(system: System, laws: Array, totals: Array) -> tuple[list[Array], bool]:
+def possible_faces(system: EpidemicSystem, laws: Array, totals: Array) -> tuple[list[Array], bool]:
     """Smallest first, and whether these are all. Where there are too many: no infection, and everything present."""
     one = np.eye(len(system.active), dtype=bool)
     # A state such as a predator grows only from itself, and may need a partner that is yet to be added.
@@ -34,7 +34,7 @@ def possible_faces(system: System, laws: Array, totals: Array) -> tuple[list[Arr
     return sorted(faces, key=np.sum), True
 
 
-def _sustained(system: System, face: Array) -> Array:
+def _sustained(system: EpidemicSystem, face: Array) -> Array:
     """Without the states that lose members and gain none."""
     while True:
         gains, losses = system.code.flows(face * system.typical, system.values)

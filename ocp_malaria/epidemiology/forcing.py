@@ -20,7 +20,7 @@ from ..simulation import calendar
 from ..simulation.polynomials import radau, resolving, subdivided
 from .compiled import Array, Function
 from .model import UndefinedError
-from .system import System, evaluated
+from .system import EpidemicSystem, evaluated
 
 NODES = radau(4)  # Collocation of order 7, which damps fast modes as they should be damped.
 _QUADRATURE = radau(10)  # Exact to rounding on a mesh that four nodes can follow.
@@ -39,7 +39,7 @@ class Forcing:
     at `values(times)` are the system itself.
     """
 
-    def __init__(self, system: System, span: float) -> None:
+    def __init__(self, system: EpidemicSystem, span: float) -> None:
         self.system, self.span = system, span
         code = system.code
         rates, self.terms, self._terms, kinks = _lifted(code.states, code.constants, code.dynamics + code.infections)
@@ -53,7 +53,7 @@ class Forcing:
         self.edges = resolving(self._varying, edges, probes, NODES, _FOLLOWED * abs(samples).max(0), _MOST_INTERVALS)
         means = np.tensordot(_QUADRATURE.quadrature(self.edges), self._varying(_QUADRATURE.times(self.edges)), 2) / span
         model, count = system.model, len(code.states)
-        self.averaged = System(
+        self.averaged = EpidemicSystem(
             replace(
                 model,
                 parameters=Frozen({**dict(zip(self.terms, means.tolist())), **model.parameters}),
@@ -86,7 +86,7 @@ class Forcing:
         return bool(np.all((abs(now - later) <= _SAME * now.max(axis=(0, 1, 2)))[..., system.active]))
 
 
-def one_period(system: System) -> tuple[Forcing, list[str]]:
+def one_period(system: EpidemicSystem) -> tuple[Forcing, list[str]]:
     """The system over the period that its equations have, or that was given; and what to say about that."""
     given = system.model.period
     try:
@@ -108,12 +108,12 @@ def one_period(system: System) -> tuple[Forcing, list[str]]:
     return forcing, [f"To be exact, {difference}. R0 is for their own period."]
 
 
-def detuning(system: System, names: list[str]) -> list[str]:
+def detuning(system: EpidemicSystem, names: list[str]) -> list[str]:
     """The constants that cannot change alone and leave the rates with a common period."""
 
     def repeats(values: Mapping[str, float]) -> bool:
         try:
-            return bool(_period(System(system.model.with_values(values))))
+            return bool(_period(EpidemicSystem(system.model.with_values(values))))
         except UndefinedError:
             return False
 
@@ -121,7 +121,7 @@ def detuning(system: System, names: list[str]) -> list[str]:
     return [name for name in names if not repeats({name: nudged[name]})] if repeats({}) else []
 
 
-def _period(system: System) -> float:
+def _period(system: EpidemicSystem) -> float:
     periods: list[float] = []
     for name, rate in system.varying:
         if _drift(rate, system.numbers, periods) != 0:

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.language import t
-from ..model.notation import Equation, Notation
+from ..symbolic.notation import Equation, Notation
 from .algebra import Formula, Task
 from .disease_free import DiseaseFree
 from .generations import Cycle

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .compiled import Array
 from .disease_free import DiseaseFree
 from .model import UndefinedError
-from .system import NEUTRAL, ROUNDING, System
+from .system import NEUTRAL, ROUNDING, EpidemicSystem
 
 _POLISHES = 10  # Steps of power iteration for each state: infection must have time to cross the whole model.
 TIED = 1e-9  # Reproduction numbers this close, relative to their size, are equal.
@@ -80,7 +80,7 @@ def misplaced(transitions: Array) -> Array:
     return (transitions > 0) & ~np.eye(transitions.shape[-1], dtype=bool)
 
 
-def check(system: System, new: Array, transitions: Array) -> None:
+def check(system: EpidemicSystem, new: Array, transitions: Array) -> None:
     """That F and V, or each of a stack of them, meet the method's assumptions."""
     names = system.names[system.infected]
     if not np.isfinite(new).all() or not np.isfinite(transitions).all():

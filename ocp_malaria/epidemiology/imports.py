@@ -10,7 +10,7 @@ from .compiled import Array
 from .disease_free import healthy_start
 from .forcing import Forcing
 from .model import Model
-from .system import ROUNDING, System, evaluated
+from .system import ROUNDING, EpidemicSystem, evaluated
 
 
 def note(imports: str) -> str:
@@ -20,9 +20,9 @@ def note(imports: str) -> str:
     )
 
 
-def local(model: Model) -> tuple[System, str | None]:
+def local(model: Model) -> tuple[EpidemicSystem, str | None]:
     """The system without its imports, and how they were taken out; None if there are none."""
-    system = System(model)
+    system = EpidemicSystem(model)
     if system.code.closed:
         return system, None
     forcing = Forcing(system, model.period or model.horizon) if system.varying else None
@@ -33,18 +33,18 @@ def local(model: Model) -> tuple[System, str | None]:
     switches = _switches(steady)
     without = steady.model.substituted(dict.fromkeys(switches, sp.S.Zero))
     ways = [f"{terms.get(switch, switch)} at 0" for switch in switches]
-    if _imports(rest := System(without)):
+    if _imports(rest := EpidemicSystem(without)):
         without, inflows = _without_inflows(rest)
         ways += [f"the inflow {inflow.xreplace(terms)} into {x} left out" for x, inflow in inflows.items()]
-    return System(replace(without.substituted(terms), parameters=model.parameters)), " and ".join(ways)
+    return EpidemicSystem(replace(without.substituted(terms), parameters=model.parameters)), " and ".join(ways)
 
 
-def _imports(system: System) -> bool:
+def _imports(system: EpidemicSystem) -> bool:
     return bool((system.closure(healthy_start(system).x > 0) & system.infected).any())
 
 
 @np.errstate(invalid="ignore")
-def _switches(system: System) -> list[sp.Symbol]:
+def _switches(system: EpidemicSystem) -> list[sp.Symbol]:
     """The parameters whose 0 stops imports, and does not stop transmission or births."""
     code, infected, x = system.code, system.infected, system.typical * system.healthy
     homes = np.isin(np.arange(len(x)), healthy_start(system).homes[infected])
@@ -74,7 +74,7 @@ def _switches(system: System) -> list[sp.Symbol]:
     return [code.constants[index] for index in sorted(chosen)]
 
 
-def _without_inflows(system: System) -> tuple[Model, dict[sp.Symbol, sp.Expr]]:
+def _without_inflows(system: EpidemicSystem) -> tuple[Model, dict[sp.Symbol, sp.Expr]]:
     """For imports that are written as plain numbers. People whom they would have infected stay where they were."""
     model, states = system.model, system.code.states
     nobody = dict.fromkeys(model.new_infections, sp.S.Zero)

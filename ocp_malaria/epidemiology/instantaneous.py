@@ -22,7 +22,7 @@ from ..solutions.simulation import Simulation
 from .compiled import Array, Function
 from .imports import local
 from .model import held
-from .system import ROUNDING, System
+from .system import ROUNDING, EpidemicSystem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +87,7 @@ def _radii(new: Array, transitions: Array) -> Array:
     return values
 
 
-def _matrices(system: System) -> Function:
+def _matrices(system: EpidemicSystem) -> Function:
     """(t, x, constants) -> F and V. Each term is put down to one of its infected factors; the rest stay as they are."""
     code, rows = system.code, np.flatnonzero(system.infected).tolist()
     time, x, p = ca.SX.sym("t"), ca.SX.sym("x", len(code.states)), ca.SX.sym("p", len(code.constants))

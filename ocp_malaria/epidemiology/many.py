@@ -19,7 +19,7 @@ from .imports import local
 from .model import Model
 from .periodic import Periodic
 from .roots import Balance
-from .system import NEUTRAL, ROUNDING, System
+from .system import NEUTRAL, ROUNDING, EpidemicSystem
 
 _FRUITLESS = 4  # Anchors that may serve no other point before the rest are left to be worked out one by one.
 _NUMBERS_AT_ONCE = 2_000_000  # In a stack of Jacobians: 16 MB.
@@ -57,7 +57,7 @@ def together(model: Model, names: list[str], points: Array) -> tuple[Array, Arra
     return values, waiting
 
 
-def _numbers(model: Model, system: System, columns: Mapping[str, Array]) -> tuple[Array, Array]:
+def _numbers(model: Model, system: EpidemicSystem, columns: Mapping[str, Array]) -> tuple[Array, Array]:
     """The constants and the initial values, a row a point."""
     values = np.tile(system.values, (len(next(iter(columns.values()))), 1))
     for column, name in enumerate(system.constants):
@@ -98,7 +98,7 @@ def _like(free: DiseaseFree, values: Array, initial: Array) -> tuple[Array, Arra
     return rows[found], _radii(system, x[found], values[found]) if found.any() else np.empty(0)
 
 
-def _radii(system: System, x: Array, values: Array) -> Array:
+def _radii(system: EpidemicSystem, x: Array, values: Array) -> Array:
     whole, new = system.code.slopes(x, values, within=system.infected)
     transitions, radii = split(whole, new), np.full(len(x), np.nan)
     sound = (np.isfinite(transitions) & (new >= 0) & ~misplaced(transitions)).all(axis=(1, 2))

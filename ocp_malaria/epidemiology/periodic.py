@@ -19,7 +19,7 @@ from .forcing import NODES, Forcing, one_period
 from .generations import check, cycles, split
 from .model import UndefinedError
 from .orbit import NEUTRAL, Orbits, steps
-from .system import System
+from .system import EpidemicSystem
 
 _AGREE = 1e-7  # Between a mesh and one twice as fine, whose own error is then about a hundredth of this.
 _MOST_INTERVALS = 8192
@@ -86,7 +86,7 @@ def _courses(forcing: Forcing, edges: Array, orbit: Array) -> list[Course]:
 class Periodic:
     """The disease-free orbit and each strain's reproduction number, on meshes that are halved until two agree."""
 
-    def __init__(self, system: System, parts: int | None = None) -> None:
+    def __init__(self, system: EpidemicSystem, parts: int | None = None) -> None:
         """With `parts`, each interval of the first mesh is cut into so many, and no number is sought."""
         self.forcing, self.notes = one_period(system)
         self.free = disease_free(self.forcing.averaged)
@@ -161,7 +161,9 @@ class Periodic:
     def _moved(self, name: str, value: float, same_orbit: bool) -> list[Course]:
         try:
             # The period counts only if the rates have none of their own, as when one of two seasons is lengthened.
-            system = System(replace(self.forcing.system.model, period=self.forcing.span).with_values({name: value}))
+            system = EpidemicSystem(
+                replace(self.forcing.system.model, period=self.forcing.span).with_values({name: value})
+            )
             if same_orbit:
                 return _courses(Forcing(system, self.forcing.span), self.edges, self._orbit)
             return Periodic(system, self.parts).courses

@@ -9,8 +9,8 @@ import sympy as sp
 from ..errors import InputError
 from ..model import checks
 from ..model.frozen import Frozen
-from ..model.notation import to_latex
 from ..model.problem import Problem
+from ..symbolic.notation import to_latex
 from .algebra import Formula
 from .disease_free import disease_free, named_states
 from .formula import Formulas, equations
@@ -18,7 +18,7 @@ from .generations import TIED, cycles
 from .imports import local, note
 from .model import Levels, held
 from .periodic import Periodic
-from .system import System
+from .system import EpidemicSystem
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def r0(
     return ReproductionNumber(value, **details, controls=levels, imports=imports, notes=tuple(notes))
 
 
-def _constant(system: System, formula_seconds: float) -> dict[str, Any]:
+def _constant(system: EpidemicSystem, formula_seconds: float) -> dict[str, Any]:
     free = disease_free(system)
     found = cycles(free)
     formulas = Formulas(free, found, formula_seconds)
@@ -134,7 +134,7 @@ def _constant(system: System, formula_seconds: float) -> dict[str, Any]:
     }
 
 
-def _periodic(system: System) -> dict[str, Any]:
+def _periodic(system: EpidemicSystem) -> dict[str, Any]:
     found = Periodic(system)
     free, notes = found.free, list(found.notes)
     strains = [Strain(tuple(system.names[each.states]), value) for each, value in zip(found.courses, found.values)]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import BDF
 
 from .compiled import Array
-from .system import System
+from .system import EpidemicSystem
 
 BALANCED = 1e-11  # Gains and losses that agree this well are at rest.
 _LOG_RANGE = 300.0  # Logarithms are kept within this, so that the product of two states is still a number.
@@ -38,7 +38,7 @@ class Balance:
     With `values`, each point of a stack has its own constants and its own totals, a row each.
     """
 
-    system: System
+    system: EpidemicSystem
     face: Array
     laws: Array
     totals: Array
@@ -102,7 +102,7 @@ def newton_step(slopes: Array, imbalance: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def settle(system: System, start: Array, face: Array, guess: Array | None = None) -> Array | None:
+def settle(system: EpidemicSystem, start: Array, face: Array, guess: Array | None = None) -> Array | None:
     """The equilibrium that the dynamics lead to from `start`, or circle around; None if there is none.
 
     `guess` is the answer for nearby constants, and is kept if it leads to a stable equilibrium.

@@ -14,7 +14,7 @@ from .disease_free import Start, disease_free, healthy_start, named_states
 from .faces import possible_faces
 from .model import Levels, held
 from .roots import Balance, settle
-from .system import ROUNDING, System, verdict
+from .system import ROUNDING, EpidemicSystem, verdict
 
 _STARTS = 96  # On each face: about seven for each tenfold range of prevalence, twice over.
 _FEWEST_STARTS = 4
@@ -94,7 +94,7 @@ class _Root:
 
 def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
     """The non-negative equilibria, with controls at constant levels and conserved totals at their initial values."""
-    system = System(held(problem, controls))
+    system = EpidemicSystem(held(problem, controls))
     system.require_constant()
     start = healthy_start(system)
     search = _Search(system, start)
@@ -142,12 +142,12 @@ def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
     return Equilibria(found, notes)
 
 
-def _neutral(system: System, x: Array) -> bool:
+def _neutral(system: EpidemicSystem, x: Array) -> bool:
     eigenvalues, noise = system.spectrum(x, system.active)
     return bool(np.any(abs(eigenvalues) <= noise))
 
 
-def _capacity(system: System, state: int) -> float:
+def _capacity(system: EpidemicSystem, state: int) -> float:
     """Where the susceptible are implicit, as in N - I: the size of `state` at which new infections turn negative."""
     points = np.tile(system.typical * np.where(system.infected, _RAREST, 1), (len(_DOUBLINGS), 1))
     points[:, state] = system.typical[state] * _DOUBLINGS
@@ -156,7 +156,7 @@ def _capacity(system: System, state: int) -> float:
 
 
 class _Search:
-    def __init__(self, system: System, start: Start) -> None:
+    def __init__(self, system: EpidemicSystem, start: Start) -> None:
         self.system, self.roots = system, list[_Root]()
         self.laws = system.laws(system.active)
         self.totals = self.laws @ start.x

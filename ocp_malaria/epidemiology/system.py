@@ -24,7 +24,7 @@ _SPARE_SAMPLES = 20  # Points sampled beyond the number of states, so that no de
 _NO_ONE, _NO_INFECTION, _NO_FLOW = 1e-60, 1e-120, 1e-40
 
 
-class System:
+class EpidemicSystem:
     """The rates at fixed constants. Counters, which no rate depends on, are not among the `active` states."""
 
     def __init__(self, model: Model) -> None:
@@ -38,7 +38,7 @@ class System:
         self.timed = [state for state in np.flatnonzero(self.active) if t in self.code.reads[state]]
         self._assign(np.array([*model.parameters.values(), *model.levels.values()], dtype=float))
 
-    def moved(self, index: int, value: float) -> "System":
+    def moved(self, index: int, value: float) -> "EpidemicSystem":
         """The same system with one constant changed."""
         new, values = copy.copy(self), self.values.copy()
         values[index] = value

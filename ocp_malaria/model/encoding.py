@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .effort import limited
 from .frozen import Frozen
 from .language import SUMMARIES, Pulse, slope, total
 from .problem import Problem
 from .ranges import Levels, formula
 from .series import MOST_ROWS
 from .standard import standard_form
+from .sympy_timeout import limited
 from .tabulated import KINDS, Rows, Table
 from .translation import CASADI
 

@@ -4,8 +4,8 @@ import sympy as sp
 
 from ..model.cautions.flows import Flows
 from ..model.cautions.reading import Reading
-from ..model.pontryagin import notation_of
 from ..model.problem import Problem
+from ..symbolic.pontryagin import notation_of
 from .document import Block, Section
 
 _MOST_GROUPS = 12  # Further patches repeat the first.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..model.notation import Equation, Sentence
+from ..symbolic.notation import Equation, Sentence
 
 if TYPE_CHECKING:
     import pandas as pd

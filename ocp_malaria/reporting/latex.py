@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from ..model.names import latex_label
-from ..model.notation import Equation, to_latex
-from ..model.pontryagin import notation_of
+from ..symbolic.notation import Equation, to_latex
+from ..symbolic.pontryagin import notation_of
 from .document import Document, Picture, Section, Table
 from .latex_tables import latex_table
 from .latex_words import Words

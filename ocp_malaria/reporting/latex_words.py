@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from ..model.extent import width
 from ..model.names import latex_name, latex_text
+from ..symbolic.tex_width import width
 
 _SIGNS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "R0": "R_0"}
 _NUMBER = r"(?<![\w.,)-])(?:-?\d[\d,]*(?:\.\d+)?e[-+]\d+|-\d+(?:,\d{3})*(?:\.\d+)?)(?![\w-])"  # With a sign or a power.

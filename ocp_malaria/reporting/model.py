@@ -8,13 +8,13 @@ import sympy as sp
 
 from ..model.accounts import district_of
 from ..model.language import SUMMARIES, Pulse, at, final, integral, t, total
-from ..model.notation import Notation, Passage
-from ..model.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
-from ..model.pontryagin_jumps import beside
 from ..model.problem import Problem, initial_values, outcome_rates, purchases
 from ..model.ranges import formula
 from ..model.standard import chosen_starts
 from ..model.tabulated import Series
+from ..symbolic.notation import Notation, Passage
+from ..symbolic.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
+from ..symbolic.pontryagin_jumps import beside
 from .document import Document, Section, Table
 from .text import duration, listed, plural, shown
 

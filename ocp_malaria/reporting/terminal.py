@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from ..model.notation import Equation
+from ..symbolic.notation import Equation
 from .document import Document, Picture, Table
 from .tables import cells
 from .text import printable

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from .extent import width
-from .names import latex_label, latex_name, latex_text, split_name, verbatim
+from ..model.names import latex_label, latex_name, latex_text, split_name, verbatim
 from .printers import CONTROL, PARAMETER, STATE, MathPrinter, TextPrinter
+from .tex_width import width
 
 # Ems that fit beside an equation's number in LaTeX's article class, in one column and in two; and across a phone.
 _PAGE, _COLUMN, _PHONE = 31.5, 20.0, 15.0

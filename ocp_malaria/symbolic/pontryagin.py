@@ -8,19 +8,19 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from .frozen import Frozen
+from ..model.frozen import Frozen
+from ..model.instance import instance
+from ..model.language import final, t
+from ..model.names import latex_name
+from ..model.problem import Problem, checked
+from ..model.ranges import Bounds
+from ..model.slopes import slope_symbol, sloped_controls
+from ..model.standard import Constraint, StandardForm, written_form
 from .gathering import gathered
-from .instance import instance
-from .language import final, t
-from .names import latex_name
 from .notation import Equation, Notation, Passage, to_latex, to_markdown
 from .pontryagin_controls import ControlConditions
 from .pontryagin_jumps import JumpConditions
 from .printers import CONTROL, COSTATE, STATE
-from .problem import Problem, checked
-from .ranges import Bounds
-from .slopes import slope_symbol, sloped_controls
-from .standard import Constraint, StandardForm, written_form
 
 _TEXT_COLUMNS = 100
 _CARRIED = "The control {} counts as a state with a free start, and its rate {} takes its place as a control."

@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from .form import StandardForm
-from .language import integral, t
+from ..model.form import StandardForm
+from ..model.language import integral, t
 from .notation import Notation, Passage
 from .printers import COSTATE, STATE
 

@@ -9,11 +9,11 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from . import language
-from .extent import width
-from .language import at, final, integral, peak, t
-from .names import latex_name
-from .tabulated import Series
+from ..model import language
+from ..model.language import at, final, integral, peak, t
+from ..model.names import latex_name
+from ..model.tabulated import Series
+from .tex_width import width
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
 _TIMES = r"{} \cdot "  # Starts a line that goes on with a product.

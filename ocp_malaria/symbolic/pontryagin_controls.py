@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from .kinks import KINKED
+from ..model.kinks import KINKED
+from ..model.problem import Problem
+from ..model.ranges import Bounds, formula
+from ..model.standard import StandardForm
 from .notation import Equation, Notation, Passage, exact
-from .problem import Problem
-from .ranges import Bounds, formula
-from .standard import StandardForm
 
 _Found = tuple[sp.Expr | None, Passage]
 
