@@ -33,8 +33,6 @@ def test_each_class_that_a_released_pickle_names_is_found():
 def test_an_unpickled_result_plots_in_a_fresh_process(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_files()
-    script = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer).plot()).__name__)"
-    done = subprocess.run(
-        [sys.executable, "-c", script], input=pickle.dumps(results()["Solution"]), capture_output=True
-    )
-    assert done.stdout.split() == [b"Figure"], done.stderr
+    script = "import pickle, sys; pickle.load(sys.stdin.buffer).plot().savefig('plan.png')"
+    subprocess.run([sys.executable, "-c", script], input=pickle.dumps(results()["Solution"]), check=True)
+    assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
