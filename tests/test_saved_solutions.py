@@ -201,6 +201,7 @@ def test_a_failed_certificate_stays_failed(tmp_path):
         (lambda content: content.replace(b'"edges":[0.0,', b'"edges":['), "damaged.*edges does not fit"),
         (lambda content: content.replace(b'"edges":[0.0,', b'"edges":[9.0,'), "damaged.*do not rise"),
         (lambda content: content.replace(b'"start":[1.0', b'"start":[NaN'), "damaged.*start does not fit"),
+        (lambda content: content.replace(b'"edges":', b'"objective":Infinity,"edges":'), "damaged.*objective does not"),
         (lambda content: content.replace(b'"checks":', b'"checks":[],"other":'), "damaged.*certificate is empty"),
         (lambda content: content.replace(b'"Pow"', b'"sympify"'), "damaged.*'sympify' is missing or unknown"),
     ],

@@ -140,7 +140,7 @@ def _decode(data: dict[str, Any]) -> dict[str, Any]:
         edges=mesh("edges", count),
         start=array("start", n),
         multipliers=array("terminal_multipliers", len(form.terminal)),
-        objective=float(saved["objective"]),
+        objective=float(array("objective")),
         overshoot=array("overshoot", count, degree, m),
         x=array("states", count, degree, n),
         u=array("controls", count, degree, m),
