@@ -9,13 +9,14 @@ import sys
 import time
 from pathlib import Path
 
-from . import scaling, searching, speed, studies
+from . import budgets, scaling, searching, speed, studies
 from .processes import python_of, versions
 from .report import Section, Target, Timing
 
 PARTS = {
     part.__name__: part
     for part in (speed.first, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
+                 budgets.budgeted, budgets.ages, budgets.budgeted_draws, budgets.making,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
                  searching.search, speed.start)
 }  # fmt: skip
@@ -25,6 +26,7 @@ OTHERS = {
     "peers": ({"first", "resolve", "tune"}, ["yapss", "maptor", "casadi", "numpy"]),
     "diffrax": ({"fixed"}, ["diffrax", "jax"]),
     "release": ({"reoptimised", "large"}, ["ocp-malaria", "casadi", "numpy"]),
+    "release-0.2": ({"budgeted_draws", "making"}, ["ocp-malaria", "casadi", "numpy"]),
 }
 
 

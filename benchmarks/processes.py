@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "bb3b335"  # The commit of version 0.1.0.
+RELEASES = {"release": "bb3b335", "release-0.2": "11a78f0"}  # The commits of versions 0.1.0 and 0.2.0.
 HOMES = {"with_yapss": "peers", "with_maptor": "peers", "search": "peers", "with_diffrax": "diffrax"}
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1") | {
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false"
@@ -47,8 +47,8 @@ def python_of(environment: str) -> str:
     if not installed.exists() or installed.read_text(encoding="utf-8") != wanted:
         print(f"Installing {home.name}", file=sys.stderr)
         venv.create(home, clear=True, symlinks=True, with_pip=True)
-        if environment == "release":
-            run(["git", "archive", "--output", str(home / "release.tar.gz"), RELEASE])
+        if environment in RELEASES:
+            run(["git", "archive", "--output", str(home / "release.tar.gz"), RELEASES[environment]])
         run([python, "-E", "-m", "pip", "install", "--requirement", str(listed)], folder=home)
         installed.write_text(wanted, encoding="utf-8")
     return python

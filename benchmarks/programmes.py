@@ -22,6 +22,7 @@ class Model:
     rates: dict[sp.Symbol, sp.Expr]
     most: dict[sp.Symbol, float]  # Each control's upper bound.
     ill: sp.Expr
+    reached: list[dict[sp.Symbol, sp.Symbol | None]]  # By place: whom a mass round reaches, and where they go.
 
 
 def carriers(draw: Draw, rains: sp.Expr) -> Model:
@@ -35,7 +36,9 @@ def carriers(draw: Draw, rains: sp.Expr) -> Model:
         Z: biting * (0.3 * C + 0.1 * A) * (1 - Z) - Z / draw(7, 12),
     }
     start = {C: draw(0.005, 0.05), A: draw(0.05, 0.3), Z: 0.02}
-    return Model(start, rates, {nets: draw(0.4, 0.8), treat: 1, screen: 0.02}, 10 ** draw(4, 6) * C)
+    return Model(
+        start, rates, {nets: draw(0.4, 0.8), treat: 1, screen: 0.02}, 10 ** draw(4, 6) * C, [{C: None, A: None}]
+    )
 
 
 def larvae(draw: Draw, rains: sp.Expr) -> Model:
@@ -49,7 +52,7 @@ def larvae(draw: Draw, rains: sp.Expr) -> Model:
         I: (draw(0.02, 0.06) * Z / people + 1e-5) * (people - I) - I / draw(30, 80),
     }
     start = {L: 3 * people, M: 2 * people, Z: 0.05 * people, I: draw(0.02, 0.2) * people}
-    return Model(start, rates, {larvicide: 0.8, spray: 0.9}, I)
+    return Model(start, rates, {larvicide: 0.8, spray: 0.9}, I, [{I: None}])
 
 
 def outbreak(draw: Draw, rains: sp.Expr) -> Model:
@@ -59,7 +62,7 @@ def outbreak(draw: Draw, rains: sp.Expr) -> Model:
     infection = (draw(1.6, 3) * recovery * (3 + rains) / 4 * (1 - distance) * I + 1e-6) * S
     removal = recovery * (1 + isolate) * I
     rates = {S: waning * R - infection, I: infection - removal, R: removal - waning * R}
-    return Model({S: 1 - first, I: first, R: 0}, rates, {distance: draw(0.3, 0.7), isolate: 0.5}, I)
+    return Model({S: 1 - first, I: first, R: 0}, rates, {distance: draw(0.3, 0.7), isolate: 0.5}, I, [{S: R}])
 
 
 def districts(draw: Draw, rains: sp.Expr) -> Model:
@@ -71,19 +74,22 @@ def districts(draw: Draw, rains: sp.Expr) -> Model:
         force = draw(0.015, 0.08) * rains * (1 - vector[k]) * (x[k] + travel * x[k - 1])
         rates[x[k]] = force * (1 - x[k]) - (1 / 120 + treat[k]) * x[k]
     most = dict.fromkeys(vector, 0.7) | dict.fromkeys(treat, 0.02)
-    return Model({each: draw(0.05, 0.4) for each in x}, rates, most, sum(10 ** draw(4, 5.3) * each for each in x))
+    start, ill = {each: draw(0.05, 0.4) for each in x}, sum(10 ** draw(4, 5.3) * each for each in x)
+    return Model(start, rates, most, ill, [{each: None} for each in x])
 
 
 FAMILIES = (carriers, larvae, outbreak, districts)
 
 
+def make_draw(random: np.random.Generator) -> Draw:
+    """Make a function that draws a number of three digits between two ends."""
+    return lambda low, high: float(f"{random.uniform(low, high):.3g}")
+
+
 def programme(seed: int) -> Problem:
     """Its name lists what was drawn."""
     random, family = np.random.default_rng([seed, 1]), FAMILIES[seed % len(FAMILIES)]
-
-    def draw(low: float, high: float) -> float:
-        return float(f"{random.uniform(low, high):.3g}")
-
+    draw = make_draw(random)
     chances = {"seasonal": 0.6, "linear": 0.5, "budget": 0.5, "ceiling": 0.25, "target": 0.25, "quarterly": 0.35}
     has = [name for name, chance in chances.items() if random.random() < chance]
     horizon, effort = int(random.choice([180, 365, 730])), draw(0.25, 0.65)

@@ -4,10 +4,12 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+import sympy as sp
 from small_models import regulator, u, x
 
-from ocp_malaria import integral, solve
+from ocp_malaria import Problem, Pulse, at, integral, peak, series, slope, solve, t, total
 
 
 @pytest.fixture(autouse=True)
@@ -57,4 +59,41 @@ def test_a_seeded_programme_repeats_and_its_plan_is_confirmed():
     from benchmarks.trial import CONFIRMED, tried
 
     assert programme(1).dynamics == programme(1).dynamics != programme(5).dynamics
-    assert (result := tried(1)).verified and result.error <= CONFIRMED
+    assert (result := tried(programme(1))).verified and result.error <= CONFIRMED
+
+
+@pytest.mark.parametrize(
+    ("limit", "breach"),
+    [
+        (total("cost") <= 4, 0.25),
+        (at(2, x) <= 2, 0.25),
+        (peak(x) <= 5, 1.3),
+        (sp.Abs(slope(u)) <= 0.8, 0.25),
+        (sp.Eq(at(0, u), 2), 1),
+    ],
+    ids=str,
+)
+def test_the_replay_follows_rounds_rain_and_limits(limit, breach):
+    """With u = t, x rises to 5 at time 2, where a round halves it for a cost of 0.5. It ends at 2.5 + 9."""
+    from benchmarks.replay import Replay
+
+    day, rain = sp.Symbol("day"), series([-1, 0, 1, 2], [1, 2, 6.5, 6.5], kind="steps")
+    problem = Problem(
+        states={x: 0},
+        controls={u: (0, 3)},
+        decisions={day: (0, 3)},
+        dynamics={x: rain(t - 1) + u},
+        pulses=[Pulse(day, {x: x / 2}, cost=x / 10)],
+        outcomes={"cost": u},
+        final_cost=x,
+        constraints=[limit, slope(u) <= 2],
+        horizon=3,
+    )
+    run = Replay(problem, np.array([0.0, 3]), lambda times: {"u": times}, {"day": 2})
+    assert (run.objective, run.breach) == pytest.approx((12, breach), abs=1e-8)
+
+
+def test_a_seeded_campaign_repeats():
+    from benchmarks.campaigns import campaign
+
+    assert campaign(2) == campaign(2) != campaign(6)

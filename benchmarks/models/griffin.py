@@ -4,13 +4,14 @@ It has 10 states an age group and 3 for mosquitoes, and starts at its equilibriu
 controls (nets u, more treatment v) and their costs are illustrative.
 """
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ocp_malaria import Problem
+from ocp_malaria import Problem, integral
 
 AGES = {
     2: [0, 5],
@@ -109,3 +110,11 @@ def griffin(count: int) -> Problem:
         running_cost=1000 * cases + u**2 + v**2,
         horizon=1095,
     )
+
+
+def budgeted_griffin() -> Problem:
+    """Ten age groups, with linear prices under one budget and a monthly plan."""
+    free = griffin(10)
+    u, v = free.controls
+    cases = free.running_cost - u**2 - v**2
+    return replace(free, running_cost=cases, constraints=[integral(2 * u + v) <= 500], plan="monthly")

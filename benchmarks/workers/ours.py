@@ -1,6 +1,7 @@
 """ocp_malaria through its public calls, with no hints."""
 
 import pkgutil
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -11,7 +12,8 @@ from ocp_malaria.problems.montoya2020 import patch_model
 import ocp_malaria as ocp
 import ocp_malaria.solvers
 
-from ..models.griffin import griffin
+from ..models.griffin import budgeted_griffin, griffin
+from ..models.strata import write_strata
 from ..models.vaccination import sixteen_ages
 from .ipopt import load_ipopt
 from .meter import measured
@@ -50,6 +52,28 @@ def large(groups: int | None) -> dict[str, Any]:
     return measured(_solve, griffin(groups) if groups else sixteen_ages())
 
 
+def budgeted() -> dict[str, Any]:
+    _load_libraries()
+    return measured(_solve, budgeted_griffin())
+
+
+def ages(plan: float | None, time_limit: float = TIME_LIMIT) -> dict[str, Any]:
+    _load_libraries()
+    return measured(partial(_solve, time_limit=time_limit), sixteen_ages().variant(plan=plan))
+
+
+def making() -> dict[str, float]:
+    """Time each way to make a problem, with its checks and cautions. Its expressions are written beforehand."""
+    import_module("ocp_malaria.model.cautions")
+    fields, made = write_strata(), []
+    calls = {
+        "Problem": lambda: ocp.Problem(**fields),
+        "replace": lambda: replace(made[0], running_cost=2 * made[0].running_cost),
+        "variant": lambda: made[0].variant(horizon=730),
+    }
+    return {name: measured(lambda make: made.append(make()) or {}, each)["cpu"] for name, each in calls.items()}
+
+
 def districts(count: int) -> dict[str, Any]:
     from ..models.allocation import many  # Version 0.1.0 cannot import it.
 
@@ -57,10 +81,15 @@ def districts(count: int) -> dict[str, Any]:
     return measured(_solve, many(count))
 
 
-def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int = 0) -> dict[str, Any]:
+def study(
+    draws: int, workers: int = 1, question: str = "reoptimised", kept: int = 0, budget: float = 0
+) -> dict[str, Any]:
     """Every parameter of romero2019 is drawn. The result has the first `kept` draws, with their costs and effects."""
     _load_libraries()
-    uncertainty, solved = ocp.uncertainty, ocp.cost_effectiveness(ocp.load_problem("romero2019"), workers=1)
+    problem = ocp.load_problem("romero2019")
+    if budget:
+        problem = replace(problem, constraints=[ocp.total("cost") <= budget])
+    uncertainty, solved = ocp.uncertainty, ocp.cost_effectiveness(problem, workers=1)
     ranges = {p.name: ((1 - SPREAD) * value, (1 + SPREAD) * value) for p, value in solved.problem.parameters.items()}
 
     def repeat() -> dict[str, Any]:
@@ -71,11 +100,11 @@ def study(draws: int, workers: int = 1, question: str = "reoptimised", kept: int
     return measured(repeat)
 
 
-def _solve(problem: ocp.Problem, **options: Any) -> dict[str, Any]:
+def _solve(problem: ocp.Problem, time_limit: float = TIME_LIMIT, **options: Any) -> dict[str, Any]:
     try:
-        solution = ocp.solve(problem, time_limit=TIME_LIMIT, **options)
-    except ocp.SolveError:
-        return {"objective": float("nan"), "solved": False}
+        solution = ocp.solve(problem, time_limit=time_limit, **options)
+    except ocp.SolveError as error:  # Out of time, it may hold the best feasible plan so far.
+        return {"objective": getattr(getattr(error, "solution", None), "objective", float("nan")), "solved": False}
     return {"objective": solution.objective, "solved": bool(solution.verified)}
 
 
