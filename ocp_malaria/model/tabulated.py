@@ -111,7 +111,8 @@ class Rows:
 
     def _piece(self, time: ca.SX) -> ca.SX:
         if len(self.pieces) > _MOST_INLINE:
-            return self._search(time)
+            # Flooring so large a number changes nothing, and keeps derivatives out of the search.
+            return self._search(ca.floor(time * 2.0**200) * 2.0**-200)
         passed = ca.vertcat(1, time >= ca.DM(self.pieces[1:, 0]), 0)
         return ca.DM(self.pieces.T) @ (passed[:-1] - passed[1:])
 
@@ -122,7 +123,7 @@ class Rows:
         index = ca.interpolant("index", "linear", [self.pieces[:, 0]], numbers, {"lookup_mode": ["binary"]})
         rows = ca.interpolant("rows", "linear", [numbers], self.pieces.ravel(), {"lookup_mode": ["exact"]})
         piece = rows(ca.fmin(ca.floor(index(time)), numbers[-1]))
-        return ca.Function(f"{_SEARCH}{len(numbers)}", [time], [piece], {"never_inline": True, "is_diff_in": [False]})
+        return ca.Function(f"{_SEARCH}{len(numbers)}", [time], [piece], {"never_inline": True})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..mesh.adaptation import Adaptation, has_many_pulses
 from ..mesh.grid import MOST_INTERVALS, Mesh
 from ..mesh.refinement import Errors
 from ..methods import finishing
+from ..methods.descent import Descending
 from ..methods.interface import Stage
 from ..methods.multipliers import recover_multipliers
 from ..methods.staging import FAR, PATIENCE, Staging
@@ -171,12 +173,23 @@ class Refinement:
         """Polish the method's control and multipliers, and estimate the errors that are left."""
         system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
         sizes = measure(system, found.times, found.weights, found.x, found.u)
+        if sizes.cost < stage.accuracy * stage.sizes.cost and (exact := self._without_barrier(mesh, found, sizes)):
+            found, sizes = exact, measure(system, exact.times, exact.weights, exact.x, exact.u)
         found = finishing.polish(system, stage, mesh, found, sizes)
         if self.staging.linear.any() and found.density.any() and (mesh.splines or not mesh.stepped):
             found = recover_multipliers(system, stage, found, self.staging.linear)
         return Pass(
             stage, system, mesh, found, sizes, refinement.estimate(system, found, sizes, self.tolerance, strictness)
         )
+
+    def _without_barrier(self, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory | None:
+        """Return a plan that costs nothing, if what is left of the cost is only the doing of IPOPT's barrier."""
+        if self.system.form.path:  # Descent knows none.
+            return None
+        with suppress(SolveError):
+            exact = Descending(self.system).solve(replace(self.staging.stage(mesh, found, FAR, sizes), patience=2))
+            return exact if exact.objective == 0 else None
+        return None
 
     def _certify(self, last: Pass) -> bool:
         """Keep the trajectory if it is verified or the nearest to it yet, and say whether that is real progress."""

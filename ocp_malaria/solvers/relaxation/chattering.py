@@ -33,6 +33,7 @@ _FEWEST_CELLS, _MOST_CELLS = 20, 100
 _PASSES = (1e-3, 1e-4, 1e-4)  # Tolerances. Each pass has finer cells, and new values to mix in.
 _MOST_STEPS = 200  # More could hardly be carried out.
 _MOST_HALVINGS = 10
+_LEADS = (0.0, 0.45, -0.45)  # Of a step. A constraint may need either value to stay ahead of what it is owed.
 _SEED = 0.02  # The share with which a new second value starts.
 _WANTED = 0.3  # Likewise where its H is the lower. With a small share, the barrier would push it out of its valley.
 _FAINT = 1e-3  # A mix that gains less than this share of the aim in a cell is replaced by its mean.
@@ -76,14 +77,14 @@ def solved(system: System, known: Trajectory, refine: Refine, tolerance: float) 
     start = stepped(planned, known, steps, accurate=True)
     if not _lasting(blend.shares > 0):
         with suppress(SolveError):
-            if (ordinary := refine(system, [start], tolerance)).verified:
+            if (ordinary := refine(system, [start], tolerance, True)).verified:
                 return ordinary
-    plan = refine(planned, [start], tolerance)
+    plan = refine(planned, [start], tolerance, True)
     verdict = judge(system, plan.trajectory, tolerance)
     bound = relaxed.verdict.objective - float(gaps.sum()) * sizes.cost
     # The cells hold a free final time still, and the bound says nothing of other times.
-    holds = relaxed.verified and bound <= verdict.objective and "horizon" not in verdict.failed
-    return replace(plan, verdict=verdict, relaxed=RelaxedBound(bound, verdict.objective, len(steps), holds))
+    record = RelaxedBound(bound, verdict.objective, len(steps), relaxed.verified and "horizon" not in verdict.failed)
+    return replace(plan, verdict=verdict, relaxed=record if bound <= verdict.objective else None)
 
 
 def _first_cells(system: System, horizon: float) -> Array:
@@ -129,7 +130,7 @@ class _Relaxation:
             seeds.append(np.where(share > 0, share, np.where(seen(rival) < seen(blend.first), _WANTED, 0)).clip(_SEED))
         steps = np.column_stack([blend.first, *seconds, *seeds])
         mixed = self.on(self.mixed, blend.edges)
-        outcome = refine(mixed, [stepped(mixed, guide, steps)], tolerance)
+        outcome = refine(mixed, [stepped(mixed, guide, steps)], tolerance, False)
         found = outcome.trajectory
         steps = mixed.clip(found.controls(middles(blend.edges)))
         first, second, shares = steps[:, :m], steps[:, :m].copy(), steps[:, -len(self.groups) :]
@@ -187,9 +188,12 @@ class _Relaxation:
         for k in range(_MOST_HALVINGS if mixed.any() else 1):
             counts = np.where(mixed, np.ceil(widths / widths[mixed].max(initial=0) * 2**k), 1).astype(int)
             fine = blend.cut(counts)
-            chosen = sum_up(np.dstack([1 - fine.shares, fine.shares]), np.diff(fine.edges) * mixed.repeat(counts))
-            steps = np.where(chosen @ self.members, fine.second, fine.first)
-            new = np.append(True, np.diff(steps, axis=0).any(axis=1))
-            if k and new.sum() > _MOST_STEPS:
-                return
-            yield np.append(fine.edges[:-1][new], self.horizon), steps[new]
+            for lead in _LEADS:
+                shares = fine.shares + lead * (np.arange(len(fine.shares)) == mixed.repeat(counts).argmax())[:, None]
+                chosen = sum_up(np.dstack([1 - shares, shares]), np.diff(fine.edges) * mixed.repeat(counts))
+                chosen = np.where(mixed.repeat(counts)[:, None], chosen, fine.shares > 0.5)
+                steps = np.where(chosen @ self.members, fine.second, fine.first)
+                new = np.append(True, np.diff(steps, axis=0).any(axis=1))
+                if k and new.sum() > _MOST_STEPS:
+                    return
+                yield np.append(fine.edges[:-1][new], self.horizon), steps[new]

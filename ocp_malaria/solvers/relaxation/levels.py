@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,19 +16,21 @@ from ...simulation.polynomials import Curve
 from ...simulation.sizes import measure
 from ...simulation.system import System
 from ...solutions.certificate import Certificate, Check
+from ...solutions.ranking import is_better
 from ...solutions.relaxed import RelaxedBound
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import judge
+from ..mesh.guesses import Start
 from .mixing import with_shares_of_levels
 from .moves import Pool
 from .rounding import Refine, middles, prices, stepped, sum_up
+from .screening import DESCENDED, Screening
 
 if TYPE_CHECKING:
     from ..driver.status import Outcome
 
 _ROUNDINGS = 512  # Of the relaxed optimum, all but the first with random thresholds.
-_SOLVED = 12  # Rivals of a plan for which the other unknowns are optimised anew.
-_ROUGH = 1e-4  # The tolerance that tells whether such a rival deserves an exact solve.
+_SOLVED = 12  # Plans of levels in a row that may be solved to the tolerance, and prove infeasible or no better.
 _BARRED = 1e3  # The price of breaking a constraint that only the levels can mend. Objective and excess are relative.
 _SIMULATED = 0.1  # The accuracy of the simulations, as a share of the tolerance.
 
@@ -40,7 +43,7 @@ def plans(
     controls, levels = system.form.controls, system.instance.levels
     curved = ~system.model.affine | [any(kink.has(u) for kink in system.model.kinks) for u in controls]
     mixed = columns[curved[columns]].tolist()  # For the others, a value between two levels is their mix.
-    relaxed = optimum(system.derived(with_shares_of_levels(system.instance, mixed)))
+    relaxed = optimum(relaxation := system.derived(with_shares_of_levels(system.instance, mixed)))
     steps, times = relaxed.trajectory.controls(middles(system.periods)), middles(system.periods)
 
     shares = _between([levels[j] for j in columns], steps[:, columns])
@@ -53,11 +56,12 @@ def plans(
 
     guide = stepped(system, relaxed.trajectory, system.clip(steps[:, : len(controls)]), accurate=True)
     for outcome in _Search(system, columns, guide, refine, tolerance).run(starts):
-        bound, objective = relaxed.verdict.objective, outcome.verdict.objective
-        # A plan below the bound shows that the relaxed optimum was only a local one.
-        holds = relaxed.verified and bound <= objective + 2 * tolerance * abs(objective)
-        record = RelaxedBound(min(bound, objective) if holds else bound, objective, len(times), holds)
-        yield replace(outcome, relaxed=record)
+        objective, margin = outcome.objective, 2 * tolerance * abs(outcome.objective)
+        if relaxed.objective > objective + margin and outcome.verified and not mixed:
+            with suppress(SolveError):  # The relaxed optimum was only a local one, and this plan leads to a better.
+                relaxed = refine(relaxation, [outcome.trajectory], tolerance, False)
+        record = RelaxedBound(min(relaxed.objective, objective), objective, len(times), relaxed.verified)
+        yield replace(outcome, relaxed=record if relaxed.objective <= objective + margin else None)
 
 
 def _between(levels: list[Array], values: Array) -> Array:
@@ -86,9 +90,9 @@ def _mendable(form: StandardForm, unknowns: set[object]) -> Array:
 
 
 class _Search:
-    """Plans are ranked by simulation, with the other unknowns held and the constraints that those can mend priced.
+    """The most promising plans are solved with their levels pinned, under the constraints that can then be mended.
 
-    The most promising are then solved, with their levels pinned and those constraints alone.
+    With other unknowns, `Screening` proposes them. Otherwise, or if that fails, they are ranked by simulation.
     """
 
     def __init__(self, system: System, columns: Array, guide: Trajectory, refine: Refine, tolerance: float) -> None:
@@ -104,13 +108,14 @@ class _Search:
         )
         self.eased = system.derived(replace(system.instance, form=replace(form, path=path, terminal=terminal)))
         self.best: Outcome | None = None
+        self.screened = False
         self._solved: set[bytes] = set()
         self.pool = self._pool()
         self.plans = np.empty((0, *self.pool.counts.shape), np.int8)  # The best alone, once there is one.
 
     def run(self, starts: Array) -> Iterator["Outcome"]:
         unfinished = Check("levels", math.inf, self.tolerance, "the search among the plans of levels did not finish")
-        if self._improved(self.pool.ranked(starts)[:1]):
+        if not self._screened(starts) and self._improved(self.pool.ranked(starts)[:1]):
             yield self._with(unfinished)
         while self._improved(self._rivals(starts)):
             yield self._with(unfinished)
@@ -121,9 +126,31 @@ class _Search:
             raise SolveError("no plan of levels was found that meets the constraints, though values between them can")
         yield self._with(self._check())
 
+    def _screened(self, starts: Array) -> bool:
+        """Solve the best plan that screening finds, and say whether there was one."""
+        if self.alone:
+            return False
+        count = len(self.system.form.path)
+
+        def merit(terms: Array, prices: Array) -> Array:  # Shooting has the terminal constraints first.
+            return self._merit(
+                np.column_stack([terms[:, 0], np.roll(terms[:, 1:], count, axis=1)]), np.roll(prices, count)
+            )
+
+        try:
+            relaxed = Start(self.guide.controls, decisions=self.guide.decisions)
+            ranked = Screening(self.system, self.columns, merit).ranked(relaxed, starts.astype(np.int8))
+        except SolveError:
+            return False
+        self.screened = any(self._solve(*each) for each in ranked[:_SOLVED])
+        return self.screened
+
     def _rivals(self, starts: Array) -> Array:
-        """The best plan that simulation can find, and then those near the best that has been solved."""
+        """Return the plans that may beat the best, with the likeliest first."""
         pool = self.pool
+        if self.screened:  # Only those that the coarse model may have misjudged.
+            near = pool.ranked(pool.around(self.plans))
+            return near[self._gains(near) > self.tolerance]
         found = pool.best(np.concatenate([self.plans, starts]))[None]
         if self.alone:
             return found
@@ -131,16 +158,13 @@ class _Search:
 
     def _improved(self, rivals: Array) -> bool:
         """Solve the first few that are new and could meet the constraints, until one is the best so far."""
+        if not len(rivals):
+            return False
         rivals = np.array(list({each.tobytes(): each for each in rivals.astype(np.int8)}.values()))
         terms = self.pool.terms(rivals)
         possible = np.isfinite(terms[:, 0]) & ~self._broken(terms)[:, ~self.mendable].any(axis=1)
-        for plan in rivals[possible & [each.tobytes() not in self._solved for each in rivals]][:_SOLVED]:
-            self._solved.add(plan.tobytes())
-            if outcome := self._better(plan):
-                self.best, self.plans, self.guide = outcome, plan[None], outcome.trajectory
-                self.pool = self.pool if self.alone else self._pool()
-                return True
-        return False
+        new = possible & [each.tobytes() not in self._solved for each in rivals]
+        return any(map(self._solve, rivals[new][:_SOLVED]))
 
     def _steps(self, plans: Array) -> Array:
         """(plan, period, control), with the other controls as the guide has them."""
@@ -152,59 +176,60 @@ class _Search:
     def _pool(self) -> Pool:
         system, sizes = self.system.deciding(self.guide.decisions), self.sizes
         scales = np.concatenate([[sizes.cost], sizes.path, sizes.terminal])
-        price = np.where(self.mendable, prices(self.guide) * scales[1:] / sizes.cost, 0)
+        price = prices(self.guide) * scales[1:] / sizes.cost
 
         def simulate(plans: Array) -> Array:
             control, accuracy = Levels(system.periods, self._steps(plans)), _SIMULATED * self.tolerance
             runs = run_many(system, control, accuracy=accuracy, check=system.seconds_left)
             return np.column_stack([runs.objective, runs.path, runs.terminal]) / scales
 
-        def merit(terms: Array) -> Array:
-            # The square stands for the rising cost of mending, and prices a constraint that is slack so far.
-            broken = self._broken(terms)
-            penalty = np.where(self.mendable, broken**2, _BARRED * (broken + (broken > 0))).sum(axis=1)
-            return np.nan_to_num(terms[:, 0] + terms[:, 1:] @ price + penalty, nan=np.inf, posinf=np.inf)
-
         counts = np.tile([len(system.instance.levels[j]) for j in self.columns], (len(system.periods) - 1, 1))
-        return Pool(counts, simulate, merit, self.tolerance / 2)
+        return Pool(counts, simulate, lambda terms: self._merit(terms, price), self.tolerance / 2)
+
+    def _merit(self, terms: Array, price: Array) -> Array:
+        """The square stands for the rising cost of mending, and prices a constraint that is slack so far."""
+        broken = self._broken(terms)
+        penalty = np.where(self.mendable, broken**2, _BARRED * (broken + (broken > 0))).sum(axis=1)
+        return np.nan_to_num(terms[:, 0] + terms[:, 1:] @ (price * self.mendable) + penalty, nan=np.inf, posinf=np.inf)
 
     def _broken(self, terms: Array) -> Array:
         equalities = np.append(self.system.path_equalities, self.system.terminal_equalities)
         return (np.where(equalities, abs(terms[:, 1:]), terms[:, 1:]) - self.tolerance / 2).clip(0)
 
-    def _better(self, plan: Array) -> "Outcome | None":
-        """The optimum of the other unknowns under this plan, if it is feasible and beats the best so far."""
+    def _solve(self, plan: Array, start: Start | None = None) -> bool:
+        """Optimise the other unknowns under these levels. Adopt the result if it is the best so far, and say so."""
+        self._solved.add(plan.tobytes())
         guide, steps = self.guide, self._steps(plan[None])[0]
         pinned = self.eased.pinning(steps)
         eased = replace(guide, density=guide.density[..., self.path], multipliers=guide.multipliers[self.terminal])
-        start = stepped(pinned, eased, steps, accurate=True)
-        least = self.best.verdict.objective - self.tolerance * self.sizes.cost if self.best else math.inf
         try:
-            if self.best and not self.alone and self.tolerance < _ROUGH:
-                rough = self.refine(pinned, [start], _ROUGH)
-                if rough.verdict.objective > least + _ROUGH * self.sizes.cost:
-                    return None
-                start = rough.trajectory
-            outcome = self.refine(pinned, [start], self.tolerance)
+            outcome = self.refine(pinned, [start or stepped(pinned, eased, steps, accurate=True)], self.tolerance, True)
         except NotApplicableError:
             raise
         except SolveError:
-            return None
-        if outcome.verdict.objective >= least:
-            return None
-        found = outcome.trajectory
-        density, multipliers = (np.eye(len(kept))[kept] for kept in (self.path, self.terminal))
-        found = replace(found, density=found.density @ density, multipliers=found.multipliers @ multipliers)
-        verdict = judge(self.system, found, self.tolerance)
-        return replace(outcome, trajectory=found, verdict=verdict) if verdict.feasible else None
+            return False
+        if not self.mendable.all():
+            density, multipliers = (np.eye(len(kept))[kept] for kept in (self.path, self.terminal))
+            found = outcome.trajectory
+            found = replace(found, density=found.density @ density, multipliers=found.multipliers @ multipliers)
+            outcome = replace(outcome, trajectory=found, verdict=judge(self.system, found, self.tolerance))
+        if not (outcome.verdict.feasible and is_better(outcome, self.best, self.tolerance, self.sizes.cost)):
+            return False
+        self.best, self.plans, self.guide = outcome, plan[None], outcome.trajectory
+        self.pool = self.pool if self.alone else self._pool()
+        return True
+
+    def _gains(self, plans: Array) -> Array:
+        """Return what each of these plans gains on the best with the other unknowns held: 0 unless it is feasible."""
+        terms = self.pool.terms(plans)
+        feasible = np.isfinite(terms[:, 0]) & ~self._broken(terms).any(axis=1)
+        return np.where(feasible, self.pool.terms(self.plans)[0, 0] - terms[:, 0], 0)
 
     def _check(self) -> Check:
-        pool = self.pool
-        terms = pool.terms(pool.around(self.plans))
-        feasible = terms[np.isfinite(terms[:, 0]) & ~self._broken(terms).any(axis=1), 0]
-        gain = (pool.terms(self.plans)[0, 0] - feasible).max(initial=0)
-        held = "" if self.alone else f" (the other unknowns held, or for the likeliest {_SOLVED} optimised anew)"
-        return Check("levels", float(gain), self.tolerance, f"the gain from trying {pool.described}{held}")
+        pool, count = self.pool, DESCENDED if self.screened else _SOLVED
+        held = "" if self.alone else f" (the other unknowns held, or for the likeliest {count} optimised anew)"
+        gain = float(self._gains(pool.around(self.plans)).max(initial=0))
+        return Check("levels", gain, self.tolerance, f"the gain from trying {pool.described}{held}")
 
     def _with(self, check: Check) -> "Outcome":
         outcome = self.best

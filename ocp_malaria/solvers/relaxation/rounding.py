@@ -17,8 +17,9 @@ from ..mesh.guesses import Start
 if TYPE_CHECKING:
     from ..driver.status import Outcome
 
-# The driver's way from some starts to the certified optimum of a system, within a tolerance.
-Refine = Callable[[System, Iterable[Start | Trajectory], float], "Outcome"]
+# The driver's way from some starts to the certified optimum of a system, within a tolerance. The last
+# argument says whether that optimum may be the answer.
+Refine = Callable[[System, Iterable[Start | Trajectory], float, bool], "Outcome"]
 
 
 def sum_up(shares: Array, widths: Array) -> Array:

@@ -21,11 +21,14 @@ _SHARE_OF_TIME = 0.6  # The rest of the time limit is for refining and certifyin
 class Landscape:
     """Raises SolveError if no plan can be simulated in fixed steps."""
 
-    def __init__(self, system: System, most_work: float) -> None:
+    def __init__(self, system: System, most_work: float, edges: Array | None = None) -> None:
+        """`edges` are those of the plans' steps, as shares of the horizon."""
         self.system, self._most_work = system, most_work
         self._kept_seconds = (1 - _SHARE_OF_TIME) * min(system.seconds_left(), 1e300)
         form, self.sizes = system.form, first_sizes(system)
-        self.plans = plans_of(system, step_edges(system), self.sizes.controls, system.decisions)
+        self.plans = plans_of(
+            system, step_edges(system) if edges is None else edges, self.sizes.controls, system.decisions
+        )
         self.shooting = coarse_shooting(smoothed(system), self.plans, self.sizes)
         self.smoothed = self.shooting.system is not system
         self.surveyed = 0  # Plans simulated only to be ranked.

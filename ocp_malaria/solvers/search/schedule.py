@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ...model.compiled import Array
-from . import candidates, windows
+from . import candidates, rounds, windows
 from .blocks import blocks_of
 from .landscape import Landscape
 from .moves import Moves
@@ -103,7 +103,10 @@ class Schedule:
                 islice(windows.proposals(self.landscape, valley.bottom, self.blocks, self.generator), count)
                 for valley, count in counts
             )
-            for plan in chain(islice(moves.proposals(), _MOST_MOVES), chain.from_iterable(in_time)):
+            in_date = (rounds.proposals(self.landscape, each.bottom) for each in self.pool.valleys[:_MOST_OTHERS])
+            for plan in chain(
+                chain.from_iterable(in_date), islice(moves.proposals(), _MOST_MOVES), chain.from_iterable(in_time)
+            ):
                 yield plan
                 if improved := not self._fruitless:
                     break

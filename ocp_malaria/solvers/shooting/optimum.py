@@ -48,7 +48,7 @@ def shoot(system: System, start: guesses.Start, tolerance: float, ramps: Array |
     sizes, accuracy = first_sizes(system), _ACCURACY * tolerance
     edges = system.periods if ramps is None else ramps
     plans = _pinned(system, plans_of(system, edges / edges[-1], sizes.controls, system.decisions, ramps is not None))
-    plan = _nearest_plan(system, plans, start.control)
+    plan = nearest_plan(system, plans, start.control)
     shooting = accurate_shooting(system, plans, plan, sizes, max(accuracy, _ROUGH), _FEWEST_STEPS)
     run = shooting.run(plan)
     assert run.course
@@ -113,7 +113,8 @@ def _pinned(system: System, plans: Plans) -> Plans:
     return replace(plans, low=low, high=high)
 
 
-def _nearest_plan(system: System, plans: Plans, control: Curve) -> Array:
+def nearest_plan(system: System, plans: Plans, control: Curve) -> Array:
+    """Return the plan that is nearest to a control, with the system's decisions."""
     values = system.clip(control(_NODES.times(plans.edges * control.edges[-1])))
     levels = _NODES.weights @ values
     if plans.ramps:  # By least squares.

@@ -1,0 +1,118 @@
+"""Choosing levels together with other unknowns, on the search's coarse model.
+
+Plans of levels are ranked by simulation, with the other unknowns held and the constraints priced. The most promising
+then get a descent in those unknowns, and the best of them gives the next prices.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...model.compiled import Array
+from ...simulation.system import System
+from ..mesh.guesses import Start
+from ..search import rounds
+from ..search.landscape import Landscape
+from ..shooting.descent import FEASIBLE, Descent, LocalMinimum
+from ..shooting.optimum import nearest_plan
+from .moves import Pool
+
+DESCENDED = 24  # Rivals of a plan for which the other unknowns are optimised anew.
+_GAIN = 2e-5  # Of the objective: less is the descents' own noise.
+_MOVED = 3  # The best plans of levels, in which the rounds are also tried at other dates.
+
+
+class Screening:
+    """`merit` turns a plan's relative objective and excesses into one number, given the constraints' prices.
+
+    Raises SolveError if no plan can be simulated in fixed steps.
+    """
+
+    def __init__(self, system: System, columns: Array, merit: Callable[[Array, Array], Array]) -> None:
+        self.landscape = Landscape(system, np.inf, system.periods / system.longest)
+        self.columns, self.merit, self.levels = columns, merit, [system.instance.levels[j] for j in columns]
+        self.found: dict[bytes, tuple[Array, LocalMinimum]] = {}  # By plan of levels.
+
+    def ranked(self, relaxed: Start, starts: Array) -> list[tuple[Array, Start]]:
+        """Return the feasible plans of levels, the best first, each with its optimum in the other unknowns."""
+        landscape, plans = self.landscape, self.landscape.plans
+        run = landscape.start(
+            nearest_plan(landscape.system.deciding(np.asarray(relaxed.decisions)), plans, relaxed.control)
+        )
+        guide, moved = self._descend(run.plan, LocalMinimum(run, landscape.merit(), False), None), set[bytes]()
+        self._try_rivals(guide, starts)
+        while not landscape.out_of_time() and (best := self._feasible()[:1]):
+            (levels, guide), waiting = (
+                best[0],
+                [each for each in self._feasible()[:_MOVED] if each[1].run.plan.tobytes() not in moved],
+            )
+            if not waiting:
+                break
+            if guide.run.plan.tobytes() not in moved:
+                self._try_rivals(guide, starts, levels)
+            if self._feasible()[0][1] is guide:
+                levels, minimum = waiting[0]
+                moved.add(minimum.run.plan.tobytes())
+                for plan in rounds.proposals(landscape, minimum):
+                    self._try(levels, plan, minimum)
+        return [
+            (levels, Start(plans.curve(each.run.plan), decisions=plans.values(each.run.plan)[1]))
+            for levels, each in self._feasible()
+        ]
+
+    def _feasible(self) -> list[tuple[Array, LocalMinimum]]:
+        return sorted(
+            (each for each in self.found.values() if each[1].miss <= FEASIBLE), key=lambda each: each[1].objective
+        )
+
+    def _try_rivals(self, guide: LocalMinimum, starts: Array, own: Array | None = None) -> None:
+        """Descend from the plans of levels that look best beside the guide's other unknowns."""
+        rows, merit = self.landscape.shooting.constraints, guide.merit
+        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+
+        def simulate(levels: Array) -> Array:
+            runs = self.landscape.survey(self._with_levels(guide.run.plan, levels))
+            excesses = np.where(merit.equal, merit.breaches(runs), merit.excesses(runs))
+            worst = np.maximum.reduceat(excesses, firsts, axis=1) if len(rows) else excesses
+            return np.column_stack([runs.objective / merit.size, worst])
+
+        counts = np.tile([len(each) for each in self.levels], (self.landscape.plans.steps, 1))
+        prices = np.bincount(rows, merit.prices * ~merit.equal)
+        pool = Pool(counts, simulate, lambda terms: self.merit(terms, prices), _GAIN)
+        best = pool.best(starts if own is None else np.concatenate([own[None], starts]))[None]
+        rivals = np.concatenate([best, pool.around(best), *(() if own is None else (pool.around(own[None]),))])
+        distinct = {each.tobytes(): each for each in pool.ranked(rivals.astype(np.int8))}
+        for levels in list(distinct.values())[:DESCENDED]:
+            known = self.found.get(levels.tobytes())
+            if (
+                not known
+                or self.landscape.plans.distance(self._with_levels(guide.run.plan, levels[None])[0], known[1].run.plan)
+                > 0.5
+            ):
+                self._try(levels, guide.run.plan, guide)
+
+    def _try(self, levels: Array, plan: Array, guide: LocalMinimum) -> None:
+        new, known = self._descend(plan, guide, levels), self.found.get(levels.tobytes())
+        if not known or (
+            new.miss <= FEASIBLE
+            and (known[1].miss > FEASIBLE or new.objective < known[1].objective - _GAIN * new.merit.size)
+        ):
+            self.found[levels.tobytes()] = levels, new
+
+    def _descend(self, plan: Array, guide: LocalMinimum, levels: Array | None) -> LocalMinimum:
+        plans = self.landscape.plans
+        plan, low, high = (
+            each if levels is None else self._with_levels(each, levels[None])[0]
+            for each in (plan, plans.low, plans.high)
+        )
+        descent = Descent(self.landscape.shooting, self.landscape.start(plan), guide.merit, bounds=(low, high))
+        for _ in descent:
+            pass
+        return descent.minimum()
+
+    def _with_levels(self, plan: Array, levels: Array) -> Array:
+        """Return the plan with each of these choices of levels."""
+        plans, result = self.landscape.plans, np.tile(plan, (len(levels), 1))
+        for k, j in enumerate(self.columns):
+            plans.levels(result)[..., j] = (self.levels[k][levels[..., k]] - plans.origin[j]) / plans.span[j]
+        return result
