@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
     from .robustness import Robustness
 
+SHORTCUT = "single shooting is quicker than collocation"  # How a `fallback` starts if nothing has failed.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Simulation):

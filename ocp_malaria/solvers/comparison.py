@@ -16,7 +16,7 @@ from ..plotting import draw_figure
 from ..simulation.polynomials import radau
 from ..simulation.sizes import measure
 from ..simulation.system import System
-from ..solutions.solution import Solution
+from ..solutions.solution import SHORTCUT, Solution
 from .certificate.limits import costate_sizes
 from .driver.solve import solve_with, warn_if_unverified
 from .mesh import hamiltonian
@@ -129,7 +129,13 @@ class Comparison:
     def stand_ins(self) -> dict[str, str]:
         """Method -> why it confirms nothing: another engine converged in its place."""
         found = self.solutions.values()
-        own = {each.method for each in found if each.engine == each.method}
+        # A shortcut is an engine of its own, unless another method has come to lean on it too.
+        alone = len({each.method for each in found if each.engine != each.method}) == 1
+        own = {
+            each.method
+            for each in found
+            if each.engine == each.method or (alone and each.fallback.startswith(SHORTCUT))
+        }
         if len({each.method for each in found}) < 2:
             return {}
         return {

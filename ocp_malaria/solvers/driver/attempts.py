@@ -10,6 +10,7 @@ from ...errors import InfeasibleError, NotApplicableError, SolveError
 from ...simulation.clock import Deadline
 from ...simulation.system import System
 from ...solutions.ranking import best_plan
+from ...solutions.solution import SHORTCUT
 from ...solutions.trajectory import Trajectory
 from ..certificate.judge import judge
 from ..mesh.guesses import Start
@@ -109,9 +110,11 @@ class _Attempts:
         if not options.shortcuts or options.method != "casadi":
             return ""
         if count > _MANY_STATES:
-            return f"single shooting is quicker than collocation on a model of {count} states"
+            return f"{SHORTCUT} on a model of {count} states"
+        if self.system.periods.size and (self.system.jump_times[1].any() or self.system.form.peaks):
+            return f"{SHORTCUT} where dates are chosen or a peak is priced"
         near = isinstance(start, Trajectory) and self.system is self.driver.system
-        return "single shooting is quicker than collocation from a nearby optimum" if near else ""
+        return f"{SHORTCUT} from a nearby optimum" if near else ""
 
     def _shoot(self, start: Start, reason: str) -> bool:
         """Optimise the plan by shooting, and say whether that has settled the matter."""

@@ -85,7 +85,8 @@ class Pool:
         return None
 
     def _nearest(self, plan: Array) -> list[Valley]:
-        return sorted(self.valleys, key=lambda each: float(self.landscape.plans.distance(plan, each.bottom.run.plan)))
+        known = np.reshape([each.bottom.run.plan for each in self.valleys], (-1, len(plan)))
+        return [self.valleys[k] for k in np.argsort(self.landscape.plans.distance(known, plan), kind="stable")]
 
     def _admit(self, bottom: LocalMinimum) -> Valley:
         self.tried.append(bottom.run.plan)

@@ -40,7 +40,8 @@ def proposals(landscape: Landscape, minimum: LocalMinimum) -> Iterator[Array]:
     counted = of_states[landscape.shooting.constraints]
     found: list[tuple[float, Array]] = []
     for date, reach in rounds:
-        levels = [best[reach], *(np.full(len(reach), each) for each in _REACHES if len(reach))]
+        groups = np.unique(np.vstack([np.ones(len(reach)), np.eye(len(reach))]), axis=0)  # All together, and each.
+        levels = [best[reach], *(share * group for share in _REACHES for group in groups if len(reach))]
         trials = np.tile(best, (len(levels), _DATES, 1))
         trials[..., date], trials[..., reach] = np.linspace(0, 1, _DATES), np.array(levels)[:, None]
         runs = landscape.survey(trials.reshape(-1, len(best)).clip(plans.low, plans.high))

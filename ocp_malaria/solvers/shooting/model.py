@@ -90,11 +90,12 @@ class Shooting:
             edges = calendar.merged(shares * system.longest, fixed)
             edges = calendar.following_forcing(system.model, system.parameters, edges, _NODES_A_STEP)
             shares, fixed = edges / system.longest, fixed[:0]
-        # The times at which steps start are linear in the decisions and the horizon.
+        # The times at which steps start are linear in the decisions and the horizon. Of equal times the first
+        # listed comes first, so a jump at time 0 has a step before it, which grows if the jump is put off.
         jumps, moves = _jump_times(system)
-        self._times = np.concatenate([jumps, fixed[1:-1], 0 * shares])
+        self._times = np.concatenate([[0], jumps, fixed[1:-1], 0 * shares[1:]])
         self._moves = np.zeros((len(self._times), len(form.decisions) + 1))
-        self._moves[: len(jumps), :-1], self._moves[-len(shares) :, -1] = moves, shares
+        self._moves[1 : 1 + len(jumps), :-1], self._moves[1 - len(shares) :, -1] = moves, shares[1:]
         self.length = len(self._times) - 1
 
     @property
@@ -111,7 +112,7 @@ class Shooting:
         edges, starts = within[order, runs], order[:-1]
         clock = np.empty((self.length, 3 + 2 * self.plans.ramps, len(runs)))
         clock[:, 0], clock[:, 1] = edges[:-1], edges[1:] - edges[:-1]
-        clock[:, 2] = (starts + 1) * ((starts < jumps) & (times == within)[starts, runs])
+        clock[:, 2] = starts * ((starts <= jumps) & (times == within)[starts, runs])
         windows = np.searchsorted(self._windows[1:-1], (edges[:-1] + edges[1:]) / (2 * horizon))
         if self.plans.ramps:
             owners = self._owners[windows]

@@ -74,7 +74,7 @@ class Plans:
     def distance(self, plans: Array, plan: Array) -> Array:
         """The largest difference in a decision, or in a control as a root mean square over time."""
         squares = (plans - plan) ** 2
-        controls = np.diff(self.edges) @ self.levels(squares)
+        controls = (self.edges[1:] - self.edges[:-1]) @ self.levels(squares)
         return np.concatenate([controls, squares[..., self.first_static :]], axis=-1).max(axis=-1) ** 0.5
 
     def curve(self, plan: Array) -> Curve:
