@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import NotApplicableError, SolveError
+from ...model.compiled import Array
 from ...simulation.clock import Deadline
 from ...simulation.polynomials import subdivided
 from ...simulation.sizes import Sizes, measure
@@ -31,6 +32,7 @@ from .status import Outcome, Status
 MOST_PASSES = 25
 _MOST_REJECTIONS = 6  # Certificates that may fail, without the best of them improving, before a start is given up.
 _MOST_IDLE = 5  # Likewise passes in a row that do not halve the estimated error.
+_SAME_TIME = 1e-3  # Of the horizon.
 _NONCONVEX = 1e-4  # If lower minima of H hold this share of the objective, no finer mesh will help.
 
 
@@ -91,6 +93,7 @@ class Refinement:
         self.stage: Stage | None = None
         self.last: Pass | None = None
         self.ended = False  # By its own rules, and not by an error.
+        self._fruitless: list[Array] = []  # Dates past a boundary that have gained nothing since the last certificate.
         self._adaptation = Adaptation(self.system, staging.linear)
         self._most_intervals = MOST_INTERVALS + 4 * len(self.system.still_times(self.system.longest))
 
@@ -161,10 +164,15 @@ class Refinement:
             self.system.deciding(stage.guess.decisions), stage.mesh, found.horizon, found.decisions
         ):
             system, horizon = moved
+            stopped = np.append(system.decisions != found.decisions, horizon != found.horizon)
+            beyond_times = np.where(stopped, np.append(system.decisions, horizon), 0)
+            if any(np.allclose(beyond_times, each, rtol=0, atol=_SAME_TIME * horizon) for each in self._fruitless):
+                break
             mesh = phases.refitted(system, stage.mesh.moved_to(found.edges), horizon)
             following = self.staging.stage(mesh, guesses.warm(system, mesh, found), stage.distance or FAR)
             following, beyond = self._solve(replace(following, accuracy=stage.accuracy))
             if beyond.objective > found.objective - stage.accuracy * stage.sizes.cost:
+                self._fruitless.append(beyond_times)
                 break
             stage, found = following, beyond
         return stage, found
@@ -194,6 +202,7 @@ class Refinement:
     def _certify(self, last: Pass) -> bool:
         """Keep the trajectory if it is verified or the nearest to it yet, and say whether that is real progress."""
         verdict = judge(self.system, last.found, self.tolerance)
+        self._fruitless.clear()
         previous = self.best.verdict.excess if self.best else np.inf
         if verdict.excess <= max(previous, 1):
             non_negative = np.isfinite(last.stage.floors) | self.system.absent

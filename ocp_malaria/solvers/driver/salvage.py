@@ -20,9 +20,12 @@ from ..certificate.limits import FORWARD_ACCURACY, MEANINGS, attainable
 from ..mesh import guesses
 from ..mesh.guesses import Start
 from ..methods.collocation import Collocation
+from ..shooting.optimum import shoot
+from ..shooting.refining import first_ramps
 from .status import Outcome, Status
 
 _RETREATS = (1e-3, 1e-2, 0.1, 0.3, 0.6)  # Shares of the way from an infeasible plan to a feasible one.
+_MENDING_STEPS = 16
 _NODES = lobatto(Collocation.degree)
 
 
@@ -49,8 +52,9 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
         if system.form.path or system.form.terminal or not plans:
             any(map(feasible, plain))
         for plan in reversed(plans):
-            if not feasible(plan) and found:
-                any(map(feasible, _towards(system, plan, min(found, key=lambda each: each[1].objective)[0])))
+            if not feasible(plan):
+                safe = min(found, key=lambda each: each[1].objective)[0] if found else None
+                any(map(feasible, _mended(system, plan, safe, tolerance)))
     if not found:
         return None
     plan, run, excess = min(found, key=lambda each: each[1].objective)
@@ -67,8 +71,12 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
     return Outcome(trajectory, verdict, non_negative, "salvage", "no method had converged", Status.OUT_OF_TIME)
 
 
-def _towards(system: System, plan: Start, safe: Start) -> Iterator[Start]:
-    if plan.control.edges[-1] == safe.control.edges[-1]:
+def _mended(system: System, plan: Start, safe: Start | None, tolerance: float) -> Iterator[Start]:
+    """Yield plans near one that breaks a constraint: after a short descent, and on the way to a `safe` one."""
+    if not (system.free_horizon or system.levelled.any()):
+        with suppress(SolveError):
+            yield shoot(system, plan, tolerance, first_ramps(system), _MENDING_STEPS).start
+    if safe and plan.control.edges[-1] == safe.control.edges[-1]:
         edges = calendar.merged(plan.control.edges, safe.control.edges)
         here, there = (system.clip(each.control(_NODES.times(edges))) for each in (plan, safe))
         for share in _RETREATS:

@@ -1,6 +1,8 @@
 """The optimum among plans of steps or ramps, to the tolerance of a solve."""
 
+from collections import deque
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -38,7 +40,9 @@ class Shot:
         return guesses.Start(plans.curve(plan), decisions=plans.values(plan)[1])
 
 
-def shoot(system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None) -> Shot:
+def shoot(
+    system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None, most_steps: int = _MOST_STEPS
+) -> Shot:
     """Optimise the controls on the plan's periods, or else on `ramps` between these times, and the decisions.
 
     Raises SolveError if the model cannot be simulated in explicit steps, or the constraints cannot be met from here.
@@ -57,11 +61,10 @@ def shoot(system: System, start: guesses.Start, tolerance: float, ramps: Array |
     sizes = measure(system, times + widths / 2, widths, run.course.y[1:, :-1, 0], u)
     descent = Descent(shooting, run, Merit.unpriced(shooting, sizes, plan), _MEMORY)
     if system.jump_times[1].any():
-        for _ in descent:  # Dates may have far to go.
-            pass
+        deque(islice(descent, most_steps))  # Dates may have far to go.
     best, steps = descent.minimum(), descent.steps
     while True:
-        best, more = _converge(shooting, best, accuracy, max(_MOST_STEPS - steps, _MEMORY))
+        best, more = _converge(shooting, best, accuracy, max(most_steps - steps, most_steps // 8))
         steps += more
         if not best.miss <= FEASIBLE:
             raise SolveError("shooting found no plan that meets the constraints")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...model.compiled import Array
 from ...simulation.polynomials import subdivided
 from ...simulation.sizes import measure
 from ...simulation.system import System
@@ -19,16 +20,20 @@ _MOST_ENTRIES, _MOST_PASSES = 2500, 10  # Of a plan of ramps. Beyond, quasi-Newt
 _AIM = 0.3  # Of the gap that the estimates allow.
 
 
+def first_ramps(system: System) -> Array | None:
+    """Return the edges of the first ramps, or None under a plan, whose controls are steps."""
+    edges = fitted(system.still_times(system.longest), step_edges(system) * system.longest)
+    return None if system.periods.size else edges
+
+
 def optima(system: System, start: Start, tolerance: float) -> Iterator[tuple[Trajectory, int]]:
     """Yield ever better optima, each with the steps of descent that it took."""
-    if system.periods.size:
-        shot = shoot(system, start, tolerance)
-        yield trajectory_of(shot, tolerance), shot.steps
-        return
-    edges = fitted(system.still_times(system.longest), step_edges(system) * system.longest)
+    edges = first_ramps(system)
     for _ in range(_MOST_PASSES):
         shot = shoot(system, start, tolerance, edges)
         yield (found := trajectory_of(shot, tolerance)), shot.steps
+        if edges is None:
+            return
         decided = system.deciding(found.decisions)
         sizes = measure(decided, found.times, found.weights, found.x, found.u)
         shares = refinement.estimate(decided, found, sizes, tolerance, 1).gap.sum(axis=1) / len(found.x)
