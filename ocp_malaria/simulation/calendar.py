@@ -1,6 +1,7 @@
 """What a model does with time alone: when it jumps, and how fine a mesh its seasons and pulses need."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -115,13 +116,33 @@ def following_forcing(model: Compiled, parameters: Array, edges: Array, count: i
     _, forcing = _functions(model)
     if forcing.numel_out(0) == 0:
         return edges
+    read = np.where(_read_by_forcing(model), parameters, 0)
+    refine = _forcing_refiner(model, read.tobytes(), float(edges[-1]), count)
+    return refine(edges) if refine else edges
+
+
+@per_model
+def _read_by_forcing(model: Compiled) -> Array:
+    read = sp.Tuple(*_of_time_alone(model, model.equations)).free_symbols
+    return np.array([each in read for each in model.form.parameters], bool)
+
+
+@lru_cache(maxsize=8)
+def _forcing_refiner(model: Compiled, parameters: bytes, horizon: float, count: int) -> Callable[[Array], Array] | None:
+    """Return None if the forcing needs no edges but its own corners, as with monthly rain. Every mesh has those."""
+    probes, forcing = probe_times(horizon), _functions(model)[1]
 
     def values(times: Array) -> Array:
-        return np.nan_to_num(evaluate(forcing, times, parameters)[0], posinf=0, neginf=0)
+        return np.nan_to_num(evaluate(forcing, times, np.frombuffer(parameters))[0], posinf=0, neginf=0)
 
-    probes = probe_times(edges[-1])
-    error = _FORCING_ERROR * abs(values(probes)).max(axis=0)
-    return resolving(values, edges, probes, lobatto(count), error, _MOST_EDGES)
+    exact = values(probes)
+
+    def refine(edges: Array) -> Array:
+        error = _FORCING_ERROR * abs(exact).max(axis=0)
+        return resolving(values, edges, probes, lobatto(count), error, _MOST_EDGES, exact)
+
+    corners = merged(np.array([0.0, horizon]), rows(model, np.frombuffer(parameters), horizon))
+    return refine if len(corners) == 2 or len(refine(corners)) > len(corners) else None
 
 
 def steps_of(function: Callable[[Array], Array], horizon: float) -> Array:

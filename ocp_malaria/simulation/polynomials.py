@@ -137,10 +137,16 @@ def subdivided(edges: Array, counts: Array) -> Array:
 
 
 def resolving(
-    function: Callable[[Array], Array], edges: Array, probes: Array, nodes: Nodes, error: Array, most: int
+    function: Callable[[Array], Array],
+    edges: Array,
+    probes: Array,
+    nodes: Nodes,
+    error: Array,
+    most: int,
+    exact: Array | None = None,
 ) -> Array:
     """`edges`, halved until polynomials through `nodes` match `function` at `probes`, or there are `most`."""
-    exact = function(probes)
+    exact = function(probes) if exact is None else exact
     while len(edges) < most:
         wrong = (abs(nodes.curve(edges, function(nodes.times(edges)))(probes) - exact) > error).any(axis=-1)
         counts = np.ones(len(edges) - 1, int)

@@ -49,6 +49,8 @@ def plans(
     shares = _between([levels[j] for j in columns], steps[:, columns])
     for j, part in zip(mixed, np.split(steps[:, len(controls) :], np.cumsum([len(levels[j]) - 1 for j in mixed]), 1)):
         shares[:, columns.tolist().index(j), : len(levels[j])] = np.column_stack([1 - part.sum(axis=1), part])
+    for k, j in enumerate(columns):
+        steps[:, j] = shares[:, k, : len(levels[j])] @ levels[j]
     starts = _roundings(shares, np.diff(system.periods), [len(levels[j]) for j in columns])
     for control in given:
         near = _between([levels[j] for j in columns], control(times * control.edges[-1] / system.longest)[:, columns])

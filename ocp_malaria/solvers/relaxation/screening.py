@@ -17,9 +17,11 @@ from ..shooting.descent import FEASIBLE, Descent, LocalMinimum
 from ..shooting.optimum import nearest_plan
 from .moves import Pool
 
-DESCENDED = 24  # Rivals of a plan for which the other unknowns are optimised anew.
+DESCENDED = 16  # Rivals of a plan for which the other unknowns are optimised anew.
 _GAIN = 2e-5  # Of the objective: less is the descents' own noise.
-_MOVED = 3  # The best plans of levels, in which the rounds are also tried at other dates.
+_NEAR = 5e-3  # Of the objective. A plan this near the best is worth its descent, as it may lead to a better.
+_GUIDES = 3  # The best plans of levels. Each has its rounds tried at other dates, and then ranks rivals.
+_HOPE = 10  # A descent is given up when this many steps like its last would not bring it near the best.
 
 
 class Screening:
@@ -39,22 +41,17 @@ class Screening:
         run = landscape.start(
             nearest_plan(landscape.system.deciding(np.asarray(relaxed.decisions)), plans, relaxed.control)
         )
-        guide, moved = self._descend(run.plan, LocalMinimum(run, landscape.merit(), False), None), set[bytes]()
+        guide, guides = self._descend(run.plan, LocalMinimum(run, landscape.merit(), False), None), set[bytes]()
         self._try_rivals(guide, starts)
-        while not landscape.out_of_time() and (best := self._feasible()[:1]):
-            (levels, guide), waiting = (
-                best[0],
-                [each for each in self._feasible()[:_MOVED] if each[1].run.plan.tobytes() not in moved],
-            )
+        while not landscape.out_of_time():
+            waiting = [each for each in self._feasible()[:_GUIDES] if each[0].tobytes() not in guides]
             if not waiting:
                 break
-            if guide.run.plan.tobytes() not in moved:
-                self._try_rivals(guide, starts, levels)
-            if self._feasible()[0][1] is guide:
-                levels, minimum = waiting[0]
-                moved.add(minimum.run.plan.tobytes())
-                for plan in rounds.proposals(landscape, minimum):
-                    self._try(levels, plan, minimum)
+            levels, guide = waiting[0]
+            guides.add(levels.tobytes())
+            for plan in rounds.proposals(landscape, guide):
+                self._try(levels, plan, guide)
+            self._try_rivals(self.found[levels.tobytes()][1], starts, levels)
         return [
             (levels, Start(plans.curve(each.run.plan), decisions=plans.values(each.run.plan)[1]))
             for levels, each in self._feasible()
@@ -82,14 +79,8 @@ class Screening:
         best = pool.best(starts if own is None else np.concatenate([own[None], starts]))[None]
         rivals = np.concatenate([best, pool.around(best), *(() if own is None else (pool.around(own[None]),))])
         distinct = {each.tobytes(): each for each in pool.ranked(rivals.astype(np.int8))}
-        for levels in list(distinct.values())[:DESCENDED]:
-            known = self.found.get(levels.tobytes())
-            if (
-                not known
-                or self.landscape.plans.distance(self._with_levels(guide.run.plan, levels[None])[0], known[1].run.plan)
-                > 0.5
-            ):
-                self._try(levels, guide.run.plan, guide)
+        for levels in [each for key, each in distinct.items() if key not in self.found][:DESCENDED]:
+            self._try(levels, guide.run.plan, guide)
 
     def _try(self, levels: Array, plan: Array, guide: LocalMinimum) -> None:
         new, known = self._descend(plan, guide, levels), self.found.get(levels.tobytes())
@@ -106,8 +97,15 @@ class Screening:
             for each in (plan, plans.low, plans.high)
         )
         descent = Descent(self.landscape.shooting, self.landscape.start(plan), guide.merit, bounds=(low, high))
+        best, last = min((each.objective for _, each in self._feasible()), default=np.inf), np.inf
         for _ in descent:
-            pass
+            now = descent.minimum()
+            if (
+                now.miss <= 10 * FEASIBLE
+                and now.objective - _HOPE * abs(last - now.objective) > best + _NEAR * now.merit.size
+            ):
+                break
+            last = now.objective
         return descent.minimum()
 
     def _with_levels(self, plan: Array, levels: Array) -> Array:

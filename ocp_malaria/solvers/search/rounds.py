@@ -15,7 +15,7 @@ from .landscape import Landscape
 
 _DATES = 48  # Evenly over a date's range.
 _REACHES = (0.1, 1.0)  # Shares of their ranges, tried beside the round's own.
-_MOST = 4  # Proposals for each round.
+_MOST = 2  # Dates for each reach of a whole round. A part of a round gets one.
 _APART = 0.04  # Of a date's range. Nearer than this, a descent finds the way.
 
 
@@ -47,14 +47,14 @@ def proposals(landscape: Landscape, minimum: LocalMinimum) -> Iterator[Array]:
         runs = landscape.survey(trials.reshape(-1, len(best)).clip(plans.low, plans.high))
         values = runs.objective / merit.size + merit.excesses(runs) @ (merit.prices * counted)
         values = np.pad(np.nan_to_num(values, nan=np.inf).reshape(-1, _DATES), ((0, 0), (1, 1)), constant_values=np.inf)
-        dips = np.flatnonzero((values[:, 1:-1] < values[:, :-2]) & (values[:, 1:-1] < values[:, 2:]))
-        taken = [best[date]] if not len(reach) or best[reach].any() else []
-        for k in dips[np.argsort(values[:, 1:-1].ravel()[dips], kind="stable")]:
-            if len(taken) <= _MOST and all(abs(runs.plan[k, date] - each) > _APART for each in taken):
-                taken.append(runs.plan[k, date])
-                found.append(
-                    (values[:, 1:-1].ravel()[k], _in_order(landscape, minimum, runs.plan[k], rounds, ~counted))
-                )
+        dips = np.where((values[:, 1:-1] < values[:, :-2]) & (values[:, 1:-1] < values[:, 2:]), values[:, 1:-1], np.inf)
+        for level, row in enumerate(dips):
+            together = level == 0 or np.ptp(levels[level]) == 0
+            for k in np.argsort(row, kind="stable")[: min(np.isfinite(row).sum(), _MOST if together else 1)]:
+                if level or abs(trials[level, k, date] - best[date]) > _APART:
+                    found.append(
+                        (row[k], _in_order(landscape, minimum, runs.plan[level * _DATES + k], rounds, ~counted))
+                    )
     yield from (plan for _, plan in sorted(found, key=lambda each: each[0]))
 
 

@@ -91,7 +91,7 @@ class Schedule:
     def _moves(self) -> Iterator[Array]:
         """From each better plan in turn, until none of the most promising moves leads to another."""
         moves, improved = Moves(self.pool, self.blocks), True
-        self._fruitless = 0
+        self._fruitless, dated = 0, set[object]()
         while improved:
             improved = False
             count = min(_WINDOWS * self.pool.distinct, _MOST_WINDOWS) * bool(self.blocks)
@@ -103,7 +103,9 @@ class Schedule:
                 islice(windows.proposals(self.landscape, valley.bottom, self.blocks, self.generator), count)
                 for valley, count in counts
             )
-            in_date = (rounds.proposals(self.landscape, each.bottom) for each in self.pool.valleys[:_MOST_OTHERS])
+            fresh = [each.bottom for each in self.pool.valleys[:2] if each.bottom not in dated]
+            in_date = [rounds.proposals(self.landscape, each) for each in fresh]
+            dated.update(fresh)
             for plan in chain(
                 chain.from_iterable(in_date), islice(moves.proposals(), _MOST_MOVES), chain.from_iterable(in_time)
             ):

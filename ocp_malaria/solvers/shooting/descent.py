@@ -28,6 +28,7 @@ _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least th
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS = 3  # Each is so short that it does little but mend the constraints.
+_ASIDE = 1e-7  # Of its range: how far short of an event a date is held.
 _ROUNDING = 1e-13  # In the merit.
 
 
@@ -60,7 +61,7 @@ class Descent:
         self.shooting, self.run, self.merit = shooting, run, merit.near(run)
         self.curvature, self.settled, self.steps = Curvature(memory), False, 0
         plans = shooting.plans
-        self._low, self._high = bounds or (plans.low, plans.high)
+        self._low, self._high = (each.copy() for each in bounds or (plans.low, plans.high))
         self._free, widths = self._low < self._high, np.full(len(run.plan), _STATIC_WEIGHT)
         plans.levels(widths)[:] = np.diff(plans.edges)[:, None]
         self._widths = widths
@@ -157,6 +158,8 @@ class Descent:
             gains = merit(run) - merit(trials)
             chosen = _choose(gains, promised)
             self._watched |= trials.excesses[_SHARES == 1][0] > 0
+        if self._hold_dates(step, _SHARES[-1 if chosen is None else chosen]):
+            return self._move(*self._direction())
         if chosen is None:
             if not self.curvature.forget():
                 return 0.0
@@ -173,6 +176,22 @@ class Descent:
         turn = self._gradient + self.merit.prices[self._rows] @ self._slopes - scale * before
         self.curvature.learn((self.run.plan - run.plan)[self._free], turn[self._free], self._scales, normal[self._free])
         return max(float(gains[chosen]) * factor, _ROUNDING)
+
+    def _hold_dates(self, step: Array, share: float) -> bool:
+        """If a step was cut short where a date passes an event, keep the date on its side, and say so.
+
+        The objective has a corner there, or at a milestone a jump, which no quadratic model can follow.
+        """
+        held, plan = False, self.run.plan
+        for entry, events in self.shooting.dates if share < 0.25 else ():
+            ahead = events[(events - plan[entry]) * step[entry] >= 0] - plan[entry]
+            if step[entry] and len(ahead) and (room := abs(ahead).min()) < min(10 * share, 1) * abs(step[entry]):
+                bounds, held = self._high if step[entry] > 0 else self._low, True
+                bounds[entry] = plan[entry] + np.sign(step[entry]) * max(room - _ASIDE, 0)
+        if (self._free != (self._low < self._high)).any():
+            self._free = self._low < self._high
+            self.curvature.forget()
+        return held
 
 
 def _choose(gains: Array, promised: float) -> int | None:

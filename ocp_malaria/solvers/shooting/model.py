@@ -160,6 +160,17 @@ class Shooting:
         course = Course(steps, y, order, owners, rows, highest, where)
         return Run(plans, objective[:count], size[:count], excesses.T[:count], course)
 
+    @cached_property
+    def dates(self) -> list[tuple[int, Array]]:
+        """Each entry of a plan that alone dates a jump, with the values at which that meets an event of fixed time."""
+        plans, (times, moves), found = self.plans, _jump_times(self.system), []
+        for time, move in zip(times, moves):
+            if np.count_nonzero(move) == 1:
+                entry = plans.first_static + int(move.argmax() if move.sum() > 0 else move.argmin())
+                values = (self.system.still_times(self.system.longest) - time) / move.sum()
+                found.append((entry, np.sort(values - plans.origin[entry]) / plans.span[entry]))
+        return found
+
     def peaks(self, run: Run) -> tuple[Array, Array]:
         """Return, for each of a run's path excesses, the last step that reaches it and the constraint's number."""
         assert run.course
