@@ -59,13 +59,10 @@ class Block:
         return name
 
     def constant(self, value: float) -> str:
-        return self._everywhere("double", "0x" + struct.pack(">d", value).hex())
+        return f"splat (double 0x{struct.pack('>d', value).hex()})"
 
     def integer(self, value: int) -> str:
-        return self._everywhere("i64", str(value))
-
-    def _everywhere(self, kind: str, value: str) -> str:
-        return f"<{', '.join([f'{kind} {value}'] * self.width)}>"
+        return f"splat (i64 {value})"
 
     def apply(self, operation: str, first: str, second: str) -> str:
         return self.put(f"{operation} {self.real} {first}, {second}")

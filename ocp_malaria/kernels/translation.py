@@ -81,7 +81,7 @@ done:
 
 
 def compile_function(function: ca.Function) -> Code:
-    """Compile without optimising, which would take three times as long to gain a tenth."""
+    """Compile without optimising, which would take twice as long and gains little."""
     count, inputs = function.n_instructions(), function.n_in()
     codes = [function.instruction_id(k) for k in range(count)]
     nodes = function.instructions_sx() if ca.OP_CALL in codes else []

@@ -89,7 +89,9 @@ class RungeKutta:
             )
         self._inputs, self._after, self._excesses = [y, u, clock, model.p], ca.densify(after), excesses
         self._varied = ca.vertcat(u, *((start, width, model.d) if timed else ()))
-        self._forward = Kernel(self._inputs, self._after, self._excesses_at(where := _top(self._excesses)), where)
+        self._forward = Kernel(
+            self._inputs, self._after, self._excesses_at(where := top_of_parabola(self._excesses)), where
+        )
         self.operations = int(self._forward.function.n_instructions())
 
     def _excesses_at(self, share: ca.SX) -> ca.SX:
@@ -133,7 +135,7 @@ class RungeKutta:
 runge_kutta = per_model(RungeKutta)
 
 
-def _top(excesses: ca.SX) -> ca.SX:
+def top_of_parabola(excesses: ca.SX) -> ca.SX:
     """Return the share of the step at which each parabola through three excesses is highest."""
     start, middle, end = (excesses[:, k] for k in range(3))
     bend, rise, noise = 2 * middle - start - end, end - start, _LEVEL * (ca.fabs(start) + ca.fabs(end))

@@ -1,5 +1,6 @@
 """A model's functions for many runs, and the numbers that they take over one span of time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,16 +16,10 @@ COINCIDENT = 1e-12
 
 
 class Equations:
-    """Functions of (t, x, u, own parameters, shared parameters). y is the states, the running cost, the outcomes."""
+    """Functions of (t, x, u, parameters). y is the states, the running cost's total, and those of the outcomes."""
 
-    def __init__(self, model: Compiled, varied: tuple[bool, ...]) -> None:
-        self.model, self.varied, self.states = model, varied, model.x.numel()
-        parameters = ca.vertsplit(model.p) if varied else []
-        own, shared = (
-            ca.vertcat(ca.SX(0, 1), *(p for p, flag in zip(parameters, varied) if flag == wanted))
-            for wanted in (True, False)
-        )
-        self.inputs = [model.t, model.x, model.u, own, shared]
+    def __init__(self, model: Compiled) -> None:
+        self.model, self.states, self.inputs = model, model.x.numel(), [model.t, model.x, model.u, model.p]
 
     @cached_property
     def rates(self) -> Kernel:
@@ -53,9 +48,7 @@ class Equations:
         return result
 
 
-@per_model
-def equations(model: Compiled, varied: tuple[bool, ...]) -> Equations:
-    return Equations(model, varied)
+equations = per_model(Equations)
 
 
 @dataclass(frozen=True)
@@ -70,38 +63,51 @@ class Span:
     coefficients: Array  # (Chebyshev degree, control, run)
     low: Array
     high: Array
-    own: Array
-    shared: Array
+    parameters: Array
 
     def of(self, runs: Array) -> "Span":
         return Span(*(columns(each, runs) for each in vars(self).values()))
 
-    def inside(self, times: Array) -> Array:
-        margin = COINCIDENT / 2 * self.horizon
-        return np.minimum(np.maximum(times, self.start + margin), self.end - margin)
+    @property
+    def rows(self) -> list[Array]:
+        """The fields as the inputs of a kernel, which `SpanSymbols` stands for."""
+        return [each.reshape(math.prod(each.shape[:-1]), each.shape[-1]) for each in vars(self).values()]
 
-    def controls(self, times: Array) -> Array:
-        """(time, control, run), at `times` (time, run)."""
-        count = len(self.coefficients)
-        if count == 1:
-            return np.broadcast_to(
-                self.coefficients.clip(self.low, self.high), (len(times), *self.coefficients.shape[1:])
-            )
-        position = (times - self.left) * (2 / self.width) - 1
-        terms = np.empty((len(position), count, position.shape[1]))
-        terms[:, 0], terms[:, 1], double = 1, position, 2 * position
-        for k in range(2, count):
-            np.multiply(double, terms[:, k - 1], out=terms[:, k])
-            terms[:, k] -= terms[:, k - 2]
-        if self.coefficients.shape[-1] == 1:
-            values = self.coefficients[..., 0].T @ terms
-        else:
-            values = np.einsum("kj...,tk...->tj...", self.coefficients, terms)
-        return np.minimum(np.maximum(values, self.low, out=values), self.high, out=values)
 
-    def evaluate(self, function: Kernel, time: Array, y: Array) -> Array:
-        time, out = self.inside(time)[None], np.empty((function.size, y.shape[1]))
-        return function(out, time, y[: function.sizes[1]], self.controls(time)[0], self.own, self.shared)
+class SpanSymbols:
+    """A span in CasADi symbols, for controls of one degree."""
+
+    def __init__(self, model: Compiled, degree: int) -> None:
+        m, self.degree = model.u.numel(), degree
+        self.inputs = [ca.SX.sym("span", size) for size in (1, 1, 1, 1, 1, m * (degree + 1), m, m, model.p.numel())]
+
+    def evaluate(self, function: Kernel, time: ca.SX, y: ca.SX) -> ca.SX:
+        """Evaluate one of the `Equations`, with the span's controls."""
+        point = self.time_and_controls(time)
+        return function.function(point[0], y[: function.sizes[1]], point[1:, 0], self.inputs[-1])
+
+    def time_and_controls(self, time: ca.SX) -> ca.SX:
+        """Return the time, kept just inside the span, and then the controls."""
+        start, end, horizon, left, width, coefficients, low, high, _ = self.inputs
+        time = ca.fmin(ca.fmax(time, start + COINCIDENT / 2 * horizon), end - COINCIDENT / 2 * horizon)
+        terms = [ca.SX(1), (time - left) * (2 / width) - 1]
+        while len(terms) <= self.degree:
+            terms.append(2 * terms[1] * terms[-1] - terms[-2])
+        u = ca.reshape(coefficients, low.numel(), self.degree + 1) @ ca.vertcat(*terms[: self.degree + 1])
+        # Unlike `fmin`, a comparison passes on a control that is not a number.
+        return ca.vertcat(time, ca.if_else(u < low, low, ca.if_else(u > high, high, u)))
+
+
+@per_model
+def _in_span(model: Compiled, function: Kernel, degree: int) -> Kernel:
+    span = SpanSymbols(model, degree)
+    return Kernel([model.t, model.x, *span.inputs], span.evaluate(function, model.t, model.x))
+
+
+def evaluate(model: Compiled, function: Kernel, span: Span, time: Array, y: Array) -> Array:
+    """Evaluate one of the `Equations` for each run."""
+    kernel = _in_span(model, function, len(span.coefficients) - 1)
+    return kernel(np.empty((function.size, y.shape[1])), time[None], y[: function.sizes[1]], *span.rows)
 
 
 def columns(values: Array, runs: Array) -> Array:

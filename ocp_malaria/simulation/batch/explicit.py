@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
+import casadi as ca
 import numpy as np
 
-from ...model.compiled import Array
-from .equations import Equations, Span, columns
+from ...kernels import Kernel
+from ...model.compiled import Array, Compiled, per_model
+from ..runge_kutta import top_of_parabola
+from .equations import Span, SpanSymbols, columns, equations, evaluate
 from .pairs import BULGE, Pair
 
 _SAFETY, _SHRINK, _GROW = 0.9, 0.1, 10.0  # The usual step-size controller.
@@ -39,12 +43,11 @@ class Front:
 
 @dataclass(frozen=True)
 class Stepper:
-    equations: Equations
+    model: Compiled
     pair: Pair
     accuracy: float
     longest: float
     check: Callable[[], object]
-    room: Array  # For the slopes of every stage. Asking the system for it at each step takes a sixth of the time.
 
     def cross(self, span: Span, front: Front, runs: Array) -> Array:
         """Move `runs` to the span's end. Returns those that are stiff, left where they got to, or lost, left as NaN."""
@@ -53,7 +56,7 @@ class Stepper:
         part.time, part.step = span.start, np.minimum(part.step, self.longest)
         if len(span.start) == len(span.end) == 1 and (part.step.min() / part.step).mean() > _ALIKE:
             part.step = part.step.min(keepdims=True)
-        slope = span.evaluate(self.equations.rates, span.start, part.y)
+        slope = evaluate(self.model, equations(self.model).rates, span, span.start, part.y)
         thin, stiff, left = np.zeros(1, int), np.zeros(1, int), [runs[:0]]
         for count in range(_MOST_STEPS + 1):
             self.check()
@@ -84,12 +87,17 @@ class Stepper:
         remaining = span.end - part.time
         parts = np.ceil(remaining / np.minimum(part.step, self.longest))  # Equal steps, so that the last is no sliver.
         h = remaining / parts
-        new, slopes, before = self._stages(span, part, slope, h)
-        scale = 1 / np.maximum(np.maximum(abs(new), abs(part.y)), part.floor)
-        errors, *coarse = (abs(_combined(self.pair.errors, slopes)) * scale).max(axis=1) * (h / self.accuracy)
-        if coarse:
-            errors = errors**2 / np.hypot(errors, coarse[0]).clip(np.finfo(float).tiny)
-        errors[~(np.isfinite(errors) & (scale.min(axis=0) > 0))] = np.inf
+        degree, size, rows = len(span.coefficients) - 1, len(slope), span.rows
+        given, kernel = [part.time[None], h[None], *rows[:-1]], _stage_controls(self.model, self.pair, degree)
+        stages = kernel(np.empty((kernel.size, max(each.shape[1] for each in given))), *given)  # Often one for all.
+        kernel = _trial_step(self.model, self.pair, degree if self.model.form.path else None)
+        found, given = (
+            np.empty((kernel.size, slope.shape[1])),
+            [*given[:2], *(rows if self.model.form.path else rows[-1:])],
+        )
+        kernel(found, part.y, slope, part.floor, stages, *given)
+        new, last, (errors, stiffness), highest = np.split(found, [size, 2 * size, 2 * size + 2])
+        errors = np.where(np.isfinite(errors), errors / self.accuracy, np.inf)
         factors = (_SAFETY * errors ** (-1 / self.pair.order)).clip(_SHRINK, _GROW)
         least = factors.min(keepdims=True)
         enough = parts * _SAFETY / least <= 1  # No run could do with fewer steps than the one just taken.
@@ -99,59 +107,69 @@ class Stepper:
         straddled = (h <= _THINNEST * span.horizon) & (errors > 1)
         broken = straddled & np.isinf(errors)
         taken = (errors <= 1) | (straddled & ~broken)
-        arrived, held = taken & (parts == 1), np.zeros(1, bool)
-        if watchful and not arrived.all():
-            n = len(before)
-            change, gap = (
-                abs(each * scale[:n]).max(axis=0) for each in (slopes[-1, :n] - slopes[-2, :n], new[:n] - before)
-            )
-            held = h * change > self.pair.stable * gap
+        arrived = taken & (parts == 1)
+        held = stiffness > 0 if watchful and not arrived.all() else np.zeros(1, bool)
         if len(part.worst):
-            part.worst = np.where(taken, np.maximum(part.worst, self._highest(span, part, new, slopes, h)), part.worst)
+            part.worst = np.where(taken, np.maximum(part.worst, highest), part.worst)
         part.step = np.maximum(h * factors, np.where(arrived & (factors > 1), part.step, _THINNEST / 2 * span.horizon))
         part.time = np.where(arrived, span.end, part.time + h * taken)
         if taken.all():
-            part.y, slope = new, slopes[-1].copy()
+            part.y, slope = new, last
         elif taken.any():
-            part.y, slope = np.where(taken, new, part.y), np.where(taken, slopes[-1], slope)
+            part.y, slope = np.where(taken, new, part.y), np.where(taken, last, slope)
         return slope, arrived, straddled, broken, held
 
-    def _stages(self, span: Span, part: Front, slope: Array, h: Array) -> tuple[Array, Array, Array]:
-        """The new values, the stages' slopes, and the states at the last stage but one."""
-        times = span.inside(part.time + self.pair.times[:, None] * h)
-        controls, slopes = span.controls(times), self.room[: len(times) * slope.size].reshape(-1, *slope.shape)
-        slopes[0], y, states = slope, part.y, self.equations.states
-        for k, weights in enumerate(self.pair.stages, 1):
-            rows = states if k < len(times) - 1 else len(slope)  # No rate depends on a total.
-            before, y = y, _combined(weights * h if len(h) == 1 else weights, slopes[:, :rows])
-            if len(h) > 1:
-                y *= h
-            y += part.y[:rows]
-            self.equations.rates(slopes[k], times[k : k + 1], y[:states], controls[k], span.own, span.shared)
-        return y, slopes, before
 
-    def _highest(self, span: Span, part: Front, new: Array, slopes: Array, h: Array) -> Array:
-        """Each path excess's largest value in a step of the fifth-order pair.
-
-        It is looked for at the ends, in the middle, and at the top of the parabola through those three.
-        """
-        n = self.equations.states
-        old, rise = part.y[:n], new[:n] - part.y[:n]
-        first, second, bulge = h * slopes[0, :n] - rise, rise - h * slopes[-1, :n], h * _combined(BULGE, slopes[:, :n])
-
-        def excesses(share: Array | float) -> Array:
-            rest = 1 - share
-            x = old + share * (rise + rest * (rest * first + share * (second + rest * bulge)))
-            return span.evaluate(self.equations.path, part.time + share * h, x)
-
-        start, middle, end = excesses(0.0), excesses(0.5), excesses(1.0)
-        highest, bend = np.maximum(np.maximum(start, middle), end), 2 * middle - start - end
-        tops = np.where((bend > 0) & (abs(end - start) < 2 * bend), 0.5 + (end - start) / (4 * bend), 0.5)
-        for row in np.flatnonzero(((tops != 0.5) & (highest + bend > part.worst)).any(axis=1)):
-            highest[row] = np.maximum(highest[row], excesses(tops[row])[row])
-        return highest
+@per_model
+def _stage_controls(model: Compiled, pair: Pair, degree: int) -> Kernel:
+    """Compile the time and the controls of each stage, from (time, width, the span)."""
+    span, h = SpanSymbols(model, degree), ca.SX.sym("h")
+    stages = (span.time_and_controls(model.t + share * h) for share in pair.times[1:].tolist())
+    return Kernel([model.t, h, *span.inputs[:-1]], ca.vertcat(*stages))
 
 
-def _combined(weights: Array, slopes: Array) -> Array:
-    count = weights.shape[-1]
-    return (weights @ slopes[:count].reshape(count, -1)).reshape(*weights.shape[:-1], *slopes.shape[1:])
+@per_model
+def _trial_step(model: Compiled, pair: Pair, degree: int | None) -> Kernel:
+    """Compile one step of a pair, from (y, its slope, its floor, the stages' controls, time, width, the span).
+
+    It gives the new y and its slope, the relative error, a number that is positive if stability holds the step down,
+    and each path constraint's largest excess. Without a `degree`, it takes of the span only the parameters.
+    """
+    functions, span, n = equations(model), SpanSymbols(model, degree or 0), model.x.numel()
+    time, h, (old, slope, floor) = (
+        ca.SX.sym("time"),
+        ca.SX.sym("h"),
+        (ca.SX.sym("y", functions.rates.size) for _ in range(3)),
+    )
+    slopes, new, stages = [slope], old, ca.SX.sym("stages", 1 + model.u.numel(), len(pair.stages))
+
+    def rise(weights: Array) -> ca.SX:
+        return h * (ca.horzcat(*slopes[: len(weights)]) @ ca.DM(weights))
+
+    for stage, weights in zip(ca.horzsplit(stages), pair.stages):
+        before, new = new, old + rise(weights)
+        slopes.append(functions.rates.function(stage[0], new[:n], stage[1:, 0], span.inputs[-1]))
+    scale = 1 / _largest(ca.horzcat(ca.fabs(new), ca.fabs(old), floor))
+    error, *coarse = (_largest((ca.fabs(rise(each)) * scale).T) for each in pair.errors)
+    error = error**2 / (ca.sqrt(error**2 + coarse[0] ** 2) + np.finfo(float).tiny) if coarse else error
+    change, gap = (_largest(ca.fabs(each * scale)[:n].T) for each in (slopes[-1] - slopes[-2], new - before))
+
+    def excesses(share: ca.SX) -> ca.SX:
+        """Use the dense output of the fifth-order pair."""
+        first, second, rest = h * slope - (new - old), new - old - h * slopes[-1], 1 - share
+        x = old + share * (new - old + rest * (rest * first + share * (second + rest * rise(BULGE))))
+        return span.evaluate(functions.path, time + share * h, x)
+
+    highest = ca.SX(0, 1)
+    if model.form.path:  # It is looked for at the ends, in the middle, and at the top of the parabola through those.
+        samples = ca.horzcat(*(excesses(ca.SX(each)) for each in (0, 0.5, 1)))
+        tops = [excesses(each)[k] for k, each in enumerate(ca.vertsplit(top_of_parabola(samples)))]
+        highest = _largest(ca.horzcat(samples, ca.vertcat(*tops)))
+    finite = ca.sum1(ca.fabs(new)) + ca.sum1(ca.fabs(slopes[-1])) < np.inf
+    results = ca.vertcat(new, slopes[-1], ca.if_else(finite, error, np.inf), h * change - pair.stable * gap, highest)
+    return Kernel([old, slope, floor, ca.vec(stages), time, h, *span.inputs[-1 if degree is None else 0 :]], results)
+
+
+def _largest(values: ca.SX) -> ca.SX:
+    """Return the largest in each row."""
+    return reduce(ca.fmax, ca.horzsplit(values))

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.compiled import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pair:
     """The last stage is the step's result, and the one before it is also at the step's end."""
 

@@ -15,10 +15,10 @@ from ..interrupts import interruptible
 from ..polynomials import Curve, constant
 from ..system import System
 from . import implicit, pairs, stops
-from .equations import COINCIDENT, Span, columns, equations
+from .equations import COINCIDENT, Span, columns, equations, evaluate
 from .explicit import Front, Stepper
 
-_CHUNK = 12_000  # Runs at a time: enough to hide the cost of a NumPy call, few enough to stay in the cache.
+_CHUNK = 12_000  # Runs at a time: enough to hide the cost of a call, few enough to stay in the cache.
 _CHUNK_NUMBERS = 2**21  # Nor may a chunk's states and stops hold more numbers than this.
 # A dwindling state may rebound, so it is followed in relative terms down to a small share of its size: the square of
 # the accuracy, or this.
@@ -135,10 +135,8 @@ class _Chunk:
         parameters, self.start, self.asked, self.edges, self.pieces = (
             stops.shared_if_equal(np.ascontiguousarray(np.moveaxis(each, 0, -1))) for each in rows
         )
-        varied = (parameters != parameters[:, :1]).any(axis=1)
-        self.varied, self.horizon = tuple(varied.tolist()), stops.shared_if_equal(self.edges[-1])
-        self.equations = equations(model, self.varied)
-        self.fixed = (*(each[:, None] for each in bounds), parameters[varied], parameters[~varied, :1])
+        self.horizon, self.equations = stops.shared_if_equal(self.edges[-1]), equations(model)
+        self.fixed = (*(each[:, None] for each in bounds), parameters)
 
     def run(self, corners: Array, accuracy: float, check: Callable[[], object], *results: Array) -> None:
         """Fill in y and the end terms at the final time, the worst path excesses, and y at the asked times."""
@@ -152,7 +150,7 @@ class _Chunk:
         )
         depth = max(accuracy**2, _DEEPEST)
         front, now = self._front(longest, depth), np.zeros(1)
-        stepper = Stepper(self.equations, pair, accuracy, longest, check, np.empty(len(pair.times) * front.y.size))
+        stepper = Stepper(model, pair, accuracy, longest, check)
         alive = np.asarray(np.isfinite(front.y).all(axis=0) & np.isfinite(times).all(axis=0))
         for time, event in zip(times, events):
             time = stops.shared_if_equal(time)
@@ -162,7 +160,7 @@ class _Chunk:
                 for k in stepper.cross(span, front, moving):
                     check()
                     one = front.of(np.array([k]))
-                    alive[k] = implicit.cross(model, self.varied, span.of(np.array([k])), one, accuracy)
+                    alive[k] = implicit.cross(model, span.of(np.array([k])), one, accuracy)
                     front.put(np.array([k]), one)
                 sizes = abs(front.y[:n])  # A state that has far outgrown its floor gets one from its own size.
                 np.copyto(front.floor[:n], depth * sizes, where=sizes * depth**0.5 > front.floor[:n])
@@ -177,7 +175,7 @@ class _Chunk:
         y[:], ends[:] = front.y.T, self._at(self.equations.ends, self.horizon, front.y).T
         if model.form.path:
             last = self._span(self.edges[-2], self.horizon)
-            path[:] = np.maximum(front.worst, last.evaluate(self.equations.path, self.horizon, front.y)).T
+            path[:] = np.maximum(front.worst, evaluate(model, self.equations.path, last, self.horizon, front.y)).T
         for each in results:
             each[~(alive & np.isfinite(y).all(axis=1) & np.isfinite(ends[:, 0]))] = np.nan
 
