@@ -17,6 +17,7 @@ REASONS = {
     "time": "its share of the time limit ran out",
     "work": "it reached its limit of work",
     "unsuited": "its coarse descents do not converge on this problem",
+    "no choice": "the problem leaves nothing to choose",
     "local": "a local solve was asked for",
 }
 _COUNTS = ("starts", "unfinished", "candidates", "distinct", "seed")
@@ -71,6 +72,8 @@ class Search:
     def __str__(self) -> str:
         if self.stopped == "local":
             return "This was a local solve, from one start: a better plan may exist."
+        if self.stopped == "no choice":
+            return "The problem leaves nothing to choose, so there was no search."
         stopped = f"It stopped because {REASONS[self.stopped]}."
         if not self.starts:
             return f"The search for other optima finished no start, so a better plan may exist. {stopped}"

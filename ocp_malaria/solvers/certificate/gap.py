@@ -16,6 +16,7 @@ _MOST_CORNERS = 16  # The search starts from every corner of the bounds, or from
 _INNER = (0.25, 0.5, 0.75)  # And from these shares of the ranges.
 _ROUNDS, _BACKTRACKS = 30, 10  # Newton steps, and the times that each may be cut to a quarter.
 _SETTLED = 1e-3  # A search ends once a step promises less than this share of the gap that is allowed.
+_FAR = 100.0 ** np.arange(1, 6)  # Times its size: further values with which an unbounded control is compared.
 _ON_BOUND = 1e-12  # Of a control's size.
 _ALTERNATING = (
     "from t = {:.4g} to {:.4g}, H has a lower minimum far from the control. Where H is not convex in the controls, "
@@ -99,6 +100,9 @@ def check(evidence: Evidence) -> Iterator[Check]:
             gain, step = _lowest(_convex_model(first, second), [0 * least], least, most, negligible)
         else:
             gain, step = _lowest(hamiltonian, _starts(least, most), least, most, negligible)
+        if not (plain or planned):
+            for k in np.flatnonzero(np.isinf(system.high - system.low)[j] & ~system.angles[j]):
+                gain = np.maximum(gain, _far_fall(evidence, (times, x, u, costates, density), j[k]))
         fall += gain
         promised += gain if plain or planned else -(first * step.reshape(first.shape)).sum(axis=1)
 
@@ -107,6 +111,20 @@ def check(evidence: Evidence) -> Iterator[Check]:
     when = times[hidden > hidden.max() / 100] if hidden.sum() > evidence.tolerance and not planned else None
     meaning = "" if when is None else _ALTERNATING.format(when.min(), when.max())
     yield evidence.check("gap", float(weights @ fall) / sizes.cost, meaning)
+
+
+def _far_fall(evidence: Evidence, point: tuple[Array, ...], j: int) -> Array:
+    """Return what H gains by mixing in a far value of an unbounded control, which moves its mean by its size.
+
+    A term such as u**3 can make H fall without end, however well it rises near the control.
+    """
+    system, (times, x, u, *prices) = evidence.system, point
+    here, fall = system(system.model.control_terms, *point)[0][:, 0], np.zeros(len(u))
+    for distance in (*_FAR, *-_FAR):
+        far = system.clip(u + distance * evidence.sizes.controls * (np.arange(u.shape[1]) == j))
+        there = system(system.model.control_terms, times, x, far, *prices)[0][:, 0]
+        fall = np.fmax(fall, (here - there) / abs(distance))
+    return fall
 
 
 def _of_parabolas(slope: Array, bend: Array, low: Array, high: Array) -> tuple[Array, Array]:

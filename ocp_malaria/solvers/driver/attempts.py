@@ -100,6 +100,9 @@ class _Attempts:
             self._descend(
                 staging.by(Descending(system)), partial(replace, failed), "", f"{name} stalled: {self.errors[-1]}"
             )
+        concave = (staging.linear & ~system.model.affine).any()
+        if concave and refinement.best and refinement.best.verdict.failed == {"gap"}:
+            self.status = Status.NOT_CONVEX  # With a concave price, no value between the bounds minimises H.
         return any(each.verified for each in self.outcomes) or self._hopeless()
 
     def _shortcut(self, start: Start | Trajectory) -> str:

@@ -43,7 +43,12 @@ class Choice:
         driver, own = self.driver, system is self.driver.system
         feasibility.check_start(system, driver.tolerance)
         known = self.known if own else ()
-        if self.local:
+        choices = (system.low < system.high).any() or (system.decision_low < system.decision_high)[
+            : len(system.problem.decisions)
+        ].any()
+        if not (self.local or choices or system.free_horizon):
+            self._record = replace(self._record, starts=1, stopped="no choice")
+        if self.local or self._record.stopped == "no choice":
             return self._first(system, chain(known[:1], guesses.starts(system)))
         steps = [each for each in known if isinstance(each, Start)]
         if not self.searches:
@@ -111,7 +116,7 @@ class Choice:
             raise
         except SolveError as error:
             if not feasibility.relations(system):
-                raise SolveError(str(error)) from None
+                raise SolveError(f"{error}{feasibility.hint_at_divisors(system)}") from None
             plan = feasibility.feasible_plan(system)
             if isinstance(plan, SolveError):
                 raise feasibility.explained(system, error, plan) from None

@@ -12,6 +12,7 @@ from ...simulation.system import System
 from ..mesh import guesses
 from ..mesh.guesses import Start
 from ..options import Options
+from ..shooting.plans import first_sizes
 from .attempts import Driver
 
 _ROUGH = 1e-3  # The tolerance of the solves that only ask whether there is a solution.
@@ -34,6 +35,18 @@ def relations(system: System) -> list[sp.Rel]:
     """The problem's own constraints, which a user can change."""
     lowered = {each.relation for each in (*system.form.path, *system.form.terminal)}
     return [each for each in system.problem.constraints if each in lowered]
+
+
+def hint_at_divisors(system: System) -> str:
+    """Name a state that the equations divide by and that a plan can take through 0, as the end of a message."""
+    divisors = {each.base for each in system.model.holding(sp.Pow) if each.exp.is_negative}
+    kept = guesses.non_negative(system, first_sizes(system))
+    for state, start, stays in zip(system.form.states, system.start, kept):
+        if state in divisors and start > 0 and not stays:
+            return (
+                f"; the equations divide by {state}, which a plan can take below 0, so add the constraint {state} >= 0"
+            )
+    return ""
 
 
 def feasible_plan(system: System, left_out: Collection[sp.Rel] = ()) -> Start | SolveError:
@@ -74,7 +87,7 @@ def explained(system: System, error: SolveError, without_cost: SolveError) -> So
         return isinstance(feasible_plan(system, left_out), Start)
 
     if not solvable(*constraints):
-        return SolveError(str(error))
+        return SolveError(f"{error}{hint_at_divisors(system)}")
     causes = [str(each) for each in constraints[:_MOST_TRIED] if len(constraints) == 1 or solvable(each)]
     if not isinstance(without_cost, InfeasibleError):
         hint = f"; it may be infeasible, as it can be solved without {' or without '.join(causes)}" if causes else ""

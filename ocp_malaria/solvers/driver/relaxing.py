@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ...errors import NotApplicableError, SolveError
 from ...simulation.system import System
+from ...solutions.ranking import CLEARLY, is_better
 from ...solutions.trajectory import Trajectory
 from ..mesh.guesses import Start
 from ..relaxation import chattering, levels
@@ -24,6 +25,8 @@ def optimum(driver: Driver, ordinary: Callable[[System], Outcome], known: Sequen
     with suppress(SolveError):
         rounded = chattering.solved(system, found.trajectory, driver.refine, driver.tolerance)
         if rounded and rounded.verdict.feasible and not rounded.verdict.failed & {"objective", "states"}:
+            if is_better(found, rounded, CLEARLY):
+                return found
             return replace(rounded, relaxed=None) if rounded.verified else rounded
     return found
 

@@ -28,7 +28,7 @@ _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least th
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS = 3  # Each is so short that it does little but mend the constraints.
-_ASIDE = 1e-7  # Of its range: how far short of an event a date is held.
+_ASIDE = 1e-7  # Of its range: how far short of a break an entry is held.
 _ROUNDING = 1e-13  # In the merit.
 
 
@@ -158,7 +158,7 @@ class Descent:
             gains = merit(run) - merit(trials)
             chosen = _choose(gains, promised)
             self._watched |= trials.excesses[_SHARES == 1][0] > 0
-        if self._hold_dates(step, _SHARES[-1 if chosen is None else chosen]):
+        if self._hold_at_breaks(step, _SHARES[-1 if chosen is None else chosen]):
             return self._move(*self._direction())
         if chosen is None:
             if not self.curvature.forget():
@@ -177,13 +177,13 @@ class Descent:
         self.curvature.learn((self.run.plan - run.plan)[self._free], turn[self._free], self._scales, normal[self._free])
         return max(float(gains[chosen]) * factor, _ROUNDING)
 
-    def _hold_dates(self, step: Array, share: float) -> bool:
-        """If a step was cut short where a date passes an event, keep the date on its side, and say so.
+    def _hold_at_breaks(self, step: Array, share: float) -> bool:
+        """If a step was cut short where an entry passes a break, keep that entry on its side, and say so.
 
-        The objective has a corner there, or at a milestone a jump, which no quadratic model can follow.
+        No quadratic model can follow the objective where a round passes a milestone, or a control a threshold.
         """
         held, plan = False, self.run.plan
-        for entry, events in self.shooting.dates if share < 0.25 else ():
+        for entry, events in self.shooting.breaks if share < 0.25 else ():
             ahead = events[(events - plan[entry]) * step[entry] >= 0] - plan[entry]
             if step[entry] and len(ahead) and (room := abs(ahead).min()) < min(10 * share, 1) * abs(step[entry]):
                 bounds, held = self._high if step[entry] > 0 else self._low, True

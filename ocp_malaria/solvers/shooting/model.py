@@ -8,9 +8,11 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+import sympy as sp
 
 from ...kernels import LANES, Kernel
 from ...model.compiled import Array, Compiled, per_model
+from ...model.kinks import JUMPING, sides
 from ...simulation import calendar
 from ...simulation.polynomials import subdivided
 from ...simulation.runge_kutta import Scheme, Steps, runge_kutta
@@ -61,6 +63,17 @@ def _ends(model: Compiled) -> tuple[Kernel, Kernel]:
     weights = ca.SX.sym("weights", model.ends.numel())
     gradient = ca.gradient(ca.dot(weights, model.ends), ca.vertcat(model.x, model.d, model.t))
     return Kernel([model.t, model.x, model.p], model.ends), Kernel([model.t, model.x, weights, model.p], gradient)
+
+
+@per_model
+def _thresholds(model: Compiled) -> tuple[list[int], ca.Function]:
+    """Return the controls that alone make an equation jump, and a function that gives the level of each jump."""
+    form, found = model.form, dict[tuple[int, sp.Expr], None]()
+    for side in (each for node in sp.ordered(model.kinks) if isinstance(node, JUMPING) for each in sides(node)):
+        moving = side.free_symbols - set(form.parameters[: model.given.numel()])
+        if len(moving) == 1 and (u := moving.pop()) in form.controls and not side.diff(u).has(u):
+            found[form.controls.index(u), -side.xreplace({u: sp.S.Zero}) / side.diff(u)] = None
+    return [j for j, _ in found], model.function([model.t], [model.column([level for _, level in found])])
 
 
 class Shooting:
@@ -161,15 +174,21 @@ class Shooting:
         return Run(plans, objective[:count], size[:count], excesses.T[:count], course)
 
     @cached_property
-    def dates(self) -> list[tuple[int, Array]]:
-        """Each entry of a plan that alone dates a jump, with the values at which that meets an event of fixed time."""
-        plans, (times, moves), found = self.plans, _jump_times(self.system), []
-        for time, move in zip(times, moves):
+    def breaks(self) -> list[tuple[int, Array]]:
+        """Entries of a plan, each with the values at which the objective may have a corner or a jump.
+
+        They are where a date meets an event of fixed time, and where a control passes a threshold.
+        """
+        system, plans, found = self.system, self.plans, []
+        for time, move in zip(*_jump_times(system)):
             if np.count_nonzero(move) == 1:
-                entry = plans.first_static + int(move.argmax() if move.sum() > 0 else move.argmin())
-                values = (self.system.still_times(self.system.longest) - time) / move.sum()
-                found.append((entry, np.sort(values - plans.origin[entry]) / plans.span[entry]))
-        return found
+                found.append(
+                    (plans.first_static + abs(move).argmax(), (system.still_times(system.longest) - time) / move.sum())
+                )
+        controls, levels = _thresholds(system.model)
+        for j, level in zip(controls, system(levels, 0.0)[0] if controls else ()):
+            found += [(entry, np.array([level])) for entry in range(j, plans.first_static, len(system.low))]
+        return [(entry, (values - plans.origin[entry]) / plans.span[entry]) for entry, values in found]
 
     def peaks(self, run: Run) -> tuple[Array, Array]:
         """Return, for each of a run's path excesses, the last step that reaches it and the constraint's number."""
