@@ -29,7 +29,8 @@ _SAME = 10  # Objectives within this many tolerances are those of one optimum.
 _MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent,
 _MOST_UNKNOWNS = 20_000  # and with this many values of the states as well, IPOPT would take many minutes.
 _NEAR_SWEEPS, _COLD_SWEEPS = 30, 750  # On each mesh, when descent goes first with an optimum nearby and with none.
-_CONFIRMING_PASSES = 2
+_CONFIRMING_PASSES = 2  # Of the method, from shooting's optimum.
+_STRICTER = 20  # A certificate that fails by less than this factor gets one more shot, this many times as accurate.
 
 
 class Driver:
@@ -121,52 +122,58 @@ class _Attempts:
 
     def _shoot(self, start: Start, reason: str) -> bool:
         """Optimise the plan by shooting, and say whether that has settled the matter."""
-        system, staging, began, found = self.system, self.staging, self.system.clock.elapsed, None
-        try:
-            for found, steps in optima(system, start, self.tolerance):
-                self._keep(found)
-                self.driver.iterations += steps
-                self.driver.report(len(found.x))
-        except SolveError as error:
-            self.driver.options.log(f"shooting failed ({error})")
+        system, staging, found = self.system, self.staging, self._shot(start, self.tolerance)
         if found is None:
             return False
-        self.driver.options.log(f"shooting reached {found.objective:.9g} after {system.clock.elapsed - began:.2f} s")
-        if not reason and system.periods.size and self._confirm(partial(staging.at_optimum, found)):
+        if not reason and system.periods.size and self._confirm(found):
             return True
-        stage, name = staging.at_optimum(found), staging.method.name
-        verdict, floored = judge(system, found, self.tolerance), np.isfinite(stage.floors) | system.absent
+        verdict = judge(system, found, self.tolerance)
+        inaccurate = verdict.failed and verdict.excess < _STRICTER  # The estimates missed something.
+        if inaccurate and (finer := self._shot(start_for(system, found), self.tolerance / _STRICTER)):
+            found, verdict = finer, judge(system, finer, self.tolerance)
         status = Status.CONVERGED if verdict.certificate.verified else Status.STALLED
-        why = reason or f"{name} did not converge from the optimum that shooting found"
+        floored = np.isfinite(staging.at_optimum(found).floors) | system.absent
+        why = reason or f"{staging.method.name} did not converge from the optimum that shooting found"
         self.outcomes.append(Outcome(found, verdict, floored, Descending.name, why, status))
         if status is Status.CONVERGED:
             return self.driver.options.shortcuts or not self.final
         return bool(reason) and len(system.start) > _MANY_STATES and found.x.size > _MOST_UNKNOWNS and verdict.feasible
 
+    def _shot(self, start: Start, tolerance: float) -> Trajectory | None:
+        began, found, log = self.system.clock.elapsed, None, self.driver.options.log
+        try:
+            for found, steps in optima(self.system, start, tolerance):
+                self._keep(found)
+                self.driver.iterations += steps
+                self.driver.report(len(found.x))
+                log(f"shooting reached {found.objective:.9g} after {self.system.clock.elapsed - began:.2f} s")
+        except SolveError as error:
+            log(f"shooting failed ({error})")
+        return found
+
     def _descend(self, descent: Staging, stage: Callable[[], Stage], reason: str, cause: str = "") -> bool:
-        """Refine by descent on the collocation equations, and say whether that has converged."""
+        """Refine by descent on the collocation equations, and say whether that has converged.
+
+        Unless there is a `reason` for it to stand, the method then tries from that optimum.
+        """
         refinement = self._refine("descent", descent, stage, reason or cause or "descent gave the method its start")
-        best, last = refinement.best, refinement.stage
-        if not (best and best.verified and last):
+        if not (refinement.best and refinement.best.verified):
             return False
         if not reason:
-            found = best.trajectory
-            same = len(found.x) == len(last.mesh.shapes)
-            mesh = last.mesh.moved_to(found.edges) if same else None
-            self._refine(
-                self.staging.method.name,
-                self.staging,
-                partial(self.staging.stage, mesh, found, found.residual)
-                if mesh
-                else partial(self.staging.opening, found),
+            found, last, staging = refinement.best.trajectory, refinement.last, self.staging
+            same = last and last.found is found
+            start = (
+                partial(staging.stage, last.mesh, found, found.residual)
+                if last and same
+                else partial(staging.opening, found)
             )
+            self._refine(staging.method.name, staging, start)
         return True
 
-    def _confirm(self, stage: Callable[[], Stage]) -> bool:
-        def brief() -> Stage:
-            return replace(stage(), patience=PATIENCE // 4, has_fallback=True)
-
-        self._refine(self.staging.method.name, self.staging, brief, passes=_CONFIRMING_PASSES)
+    def _confirm(self, found: Trajectory) -> bool:
+        """Give the method a few iterations from shooting's optimum, and say whether it has converged."""
+        stage = replace(self.staging.at_optimum(found), patience=PATIENCE // 4, has_fallback=True)
+        self._refine(self.staging.method.name, self.staging, lambda: stage, passes=_CONFIRMING_PASSES)
         return self.status is Status.CONVERGED
 
     def _refine(
