@@ -4,24 +4,16 @@ import struct
 import threading
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+
+import llvmlite.binding as llvm
 
 _LOCK = threading.Lock()  # LLVM's global context may be used by one thread at a time.
 
 
 @cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-@cache
 def _features() -> str:
     try:
-        return str(_llvm().get_host_cpu_features().flatten())
+        return str(llvm.get_host_cpu_features().flatten())
     except RuntimeError:  # Some systems do not say.
         return ""
 
@@ -38,7 +30,8 @@ class Code:
     def __init__(self, source: str, optimised: bool, kept: Sequence[object] = ()) -> None:
         """`kept` holds whatever the code refers to by its address."""
         with _LOCK:
-            llvm = _llvm()
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
             target = llvm.Target.from_default_triple()
             machine = target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=int(optimised), jit=True)
             self._engine, self._kept = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine), kept

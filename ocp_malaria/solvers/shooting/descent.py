@@ -27,7 +27,7 @@ _GROWTH, _MOST_PRICE = 3.0, 1e5  # Of the prices in one step. Past the most, the
 _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least this, which keeps the steps well posed.
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
-_RESTORING_STEPS = 3  # Each is so short that it does little but mend the constraints.
+_RESTORING_STEPS, _RESTORING_LEVEL = 3, 30  # Each assumes so much more curvature, so it does little but mend.
 _ASIDE = 1e-7  # Of its range: how far short of a break an entry is held.
 _ROUNDING = 1e-13  # In the merit.
 
@@ -95,10 +95,14 @@ class Descent:
             if self.settled or not self._move(step, merit):
                 break
         for _ in range(_RESTORING_STEPS):  # A plan that has not converged should at least be feasible.
-            if self.merit.miss(self.run) > accuracy:
-                self.curvature.forget()
-                self.curvature.level *= 100
-                self._move(*self._direction())
+            if not accuracy < self.merit.miss(self.run) < FEASIBLE:
+                break
+            self.curvature.forget()
+            self.curvature.level *= _RESTORING_LEVEL
+            run = self.shooting.run(np.clip(self.run.plan + self._direction()[0], self._low, self._high))
+            if self.merit.miss(run) < self.merit.miss(self.run):
+                self.run = run
+                self._linearise()
 
     def minimum(self) -> LocalMinimum:
         return LocalMinimum(self.run, self.merit.resized(self.run), self.settled)

@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
-from ...kernels import LANES, Kernel
-from ...model.compiled import Array, Compiled, per_model
+from ...kernels import LANES
+from ...model.compiled import Array, Compiled, call, per_model
 from ...model.kinks import JUMPING, sides
 from ...simulation import calendar
 from ...simulation.polynomials import subdivided
@@ -58,11 +58,15 @@ class Run:
 
 
 @per_model
-def _ends(model: Compiled) -> tuple[Kernel, Kernel]:
-    """Return the final cost and the terminal excesses, and a weighted sum's gradient by x, the decisions and T."""
-    weights = ca.SX.sym("weights", model.ends.numel())
-    gradient = ca.gradient(ca.dot(weights, model.ends), ca.vertcat(model.x, model.d, model.t))
-    return Kernel([model.t, model.x, model.p], model.ends), Kernel([model.t, model.x, weights, model.p], gradient)
+def _ends(model: Compiled, runs: int) -> ca.Function:
+    """Return the final cost and the terminal excesses of so many runs. Compiling so little would not pay."""
+    return model.function([model.t, model.x], [model.ends]).map(runs)
+
+
+@per_model
+def _end_slopes(model: Compiled) -> ca.Function:
+    """Return their derivatives by x, the decisions and the horizon."""
+    return model.function([model.t, model.x], [ca.jacobian(model.ends, ca.vertcat(model.x, model.d, model.t))])
 
 
 @per_model
@@ -160,8 +164,12 @@ class Shooting:
             clock, values.ravel()[owners[:, None] * len(columns) + (columns + runs * values.shape[1])], parameters[None]
         )
         y, highest, where = self.integrator.forward(self.system.start, steps, len(runs))
-        ends = np.empty((1 + len(self.system.form.terminal), len(runs)))
-        _ends(self.system.model)[0](ends, statics.T[-1:], y[-1, :-1], parameters)
+        ends = _call(
+            _ends(self.system.model, len(runs)),
+            statics[:, -1],
+            y[-1, :-1].T,
+            parameters.T.repeat(len(runs) // parameters.shape[1], axis=0),
+        ).T
         excesses, rows = np.full((len(self.constraints), len(runs)), -np.inf), self._rows[windows].swapaxes(1, 2)
         excesses[: len(ends) - 1] = ends[1:]
         if highest.size:
@@ -209,9 +217,9 @@ class Shooting:
         self.passes += 3 * -(-count // LANES)
         weights, ends = _fill_lanes(weights).T, 1 + len(self.system.form.terminal)
         statics = (plans.origin + plans.span * run.plan)[plans.first_static :]
-        last = np.empty((n + len(statics), weights.shape[1]))
-        _ends(self.system.model)[1](
-            last, statics[-1:, None], course.y[-1, :-1], weights[:ends], course.steps.parameters[0]
+        last = (
+            _call(_end_slopes(self.system.model), statics[-1], course.y[-1, :-1], course.steps.parameters)
+            @ weights[:ends]
         )
         on_path = np.zeros((*course.where.shape[:2], weights.shape[1]))
         if on_path.size:
@@ -229,6 +237,12 @@ class Shooting:
             slopes[plans.first_static :] = last[n:] + moves[:, :-1] @ (by_start - by_width) + moves[:, 1:] @ by_width
             slopes[plans.first_static : -1] += by_step[:, m + 2 :].sum(axis=0)
         return slopes.T[:count] * plans.span
+
+
+def _call(function: ca.Function, *inputs: Array) -> Array:
+    outputs = call(function, *inputs)
+    assert outputs is not None  # Arithmetic cannot fail; it gives NaN.
+    return outputs[0]
 
 
 def _fill_lanes(rows: Array) -> Array:

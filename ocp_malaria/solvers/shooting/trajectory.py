@@ -85,8 +85,10 @@ def _on_mesh(shot: Shot, edges: Array, touches: Array, which: Array, masses: Arr
     on_end = np.append(last, 1)[:, None].repeat(LANES, axis=1)
     by_y = shooting.integrator.backward(y, steps, np.ones_like(where), on_end, on_path)[0]
     x, costates = (each[at_nodes, :n, 0].reshape(-1, _DEGREE, n) for each in (y, by_y))
-    u = system.clip(plans.curve(run.plan)(nodes.times(edges)) if plans.ramps else controls[owners[at_nodes - 1]])
-    found = Trajectory(
-        edges, system.start, x, u.reshape(*x.shape[:2], -1), costates, density, multipliers, y[-1, n, 0] + ends[0]
-    )
+    u, ending = controls[owners[at_nodes - 1]], clock[at_nodes - 1]
+    if plans.ramps:
+        first, second = np.split(u, 2, axis=1)
+        u = first + (second - first) * ((ending[:, 0] + ending[:, 1] - ending[:, 3]) / ending[:, 4])[:, None]
+    u, objective = system.clip(u).reshape(*x.shape[:2], len(system.low)), y[-1, n, 0] + ends[0]
+    found = Trajectory(edges, system.start, x, u, costates, density, multipliers, objective)
     return replace(found, decisions=decisions).with_leaps(system)
