@@ -102,7 +102,14 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
     parameters = ca.vertcat(scale, start, width, low, high, model.p, *data)
     equations = {"t": clock, "x": y, "p": parameters, "ode": width * rates / scale}
     accuracy *= 10 if name == "erk" else 1  # The pair goes on with the better of its two results.
-    options = {"reltol": accuracy, "abstol": accuracy, "show_eval_warnings": False, **_INTEGRATORS[name]}
+    options: dict[str, Any] = {
+        "reltol": accuracy,
+        "abstol": accuracy,
+        "show_eval_warnings": False,
+        **_INTEGRATORS[name],
+    }
+    if name == "erk":  # BDF's linear algebra grows faster with the states than the equations do.
+        options["max_num_steps"] = max(options["max_num_steps"], n)
     return ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
 
 

@@ -25,7 +25,7 @@ from ..shooting.refining import first_ramps
 from .status import Outcome, Status
 
 _RETREATS = (1e-3, 1e-2, 0.1, 0.3, 0.6)  # Shares of the way from an infeasible plan to a feasible one.
-_MENDING_STEPS = 16
+_NEWEST, _MENDING_STEPS = 6, 16  # Plans that are tried, and the steps of a descent that mends one.
 _NODES = lobatto(Collocation.degree)
 
 
@@ -51,10 +51,11 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
         plain = (Start(constant(level, system.longest)) for level in (system.rest, guesses.level(system, 1.0)))
         if system.form.path or system.form.terminal or not plans:
             any(map(feasible, plain))
-        for plan in reversed(plans):
-            if not feasible(plan):
-                safe = min(found, key=lambda each: each[1].objective)[0] if found else None
-                any(map(feasible, _mended(system, plan, safe, tolerance)))
+        # The newest are replayed before any is mended, which takes longer.
+        broken = [plan for plan in plans[: -_NEWEST - 1 : -1] if not feasible(plan)]
+        for plan in broken:
+            safe = min(found, key=lambda each: each[1].objective)[0] if found else None
+            any(map(feasible, _mended(system, plan, safe, tolerance)))
     if not found:
         return None
     plan, run, excess = min(found, key=lambda each: each[1].objective)

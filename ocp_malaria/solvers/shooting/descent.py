@@ -18,6 +18,7 @@ FEASIBLE = 1e-3  # The relative excess that a coarse plan may keep. It is charge
 _MOST_STEPS = 150  # Of a coarse descent.
 _STILL, _WINDOW = 2e-5, 3  # It has settled when this many steps gain less than this share of the objective.
 _CREEP, _LAST = 3e-3, 20  # One that has had its steps counts as settled if so many moved the objective by less.
+_PATIENCE = 8  # Steps in which a breach of the constraints must fall by a tenth.
 _STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
 _BOLDEST = 1e4  # Nor is a later one aimed further than this many ranges: the prices would be rounding.
 _REACH = 4.0  # An entry with no bound moves at most this many times its size in one step.
@@ -28,6 +29,7 @@ _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least th
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS, _RESTORING_LEVEL = 3, 30  # Each assumes so much more curvature, so it does little but mend.
+_MARGIN = 0.01  # Of the filter.
 _ASIDE = 1e-7  # Of its range: how far short of a break an entry is held.
 _ROUNDING = 1e-13  # In the merit.
 
@@ -64,20 +66,23 @@ class Descent:
         self._low, self._high = (each.copy() for each in bounds or (plans.low, plans.high))
         self._free, widths = self._low < self._high, np.full(len(run.plan), _STATIC_WEIGHT)
         plans.levels(widths)[:] = np.diff(plans.edges)[:, None]
-        self._widths = widths
+        self._widths, self._filter = widths, list[tuple[float, float]]()
         self._watched = merit.equal | (np.bincount(shooting.constraints)[shooting.constraints] == 1)
         self._linearise()
 
     def __iter__(self) -> Iterator[Run]:
         """Yield the run after each step, until the descent has roughly settled or has had its steps."""
         gains: list[float] = []
-        course: list[float] = []
+        course, misses = list[float](), list[float]()
         for _ in range(_MOST_STEPS):
             gains.append(self._move(*self._direction()))
             course.append(float(self.run.objective))
             yield self.run
-            miss = self.merit.miss(self.run)
-            if not gains[-1] or (miss <= FEASIBLE and len(gains) >= _WINDOW and sum(gains[-_WINDOW:]) < _STILL):
+            misses.append(miss := self.merit.miss(self.run))
+            if len(misses) > _PATIENCE and min(misses[-_PATIENCE:]) > max(0.9 * misses[-1 - _PATIENCE], 10 * FEASIBLE):
+                return  # The constraints cannot be met from here.
+            window = _WINDOW if miss <= FEASIBLE else 2 * _WINDOW
+            if not gains[-1] or (len(gains) >= window and sum(gains[-window:]) < _STILL):
                 self.settled = miss <= 10 * FEASIBLE
                 return
         self.settled = np.ptp(course[-_LAST:]) <= _CREEP * self.merit.size and miss <= 10 * FEASIBLE
@@ -160,6 +165,8 @@ class Descent:
         if promised > 0 and abs(merit.prices).sum() < _MOST_PRICE:
             trials = self.shooting.run_all(np.clip(run.plan + _SHARES[:, None] * step, self._low, self._high))
             gains = merit(run) - merit(trials)
+            if merit.weights.all() and promised > _STILL:
+                gains[self._filtered(trials, gains)] = -np.inf
             chosen = _choose(gains, promised)
             self._watched |= trials.excesses[_SHARES == 1][0] > 0
         if self._hold_at_breaks(step, _SHARES[-1 if chosen is None else chosen]):
@@ -170,6 +177,7 @@ class Descent:
             self._linearise()
             return self._move(*self._direction())
         before = self._gradient + merit.prices[rows] @ self._slopes
+        self._filter.append((float(run.objective), merit.miss(run)))
         normal = self._costs * (merit.budget_price > 0)
         self.run, self.merit, self.steps = trials[chosen], merit, self.steps + 1
         factor = merit.size / merit.near(self.run).size
@@ -180,6 +188,16 @@ class Descent:
         turn = self._gradient + self.merit.prices[self._rows] @ self._slopes - scale * before
         self.curvature.learn((self.run.plan - run.plan)[self._free], turn[self._free], self._scales, normal[self._free])
         return max(float(gains[chosen]) * factor, _ROUNDING)
+
+    def _filtered(self, trials: Run, gains: Array) -> Array:
+        """Mark the trials that are no better than an earlier plan, in the objective or in the constraints.
+
+        The merit function changes with the prices, so by itself it could lead round in a circle. This is the filter
+        of Fletcher and Leyffer (2002).
+        """
+        objectives, misses = np.reshape(self._filter, (-1, 2, 1)).swapaxes(0, 1)
+        dearer = trials.objective >= objectives - _MARGIN * self.merit.size * gains
+        return (dearer & (self.merit.breaches(trials).max(axis=1, initial=0) >= (1 - _MARGIN) * misses)).any(axis=0)
 
     def _hold_at_breaks(self, step: Array, share: float) -> bool:
         """If a step was cut short where an entry passes a break, keep that entry on its side, and say so.

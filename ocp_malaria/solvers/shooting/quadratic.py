@@ -11,7 +11,7 @@ _FLAT = 1e-3  # A step along which the gradient turns by less than this (a cosin
 _BOLDER = 0.3  # After such a step, the curvature that is assumed falls by this factor.
 _GUESSES = 6  # At the active set. They can go round in a circle, and then the interior-point method takes over.
 _MOST_ITERATIONS, _TO_BOUNDARY = 40, 0.995  # Of that method, and the share of the way to a bound that it may go.
-_GAP = 1e-3  # It stops when it is within this share of the model's fall from the minimum.
+_GAP, _ROUNDING = 1e-3, 1e-14  # It stops within this share of the model's fall, or this share of its first error.
 
 
 class Curvature:
@@ -122,15 +122,18 @@ class QuadraticProgram:
         reduced = lapack.dgesv(self.inner, self.outer)[2] if m else self.outer
         slacks = np.concatenate([room / 2, room / 2, np.maximum(-excesses - slopes @ step, 0.1)])
         duals = max(abs(self.gradient * room).mean(), 1e-300) / slacks
-        best = np.inf, step, duals[2 * n :]  # The iteration can diverge, and its last prices are then of any size.
+        best, errors = (step, duals[2 * n :]), list[float]()  # The iteration can diverge, so its best is kept.
         for _ in range(_MOST_ITERATIONS):
             prices, gap = duals[2 * n :], slacks @ duals
             slope = self.gradient + self.diagonal * step - (reduced @ step) @ self.outer
             force = slope + prices @ slopes + duals[n : 2 * n] - duals[:n]
             breach = excesses + slopes @ step + slacks[2 * n :] - self.give * prices
-            if (error := gap + abs(force) @ room + abs(breach) @ prices) < best[0]:
-                best = error, step, prices
-            if not error > _GAP * (abs((slope + prices @ slopes) @ step) + abs((slope - self.gradient) @ step)) + 1e-16:
+            errors.append(gap + abs(force) @ room + abs(breach) @ prices)
+            if errors[-1] <= min(errors):
+                best = step, prices
+            fall = abs((slope + prices @ slopes) @ step) + abs((slope - self.gradient) @ step)
+            stalled = len(errors) > 10 and not min(errors[-3:]) < min(errors[:-3]) / 2
+            if stalled or not errors[-1] > _GAP * fall + _ROUNDING * errors[0]:
                 break
             ratios = duals / slacks
             spread = 1 / (self.diagonal + ratios[:n] + ratios[n : 2 * n])
@@ -151,7 +154,7 @@ class QuadraticProgram:
                     left = (slacks + share * widening) @ (duals + share * rise) / gap
                     aim = aim + (left**3 * gap / len(slacks) - widening * rise) / slacks
             step, slacks, duals = step + share * move, slacks + share * widening, duals + share * rise
-        _, step, both = best
+        step, both = best
         prices = both[: len(self.equal)].copy()
         prices[self.equal] -= both[len(self.equal) :]
         return step, prices, ((reduced @ step) @ self.outer - self.gradient - prices @ self.slopes) / self.diagonal
