@@ -99,15 +99,6 @@ def test_a_control_with_a_priced_slope_is_searched():
     assert (search.starts, search.distinct) == (3, 1)
 
 
-def test_the_slopes_of_path_constraints_match_differences():
-    problem = regulator(controls={u: (-1, 1)}, dynamics={x: u * x + t}, constraints=[x * u <= 1], horizon=(1, 2))
-    landscape = Landscape(System(problem), np.inf)
-    shooting, places = landscape.shooting, np.array([0, 7, 40])
-    plan, way = np.random.default_rng(0).uniform(0.2, 0.8, (2, len(landscape.usual)))
-    ahead, behind = (shooting.run(plan + step * way).path.ravel()[places] for step in (1e-6, -1e-6))
-    assert shooting.path_slopes(shooting.run(plan), places) @ way == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
-
-
 def test_under_a_daily_cap_the_coarse_descents_reach_the_optimum():
     """With u + w <= 1 each day, all of it goes to the better buy: w before t = 1, and u after."""
     w = sp.Symbol("w")

@@ -95,7 +95,7 @@ class _Attempts:
                 return True
         refinement = self._refine(name, staging, partial(staging.opening, start))
         failed = self.status is Status.STALLED and not refinement.ended and refinement.stage
-        if failed and staging.rescues:
+        if failed and staging.rescues and (failed.warm or staging.descends):
             # Where a control has next to no effect, or a state falls by many orders, IPOPT can wander near the
             # optimum for ever. Descent solves the same collocation equations, and cannot leave them.
             self._descend(

@@ -19,7 +19,8 @@ _MOST_STEPS = 150  # Of a coarse descent.
 _STILL, _WINDOW = 2e-5, 3  # It has settled when this many steps gain less than this share of the objective.
 _CREEP, _LAST = 3e-3, 20  # One that has had its steps counts as settled if so many moved the objective by less.
 _PATIENCE = 8  # Steps in which a breach of the constraints must fall by a tenth.
-_STRIDE = 0.3  # The first step moves no entry further than this share of its range, so as to stay in its valley.
+_MEMORY = (12, 30)  # Steps that the quasi-Newton model keeps, in a coarse descent and in a fine one.
+_STRIDE = (0.3, 0.02)  # Likewise the most that the first step moves an entry, so as to stay in its valley.
 _BOLDEST = 1e4  # Nor is a later one aimed further than this many ranges: the prices would be rounding.
 _REACH = 4.0  # An entry with no bound moves at most this many times its size in one step.
 _STATIC_WEIGHT = 2.0  # A decision or the horizon matters about as much as a control over the whole horizon.
@@ -29,6 +30,7 @@ _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least th
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS, _RESTORING_LEVEL = 3, 30  # Each assumes so much more curvature, so it does little but mend.
+_EXACT = 0.5  # Of a constraint's price, for that distance. Much more would bar whole steps along a curved one.
 _MARGIN = 0.01  # Of the filter.
 _ASIDE = 1e-7  # Of its range: how far short of a break an entry is held.
 _ROUNDING = 1e-13  # In the merit.
@@ -55,13 +57,14 @@ class LocalMinimum:
 
 
 class Descent:
-    """`merit` brings the prices to begin with. `memory` is the number of steps that the quasi-Newton model keeps."""
+    """`merit` brings the prices to begin with. A `fine` descent polishes a plan that is near its minimum."""
 
     def __init__(
-        self, shooting: Shooting, run: Run, merit: Merit, memory: int = 12, bounds: tuple[Array, Array] | None = None
+        self, shooting: Shooting, run: Run, merit: Merit, fine: bool = False, bounds: tuple[Array, Array] | None = None
     ) -> None:
         self.shooting, self.run, self.merit = shooting, run, merit.near(run)
-        self.curvature, self.settled, self.steps = Curvature(memory), False, 0
+        self.curvature, self.settled, self.steps = Curvature(_MEMORY[fine]), False, 0
+        self._stride = _STRIDE[fine]
         plans = shooting.plans
         self._low, self._high = (each.copy() for each in bounds or (plans.low, plans.high))
         self._free, widths = self._low < self._high, np.full(len(run.plan), _STATIC_WEIGHT)
@@ -141,7 +144,7 @@ class Descent:
             return step, merit
         self._scales = self._metric()[free]
         steepest = max(abs(self._gradient[free] / self._scales).max(), 1e-12)
-        self.curvature.level = max(self.curvature.level or steepest / _STRIDE, steepest / _BOLDEST)
+        self.curvature.level = max(self.curvature.level or steepest / self._stride, steepest / _BOLDEST)
         reach = _REACH * np.maximum(abs(plan), 1)
         give = max(np.tanh(merit.breaches(self.run)).sum(), _LEAST_MISS) / (_GROWTH * (1 + abs(known).sum()))
         program = QuadraticProgram(
@@ -161,10 +164,15 @@ class Descent:
         """Search along the step, and return the share of the objective that this gains: 0 if no step does."""
         run, rows = self.run, self._rows
         promised = -float((self._gradient + merit.pressures(merit.excesses(run))[rows] @ self._slopes) @ step)
-        chosen = None
+        # Where the Lagrangian is concave it rewards leaving a constraint, so the distance from those that bind counts.
+        binding = _EXACT * abs(merit.prices) * (merit.weights > 0)
+        astray, chosen = abs(merit.excesses(run)) @ binding, None
+        promised -= (binding * np.sign(merit.excesses(run)))[rows] @ self._slopes @ step
         if promised > 0 and abs(merit.prices).sum() < _MOST_PRICE:
             trials = self.shooting.run_all(np.clip(run.plan + _SHARES[:, None] * step, self._low, self._high))
-            gains = merit(run) - merit(trials)
+            gains = np.nan_to_num(
+                merit(run) + astray - merit(trials) - abs(merit.excesses(trials)) @ binding, nan=-np.inf
+            )
             if merit.weights.all() and promised > _STILL:
                 gains[self._filtered(trials, gains)] = -np.inf
             chosen = _choose(gains, promised)

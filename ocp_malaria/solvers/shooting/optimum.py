@@ -21,7 +21,7 @@ from .step_size import accurate_shooting
 _ACCURACY = 0.1  # Of the simulation and of the descent, as a share of the tolerance.
 _ROUGH = 1e-4  # The accuracy of the simulation in the first descent, which has the furthest to go.
 _FEWEST_STEPS = 48  # Of a simulation.
-_MEMORY, _MOST_STEPS = 30, 250  # Of a descent.
+_MOST_STEPS = 250  # Of a descent.
 _MOST_PHASES = 12  # Orders of the dates that are tried.
 _NODES = radau(3)  # Fit a step or a ramp to a control.
 
@@ -59,7 +59,7 @@ def shoot(
     times, widths = run.course.steps.clock[:, :2, 0].T
     u = plans.curve(plan)(times + widths / 2)
     sizes = measure(system, times + widths / 2, widths, run.course.y[1:, :-1, 0], u)
-    descent = Descent(shooting, run, Merit.unpriced(shooting, sizes, plan), _MEMORY)
+    descent = Descent(shooting, run, Merit.unpriced(shooting, sizes, plan), fine=True)
     if system.jump_times[1].any():
         deque(islice(descent, most_steps))  # Dates may have far to go.
     best, steps = descent.minimum(), descent.steps
@@ -89,7 +89,7 @@ def _converge(shooting: Shooting, start: LocalMinimum, accuracy: float, most_ste
         plan, low, high = (each.copy() for each in (last.run.plan, plans.low, plans.high))
         for entries, values in ((plan, timing.values), (low, timing.low), (high, timing.high)):
             entries[dates] = (values - plans.origin[dates]) / plans.span[dates]
-        descent = Descent(shooting, shooting.run(plan), last.merit, _MEMORY, (low, high))
+        descent = Descent(shooting, shooting.run(plan), last.merit, fine=True, bounds=(low, high))
         descent.converge(accuracy, most_steps)
         found, steps = descent.minimum(), steps + descent.steps
         if best and not (

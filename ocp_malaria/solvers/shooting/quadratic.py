@@ -25,10 +25,11 @@ class Curvature:
     def learn(self, step: Array, turn: Array, metric: Array, normal: Array) -> None:
         """`turn` is the gradient's change over `step`. What a bound or a price along `normal` takes up is left out."""
         turn, normal = np.where(step != 0, [turn, normal], 0)
+        whole = turn**2 @ (1 / metric)
         if normal.any():
             turn = turn - normal * (normal / metric @ turn) / (normal / metric @ normal)
         bend, length, change = step @ turn, step**2 @ metric, turn**2 @ (1 / metric)
-        if not bend > _FLAT * (length * change) ** 0.5:
+        if not bend > _FLAT * (length * max(change, _FLAT**2 * whole)) ** 0.5:
             self.level *= _BOLDER
             return
         self.level, unit = (change / length) ** 0.5, bend**-0.5
