@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from click.testing import CliRunner
-from small_models import I, S, epidemic, regulator, two_valleys, u, x
+from small_models import I, S, epidemic, regulator, two_valleys, u
 
 from benchmarks.models.allocation import THREE, allocation, made_up, many
 from ocp_malaria import Problem, load_solution, series, simulate, slope, solve, t, total
 from ocp_malaria.cli import main
-from ocp_malaria.simulation.system import System
 from ocp_malaria.solvers.search.landscape import Landscape
 
 BEST = 180093.48  # Of `allocation()`. Its other optima are from 4% to 100% worse.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..model.names import with_outcome_names
 from ..solutions.simulation import Simulation
-from ..solutions.solution import Solution
+from ..solutions.solution import SHORTCUT, Solution
 from ..solvers.alternatives import PlanCost
 from .document import Document, Picture, Section, Table
 from .events import decision_tables, moment
@@ -150,6 +150,8 @@ def _below_zero(solution: Solution) -> str:
 def _lead(answer: Answer) -> list[str]:
     solution, verdict = answer.solution, str(answer.solution.certificate)
     stand_in = f"This solution is by {solution.engine}, and not by {solution.method}: {solution.fallback.rstrip('.')}."
+    if solution.fallback.startswith(SHORTCUT):
+        stand_in = f"Solved by direct single shooting with quasi-Newton steps: {solution.fallback}."
     words = [*in_words(answer), *([stand_in] if solution.engine != solution.method else [])]
     words += [str(solution.relaxed)] if solution.relaxed else []
     warning = caveat(solution) or f"{verdict} Do not rely on what follows."

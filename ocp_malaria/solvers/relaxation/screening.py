@@ -65,13 +65,11 @@ class Screening:
     def _try_rivals(self, guide: LocalMinimum, starts: Array, own: Array | None = None) -> None:
         """Descend from the plans of levels that look best beside the guide's other unknowns."""
         rows, merit = self.landscape.shooting.constraints, guide.merit
-        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
 
         def simulate(levels: Array) -> Array:
             runs = self.landscape.survey(self._with_levels(guide.run.plan, levels))
             excesses = np.where(merit.equal, merit.breaches(runs), merit.excesses(runs))
-            worst = np.maximum.reduceat(excesses, firsts, axis=1) if len(rows) else excesses
-            return np.column_stack([runs.objective / merit.size, worst])
+            return np.column_stack([runs.objective / merit.size, self.landscape.shooting.worst(excesses)])
 
         counts = np.tile([len(each) for each in self.levels], (self.landscape.plans.steps, 1))
         prices = np.bincount(rows, merit.prices * ~merit.equal)

@@ -56,8 +56,7 @@ def affordable(landscape: Landscape, merit: Merit, candidates: Array) -> Array:
 
 def scores(landscape: Landscape, merit: Merit, runs: Run) -> Array:
     """Return one number for each run. The lower the better, and infinite if it failed."""
-    breaches, rows = merit.breaches(runs), landscape.shooting.constraints
-    worst = sum(breaches[:, rows == each].max(axis=1) for each in np.unique(rows))
+    worst = landscape.shooting.worst(merit.breaches(runs)).sum(axis=1)
     return np.nan_to_num(runs.objective / merit.size + _BREACH * worst, nan=np.inf, posinf=np.inf)
 
 

@@ -107,7 +107,7 @@ def _optima(landscape: Landscape, valleys: list[Valley]) -> list[Optimum]:
     for k in np.flatnonzero(np.isfinite(runs.objective)):
         coarse = valleys[k].bottom.run
         rows, count = landscape.shooting.constraints, len(system.form.terminal)
-        seen = [coarse.excesses[rows == count + j].max() for j in range(len(charged))]
+        seen = landscape.shooting.worst(coarse.excesses)[count:]
         shifts = np.append(runs.terminal[k] - coarse.excesses[:count], (runs.path[k] - seen).clip(0) * charged)
         run = replace(coarse, objective=runs.objective[k], excesses=coarse.excesses + shifts[rows])
         outcomes = dict(zip(names, runs.outcomes[k].tolist()))

@@ -180,10 +180,16 @@ class Descent:
         if self._hold_at_breaks(step, _SHARES[-1 if chosen is None else chosen]):
             return self._move(*self._direction())
         if chosen is None:
-            if not self.curvature.forget():
+            if self.curvature.forget():
+                self._linearise()
+                return self._move(*self._direction())
+            # At a minimum only the prices may have been wrong.
+            total, change = abs(merit.prices).sum(), abs(merit.prices - self.merit.prices).sum()
+            if not (total < _MOST_PRICE and change > _LEAST_MISS * total):
                 return 0.0
+            self.merit = merit
             self._linearise()
-            return self._move(*self._direction())
+            return _ROUNDING
         before = self._gradient + merit.prices[rows] @ self._slopes
         self._filter.append((float(run.objective), merit.miss(run)))
         normal = self._costs * (merit.budget_price > 0)

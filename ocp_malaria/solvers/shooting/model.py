@@ -97,10 +97,14 @@ class Shooting:
         parts = np.ceil(widths * _WINDOWS - 1e-9).astype(int).clip(2) if form.path else np.ones(len(widths), int)
         self._windows, owners = subdivided(plans.edges, parts), np.arange(len(parts)).repeat(parts)
         rows = [owners if each and not plans.ramps else np.arange(len(owners)) for each in system.model.mixed]
-        counts = [1] * len(form.terminal) + [each[-1] + 1 for each in rows]
-        self.constraints = np.arange(len(counts)).repeat(counts)
-        firsts = np.cumsum([0, *counts])[len(form.terminal) : -1]
-        self._owners, self._rows = owners, np.reshape(rows, (len(rows), len(owners))).T.astype(int) + firsts
+        jumps, moves = _jump_times(system)
+        # The states often peak just before a round, so that instant is a window too, which moves with its date.
+        dated = 1 + np.flatnonzero(moves.any(axis=1))
+        counts = [1] * len(form.terminal) + [
+            each[-1] + 1 + len(dated) * (not mixed) for each, mixed in zip(rows, system.model.mixed)
+        ]
+        self.constraints, ends = np.arange(len(counts)).repeat(counts), np.cumsum([0, *counts])[len(form.terminal) :]
+        self._owners, self._rows = owners, np.reshape(rows, (len(rows), len(owners))).T.astype(int) + ends[:-1]
         shares = subdivided(self._windows, np.ceil(np.diff(self._windows) * count - 1e-9).astype(int))
         fixed = system.still_times(system.longest)
         if not system.free_horizon:
@@ -109,11 +113,16 @@ class Shooting:
             shares, fixed = edges / system.longest, fixed[:0]
         # The times at which steps start are linear in the decisions and the horizon. Of equal times the first
         # listed comes first, so a jump at time 0 has a step before it, which grows if the jump is put off.
-        jumps, moves = _jump_times(system)
         self._times = np.concatenate([[0], jumps, fixed[1:-1], 0 * shares[1:]])
         self._moves = np.zeros((len(self._times), len(form.decisions) + 1))
         self._moves[1 : 1 + len(jumps), :-1], self._moves[1 - len(shares) :, -1] = moves, shares[1:]
         self.length = len(self._times) - 1
+        # By the time that ends a step, and by path constraint: the step's own row, or -1. A step of no width counts
+        # only for the states, and not before a jump at a fixed time, which may be what sets them.
+        self._own_rows = np.full((len(self._times), len(form.path)), -1)
+        self._own_rows[dated] = np.where(system.model.mixed, -1, ends[1:] - 1 - np.arange(len(dated))[:, None])
+        self._instants = np.tile(~system.model.mixed, (len(self._times), 1))
+        self._instants[1 : 1 + len(jumps)] &= moves.any(axis=1, keepdims=True)
 
     @property
     def work(self) -> float:
@@ -164,16 +173,14 @@ class Shooting:
             clock, values.ravel()[owners[:, None] * len(columns) + (columns + runs * values.shape[1])], parameters[None]
         )
         y, highest, where = self.integrator.forward(self.system.start, steps, len(runs))
-        ends = _call(
-            _ends(self.system.model, len(runs)),
-            statics[:, -1],
-            y[-1, :-1].T,
-            parameters.T.repeat(len(runs) // parameters.shape[1], axis=0),
-        ).T
+        each_run = parameters.T.repeat(len(runs) // parameters.shape[1], axis=0)
+        ends = _call(_ends(self.system.model, len(runs)), statics[:, -1], y[-1, :-1].T, each_run).T
         excesses, rows = np.full((len(self.constraints), len(runs)), -np.inf), self._rows[windows].swapaxes(1, 2)
         excesses[: len(ends) - 1] = ends[1:]
         if highest.size:
-            highest = np.where(clock[:, 1:2] > _NO_WIDTH * statics[:, -1], highest, -np.inf)
+            own, instants = (each[order[1:]].swapaxes(1, 2) for each in (self._own_rows, self._instants))
+            rows = np.where(own < 0, rows, own)
+            highest = np.where(instants | (clock[:, 1:2] > _NO_WIDTH * statics[:, -1]), highest, -np.inf)
             np.maximum.at(excesses.ravel(), (rows * len(runs) + runs).ravel(), highest.ravel())
         finite = np.isfinite(y[-1].sum(axis=0) + ends[0] + excesses.sum(axis=0))
         objective = np.where(finite, y[-1, -1] + ends[0], np.nan)
@@ -197,6 +204,11 @@ class Shooting:
         for j, level in zip(controls, system(levels, 0.0)[0] if controls else ()):
             found += [(entry, np.array([level])) for entry in range(j, plans.first_static, len(system.low))]
         return [(entry, (values - plans.origin[entry]) / plans.span[entry]) for entry, values in found]
+
+    def worst(self, excesses: Array) -> Array:
+        """Return the largest value for each constraint, from one for each of its windows."""
+        firsts = np.flatnonzero(np.diff(self.constraints, prepend=-1))
+        return np.maximum.reduceat(excesses, firsts, axis=-1) if len(firsts) else excesses
 
     def peaks(self, run: Run) -> tuple[Array, Array]:
         """Return, for each of a run's path excesses, the last step that reaches it and the constraint's number."""

@@ -9,7 +9,7 @@ from ...model.compiled import Array
 from ...simulation import runge_kutta
 from ...simulation.sizes import Sizes
 from ...simulation.system import System
-from .model import Run, Shooting
+from .model import Shooting
 from .plans import Plans
 from .ramps import within_bounds
 
@@ -26,7 +26,7 @@ def coarse_shooting(system: System, plans: Plans, sizes: Sizes) -> Shooting:
     probes = within_bounds(system, plans, np.array([plans.full, plans.even(0.5), plans.rest, late]))
     chosen, least = None, 1.0
     for coarse, fine in _ladder(system, plans):
-        errors = _errors(coarse.run_all(probes), fine.run_all(probes), sizes.terminal).clip(_AGREEMENT, 1)
+        errors = _errors(coarse, fine, probes, sizes.terminal).clip(_AGREEMENT, 1)
         if errors.max() == _AGREEMENT:
             return coarse
         # Some plans may truly blow up. More steps must then earn their cost on the rest.
@@ -44,10 +44,10 @@ def accurate_shooting(
     # IPOPT does better on a small model that needs many steps.
     most = _MORE_COUNTS[-1] * (1 if len(system.start) <= _MOST_STIFF_STATES else 8)
     coarse = Shooting(system, plans, runge_kutta.explicit, fewest)
-    scales = np.append(sizes.terminal, sizes.path)[coarse.constraints]
+    scales = np.append(sizes.terminal, sizes.path)
     while coarse.count <= most:
         fine = Shooting(system, plans, runge_kutta.explicit, 2 * max(coarse.count, coarse.length))
-        error = float(_errors(coarse.run_all(plan[None]), fine.run_all(plan[None]), scales)[0])
+        error = float(_errors(coarse, fine, plan[None], scales)[0])
         if error <= accuracy:
             return coarse
         # The error goes as the fourth power of the width, once the steps are stable.
@@ -56,10 +56,11 @@ def accurate_shooting(
     raise SolveError("the model is too stiff for shooting in explicit steps")
 
 
-def _errors(coarse: Run, fine: Run, scales: Array) -> Array:
-    """Return each plan's largest difference in the objective and the first excesses, or 1 where a simulation failed."""
-    first, second = (np.arcsinh(each.excesses[:, : len(scales)] / scales) for each in (coarse, fine))
-    apart = np.column_stack([first - second, (coarse.objective - fine.objective) / np.where(fine.size, fine.size, 1)])
+def _errors(coarse: Shooting, fine: Shooting, plans: Array, scales: Array) -> Array:
+    """Return each plan's largest difference in the objective and the first constraints, or 1 if a simulation fails."""
+    rough, exact = coarse.run_all(plans), fine.run_all(plans)
+    first, second = (np.arcsinh(coarse.worst(each.excesses)[:, : len(scales)] / scales) for each in (rough, exact))
+    apart = np.column_stack([first - second, (rough.objective - exact.objective) / np.where(exact.size, exact.size, 1)])
     return np.nan_to_num(abs(apart).max(axis=1), nan=1)
 
 

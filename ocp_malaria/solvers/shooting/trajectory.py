@@ -18,6 +18,7 @@ from .optimum import Shot
 _DEGREE = 5
 _STEPS = 12  # Of the simulation in each of the first intervals.
 _THIN = 2e-8  # Of the horizon: the width of an interval that holds a multiplier where a constraint is touched.
+_INSTANT = 1.5e-9  # Of the horizon. A mesh has no narrower interval.
 _SHARE = 0.3  # Of the certificate's limits, for the polynomials' last terms. Their errors are smaller still.
 
 
@@ -48,9 +49,11 @@ def _touches(shot: Shot) -> tuple[Array, Array, Array]:
     assert run.course
     masses = (merit.prices * merit.slopes(run) * merit.size)[len(shooting.system.form.terminal) :]
     steps, which = (each[masses != 0] for each in shooting.peaks(run))
-    start, width = run.course.steps.clock[steps, :2, 0].T
-    thin = np.minimum(_THIN * shooting.system.longest, width)
-    left = start + run.course.where[steps, which, 0] * (width - thin)
+    (start, width, jump), horizon = run.course.steps.clock[steps, :3, 0].T, shooting.system.longest
+    # A step of no width stands for the instant after the jump that opens it, or else for the one before.
+    empty = width < _INSTANT * horizon
+    thin = np.where(empty, _THIN * horizon, np.minimum(_THIN * horizon, width))
+    left = start + np.where(empty, (jump == 0) & (start > 0), run.course.where[steps, which, 0]) * (width - thin)
     return np.column_stack([left, left + thin]), which, masses[masses != 0]
 
 
@@ -75,7 +78,7 @@ def _on_mesh(shot: Shot, edges: Array, touches: Array, which: Array, masses: Arr
     y, _, where = shooting.integrator.forward(system.start, steps, LANES)
 
     density = np.zeros((len(edges) - 1, _DEGREE, len(system.form.path)))
-    holding = np.searchsorted(edges, touches.mean(axis=1)) - 1
+    holding = np.searchsorted(edges[1:-1], touches.mean(axis=1))
     for interval, constraint, mass in zip(holding, which, masses):
         density[interval, :, constraint] += mass / (edges[interval + 1] - edges[interval])
     multipliers = (merit.prices * merit.slopes(run) * merit.size)[: len(system.form.terminal)]

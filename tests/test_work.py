@@ -1,0 +1,55 @@
+"""The work of some solves, counted and not timed, so that a slowdown shows on any machine."""
+
+import pytest
+import sympy as sp
+from small_models import I, epidemic, outbreak, u
+
+from benchmarks.campaigns import campaign
+from benchmarks.models.griffin import budgeted_griffin
+from ocp_malaria import compare, integral, load_problem, solve
+from ocp_malaria.kernels import Kernel
+
+SLACK = 1.5  # Rounding differs between processors, and moves the counts a little.
+OVERLOAD = sp.Piecewise((0, I <= 60), (150, True))
+# The problem, its method, and as recorded: the objective, the iterations, the final intervals and the kernel's calls.
+RECORDED = {
+    "a paper": (lambda: load_problem("romero2019").variant("rural", "II"), "casadi", 185.285159, 34, 18, 80),
+    "a long sweep": (lambda: load_problem("romero2019").variant(horizon=365), "sweep", 185.293024, 62, 67, 106),
+    "a ceiling": (lambda: outbreak(constraints=[I <= 0.05]), "casadi", 5.37813752, 25, 66, 221),
+    "a linear price": (
+        lambda: outbreak(running_cost=I, constraints=[integral(u) <= 10]),
+        "casadi",
+        2.41547946,
+        22,
+        47,
+        105,
+    ),
+    "a charge past a threshold": (
+        lambda: epidemic(running_cost=I + 400 * u**2 + OVERLOAD),
+        "casadi",
+        3369.47179,
+        181,
+        53,
+        358,
+    ),
+    "a campaign": (lambda: campaign(1), "casadi", 36164.3148, 27, 67, 745),
+    "a large programme": (budgeted_griffin, "casadi", 1041.234838, 18, 87, 374),
+}
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_solve_takes_no_more_work_than_was_recorded(name, monkeypatch):
+    make, method, objective, *recorded = RECORDED[name]
+    calls, scan = [], Kernel.scan
+    monkeypatch.setattr(Kernel, "scan", lambda *given: calls.append(1) or scan(*given))
+    solution = solve(make(), method)
+    work = [solution.iterations, solution.intervals, len(calls)]
+    assert solution.objective == pytest.approx(objective, rel=2e-6)
+    assert all(now <= SLACK * then for now, then in zip(work, recorded)), work
+
+
+@pytest.mark.parametrize("nudge", [0, 1e-12, 3e-12])
+def test_the_sweep_agrees_with_collocation_whatever_the_rounding(nudge):
+    """The mosquitoes hardly matter to the objective here, and a coarse mesh has optima at negative populations."""
+    problem = load_problem("romero2019").variant(horizon=365 * (1 + nudge))
+    assert compare([solve(problem), solve(problem, "sweep")]).differences["states"].max() < 1e-3
