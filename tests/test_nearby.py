@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from economic_models import I, a, b, linear, single, u, v
 
-from ocp_malaria import cost_effectiveness, final, load_problem, solve, t, uncertainty
+from ocp_malaria import cost_effectiveness, final, integral, load_problem, solve, t, uncertainty
 from ocp_malaria.economics.measure import Measure
 from ocp_malaria.model.instance import instance
 from ocp_malaria.simulation.batch import Curves
@@ -39,6 +39,15 @@ def test_under_a_plan_each_period_takes_the_mean_of_the_free_control(monkeypatch
     np.testing.assert_allclose(result.effects["all"], 5 * result.samples["a"] ** 2 / 16, rtol=1e-4)
 
 
+def test_draws_under_a_budget_that_binds_in_some_match_the_closed_form(monkeypatch):
+    """u = k a (1 - t) costs k^2 a^2 / 6, and averts k a^2 / 3. A budget of 1/6 makes k = min(1, 1 / a)."""
+    study = cost_effectiveness(single(constraints=[integral(u**2 / 2) <= 1 / 6]).variant(a=1.2))
+    monkeypatch.setattr(Measure, "attempt", None)
+    result = uncertainty(study, {"a": (0.6, 1.6)}, draws=30, workers=1)
+    drawn = result.samples["a"]
+    np.testing.assert_allclose(result.effects["all"], drawn * np.minimum(drawn, 1) / 3, rtol=1e-4)
+
+
 def coupled(weight):
     fields = {"controls": {u: (0, 3), v: (0, 3)}, "strategies": {}}
     return linear(running_cost=I + (u**2 + v**2) / 2 + weight * u * v, **fields).variant(b=1)
@@ -55,7 +64,7 @@ def test_controls_that_multiply_each_other(monkeypatch):
 def test_a_saddle_of_the_hamiltonian_is_not_verified():
     """With a weight of 2, u = v = (1 - t) / 3 is stationary, and u = 1 - t alone is better."""
     given = instance(coupled(2))
-    family = Family(given, given.parameters[None], given.start[None], np.empty(0))
+    family = Family(given, given.parameters[None], given.start[None], np.empty(0), np.zeros(1))
     control = Curves(np.array([[0.0, 1]]), np.array([[[[1, 1], [-1, -1]]]]) / 6)
     with np.errstate(all="ignore"):
         checks = judge_many(family, claims(family, control), 1e-6).checks
@@ -86,7 +95,7 @@ def test_a_draw_that_fails_among_many_is_solved_alone_and_named():
     "changes",
     [
         {"controls": {u: {0, 1}}, "plan": 0.5},
-        {"constraints": [final(I) <= 9]},
+        {"constraints": [final(I) <= 9, integral(u) <= 2]},
         {"running_cost": I + u / 2},
         {"running_cost": I + u**4},
     ],
@@ -101,7 +110,7 @@ def test_both_judges_measure_the_same(shift):
     known, given = solve(problem, starts=1)._controls, instance(problem)
     coefficients = known.coefficients.copy()
     coefficients[:, 0] -= shift
-    family = Family(given, given.parameters[None], given.start[None], np.empty(0))
+    family = Family(given, given.parameters[None], given.start[None], np.empty(0), np.zeros(1))
     with np.errstate(all="ignore"):
         many = claims(family, Curves(known.edges[None], coefficients[None]))
         many = replace(

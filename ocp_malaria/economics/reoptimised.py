@@ -52,7 +52,10 @@ class Reoptimised:
         given = instance(problem)
         values = values_under(problem, given, draws)
         if name == "none":
-            outcomes = run_many(given, None, *values, accuracy=_BASELINE_ACCURACY * self.measure.tolerance).outcomes
+            runs = run_many(given, None, *values, accuracy=_BASELINE_ACCURACY * self.measure.tolerance)
+            # Where doing nothing is a strategy that may break a constraint, only a solve can tell.
+            kept = (np.hstack([runs.terminal, runs.path]) < 0).all(axis=1) | (name not in self.solutions)
+            outcomes = np.where(np.reshape(kept, (-1, 1)), runs.outcomes, np.nan)
         else:
             outcomes = nearby.solve_many(self.solutions[name], *values)[1]
         return [dict(zip(dict(given.form.outcomes), row)) for row in outcomes.tolist()]
@@ -80,9 +83,10 @@ class Reoptimised:
 
 def reoptimised(measure: Measure, solutions: Mapping[str, Solution], drawn: Collection[str], runs: int) -> Reoptimised:
     moved = {"horizon", *(symbol.name for each in formulas(measure.problem) for symbol in each.free_symbols)}
-    plain = measure.method == "casadi" and moved.isdisjoint(drawn) and not measure.problem.constraints
+    plain = measure.method == "casadi" and moved.isdisjoint(drawn)
     others = (each for name, each in solutions.items() if name != "none")
     together = plain and runs >= nearby.FEWEST_RUNS and not measure.problem.decisions
+    together = together and not any(each.is_Equality for each in measure.problem.constraints)
     together = together and all(not _rivals(each) and nearby.suits(each) for each in others)
     return Reoptimised(measure, solutions, _BLOCK if together else 1)
 

@@ -24,15 +24,16 @@ _HALVINGS = 25  # Then a corner is placed so well that its square is rounding.
 
 @dataclass(frozen=True)
 class Family:
-    """One problem under many values, a row a run. It has no jumps and no path constraints."""
+    """One problem under many values, a row a run. It has no jumps, and no constraint but perhaps a budget."""
 
     given: Instance
     parameters: Array
     starts: Array
     periods: Array  # The edges of its plan, or none.
+    prices: Array  # The budget's multiplier in each run, or 0.
 
     def __getitem__(self, runs: Array) -> "Family":
-        return replace(self, parameters=self.parameters[runs], starts=self.starts[runs])
+        return replace(self, parameters=self.parameters[runs], starts=self.starts[runs], prices=self.prices[runs])
 
     def clip(self, controls: Array) -> Array:
         return controls.clip(self.given.low, self.given.high)
@@ -43,8 +44,10 @@ class Family:
         runs = run_many(self.given, control, self.parameters, self.starts, asked, accuracy)
         return _by_piece(runs.states, len(nodes.points)), runs
 
-    def objective(self, control: Curves, accuracy: float) -> Array:
-        return run_many(self.given, control, self.parameters, self.starts, (), accuracy, outcomes=False).objective
+    def lagrangian(self, control: Curves, accuracy: float) -> Array:
+        """Return the objective, with what is spent over the budget at its price."""
+        runs = run_many(self.given, control, self.parameters, self.starts, (), accuracy, outcomes=False)
+        return runs.objective + self.prices * runs.terminal.sum(axis=1)
 
     def costates(self, control: Curves, x: Array, nodes: Nodes, accuracy: float, cost: Array) -> Array:
         """Backward along the states `x` at the same nodes. `cost` is the size of each run's objective."""
@@ -57,16 +60,20 @@ class Family:
         mirrored = known[:, ::-1] * (-1.0) ** np.arange(len(nodes.points))[:, None]
         back = Curves(horizon - control.edges[:, ::-1], mirrored)
         shifts = _FAINT * cost[:, None] / np.where(sizes > 0, sizes, 1)
-        last = self.ending(horizon, x[:, -1, -1])[1]
+        last = self.ending(horizon, x[:, -1, -1])[2]
         asked = _asked(back.edges, _STOPS.points)
         runs = run_many(adjoint, back, np.hstack([self.parameters, shifts]), last + shifts, asked, accuracy)
         found = _by_piece(runs.states - shifts[:, None], len(_STOPS.points))[:, ::-1, ::-1]
         return on(Curves(control.edges, _STOPS.coefficients(found)), nodes)
 
-    def ending(self, horizon: float, x: Array) -> tuple[Array, Array]:
-        """The final cost, and its gradient."""
-        values = self._terms(_ending(compiled(self.given.form)), np.array(horizon), x)
-        return values[:, 0], values[:, 1:]
+    def ending(self, horizon: float, x: Array) -> tuple[Array, Array, Array]:
+        """Return the final cost, what is spent over the budget, and the final costates."""
+        values = self._terms(_ending(compiled(self.given.form)), np.array(horizon), x, self.prices[:, None])
+        return values[:, 0], values[:, 1], values[:, 2:]
+
+    def budgets(self, horizon: float) -> Array:
+        """Return the size of each run's budget, or 1 if there is none."""
+        return abs(self.ending(horizon, 0 * self.starts)[1]) if self.given.form.terminal else np.ones(len(self.starts))
 
     def hamiltonian(self, times: Array, x: Array, u: Array, costates: Array) -> list[Array]:
         """The running cost, H's first and second derivative by each control, and a lower second derivative.
@@ -157,7 +164,9 @@ def _adjoint(form: StandardForm, horizon: float) -> StandardForm:
 
 @per_model
 def _ending(model: Compiled) -> Kernel:
-    return Kernel([model.t, model.x, model.p], ca.vertcat(model.ends[0], ca.gradient(model.ends[0], model.x)))
+    price, excess = ca.SX.sym("price"), ca.vertcat(model.ends, 0)[1]
+    gradient = ca.gradient(model.ends[0] + price * excess, model.x)
+    return Kernel([model.t, model.x, price, model.p], ca.vertcat(model.ends[0], excess, gradient))
 
 
 @per_model

@@ -1,7 +1,8 @@
-"""The certificate of many claims at once, where H is quadratic in the controls and only their bounds hold them.
+"""The certificate of many claims at once, where H is quadratic in the controls and only bounds and a budget hold them.
 
 The checks, their limits and the integrators' accuracy are those of `judge`, which such a problem puts to no others.
-Where H has products of controls, the gap here is an upper bound on that of `judge`.
+Where H has products of controls, the gap here is an upper bound on that of `judge`. So is the gain of a
+perturbation under a budget, as its spending is priced and not refused.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from ...simulation.polynomials import Nodes, basis, lobatto
 from ...simulation.replay import NODES
 from .limits import BACKWARD_ACCURACY, FORWARD_ACCURACY, LIMITS, attainable
 
-CHECKS = ("objective", "states", "gap", "costates", "perturbations")
+CHECKS = ("objective", "states", "gap", "costates", "perturbations", "constraints", "complementarity")
 _LEEWAY = 10  # An explicit pair goes on with the better of its two results, so its estimate may be this much more.
 _SMOOTHNESS = 1e3  # The polynomial through a piece's nodes may miss the states by this many times the accuracy.
 _FAINT = 1e-3  # A costate is compared in its own terms if its state can move this share of the objective.
@@ -50,8 +51,10 @@ def judge_many(family: Family, claims: Claims, tolerance: float) -> Verdicts:
     x, runs = family.states(control, NODES, _LEEWAY * accuracy)
     objective, coarser = runs.objective, attainable(BACKWARD_ACCURACY * tolerance)
     plans = Curves(np.tile(control.edges, (2, 1)), np.vstack(_nearby(family, control, tolerance)))
-    others = family[np.tile(np.arange(count), 2)].objective(plans, coarser).reshape(2, count)
+    others = family[np.tile(np.arange(count), 2)].lagrangian(plans, coarser).reshape(2, count)
 
+    excess = runs.terminal.sum(axis=1)
+    priced = family.prices * excess
     sizes = abs(x).max(axis=(1, 2)).clip(np.finfo(float).tiny)
     final = objective - runs.totals[:, -1, 0]
     cost = (weights * abs(family.hamiltonian(times, x, u, 0 * x)[0])).sum(axis=(1, 2)) + abs(final)
@@ -68,12 +71,14 @@ def judge_many(family: Family, claims: Claims, tolerance: float) -> Verdicts:
         "states": (abs(through @ claims.x - x).max(axis=(1, 2)) / sizes).max(axis=1),
         "gap": (weights * falls.sum(axis=-1)).sum(axis=(1, 2)) / cost,
         "costates": (misses / costate_sizes).max(axis=1),
-        "perturbations": (objective - np.min(others, axis=0)).clip(0) / cost,
+        "perturbations": (objective + priced - np.min(others, axis=0)).clip(0) / cost,
+        "constraints": excess.clip(0) / family.budgets(control.edges[0, -1]),
+        "complementarity": abs(priced) / cost,
     }
     tails = abs(NODES.to_coefficients[-2:] @ x).sum(axis=2).max(axis=1)
     passed = [checks[name] <= LIMITS[name] * tolerance for name in CHECKS]
     verified = np.all(passed, axis=0) & (tails <= _SMOOTHNESS * accuracy * sizes).all(axis=1)
-    return Verdicts(checks, verified, objective, runs.outcomes)
+    return Verdicts(checks, verified, objective + priced, runs.outcomes)
 
 
 def _falls(slope: Array, bend: Array, low: Array, high: Array) -> Array:

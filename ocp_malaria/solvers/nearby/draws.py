@@ -12,8 +12,8 @@ from ...simulation.system import System
 from ...solutions.solution import Solution
 from ...solutions.trajectory import Trajectory
 from ..certificate.many import CHECKS, Claims, judge_many
-from .passes import DEGREE, STEPS, STIFFEST, both_ways
-from .sweeps import NODES, settle
+from .passes import DEGREE, STEPS, STIFFEST, backward, forward
+from .sweeps import NODES, SPENT, settle
 
 FEWEST_RUNS = 12  # Fewer are solved as quickly one by one.
 _MOST_NUMBERS = 2000  # States times intervals. Beyond, the replays of a block take gigabytes.
@@ -22,10 +22,12 @@ _CLAIM_PARTS = 2  # A claim's objective must be right to the tolerance, so its s
 
 
 def suits(known: Solution) -> bool:
-    """Whether H is a convex quadratic in the controls, only their bounds hold them, and the equations are smooth."""
+    """Say whether H is smooth and a convex quadratic in the controls, which only bounds and one limit hold."""
     system, near = System(known.problem, whole=True), known._trajectory
     form, model, moving = system.form, system.model, system.low < system.high
-    if form.path or form.terminal or form.decisions or form.jumps or system.free_horizon or system.levelled.any():
+    if len(form.terminal) > 1 or system.terminal_equalities.any():
+        return False
+    if form.path or form.decisions or form.jumps or system.free_horizon or system.levelled.any():
         return False
     rows, columns = model.slope_places
     fastest = abs(system(model.slopes, near.times, near.x, near.u)[0][..., rows == columns]).max(initial=0)
@@ -42,7 +44,7 @@ def suits(known: Solution) -> bool:
 
 
 def _least_bends(system: System, near: Trajectory) -> Array:
-    family = Family(system.instance, system.parameters[None], system.start[None], system.periods)
+    family = Family(system.instance, system.parameters[None], system.start[None], system.periods, np.zeros(1))
     return family.hamiltonian(near.times, near.x[None], near.u[None], near.costates[None])[-1]
 
 
@@ -52,7 +54,8 @@ def solve_many(known: Solution, parameters: Array, starts: Array) -> tuple[Array
     They are NaN where the certificate has not passed, and there `solve` must find them.
     """
     near, tolerance = known._trajectory, known.tolerance
-    family = Family(instance(known.problem), parameters, starts, System(known.problem, whole=True).periods)
+    prices = np.full(len(parameters), near.multipliers.clip(0).sum())
+    family = Family(instance(known.problem), parameters, starts, System(known.problem, whole=True).periods, prices)
     model, runs = compiled(family.given.form), np.arange(len(parameters))
     objective, outcomes = np.full(len(runs), np.nan), np.full((len(runs), len(model.form.outcomes)), np.nan)
     switches = stops.of_switches(model, parameters, near.horizon)
@@ -65,21 +68,42 @@ def solve_many(known: Solution, parameters: Array, starts: Array) -> tuple[Array
         for _ in range(_MESHES):
             if len(runs) < FEWEST_RUNS:
                 break
-            values, settled = settle(family[runs], edges, values, abs(known.objective), tolerance)
-            if not settled.any():
+            runs, control, claimed = _optimise(family, runs, edges, values, known)
+            if not len(runs):
                 break
-            runs, control = runs[settled], Curves(edges[None], NODES.coefficients(values[settled]))
-            verdicts = judge_many(family[runs], claims(family[runs], control), tolerance)
+            verdicts = judge_many(family[runs], claimed, tolerance)
             good = verdicts.verified
             objective[runs[good]], outcomes[runs[good]] = verdicts.objective[good], verdicts.outcomes[good]
             runs, edges, values = runs[~good], subdivided(edges, np.full(len(edges) - 1, 2)), _halved(control)[~good]
     return objective, outcomes
 
 
+def _optimise(
+    family: Family, runs: Array, edges: Array, values: Array, known: Solution
+) -> tuple[Array, Curves, Claims]:
+    """Sweep these runs, and set their prices. Return those that settle, with their controls and claims."""
+    unseen, cost, tolerance = np.zeros(len(runs)), abs(known.objective), known.tolerance
+    for last in (False, True):
+        values, family.prices[runs], settled = settle(family[runs], edges, values, cost, tolerance, unseen)
+        kept = settled | (not settled.any())  # An empty batch cannot be integrated.
+        runs, values, own = runs[kept], values[kept], family[runs[kept]]
+        control = Curves(edges[None], NODES.coefficients(values))
+        claimed = claims(own, control)
+        excess = own.ending(edges[-1], claimed.x[:, -1, -1])[1]
+        if (
+            last
+            or not (np.where(own.prices, abs(excess), excess) > 2 * SPENT * tolerance * own.budgets(edges[-1])).any()
+        ):
+            break
+        unseen = excess - forward(own, control)[2]  # A sweep steps over the controls' corners.
+    return runs[: len(runs) * settled.any()], control, claimed
+
+
 def claims(family: Family, control: Curves) -> Claims:
     """With an edge at each corner of the control, which the states' polynomials could not follow."""
     control = cornered(control, family.given.low, family.given.high)
-    return Claims(control, STEPS, *both_ways(family, control, _CLAIM_PARTS))
+    x, objective, _ = forward(family, control, _CLAIM_PARTS)
+    return Claims(control, STEPS, x, backward(family, control, x, _CLAIM_PARTS), objective)
 
 
 def _halved(control: Curves) -> Array:

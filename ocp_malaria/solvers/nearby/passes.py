@@ -9,11 +9,12 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ...kernels import Kernel
+from ...kernels import LANES, Kernel
 from ...model.compiled import Array, Compiled, compiled, per_model
 from ...simulation.batch import Curves
 from ...simulation.batch.courses import Family, on
-from ...simulation.polynomials import INSIDE, basis, radau_with_start
+from ...simulation.polynomials import INSIDE, basis, radau_with_start, subdivided
+from ...simulation.runge_kutta import explicit
 
 DEGREE = 5
 STEPS = radau_with_start(DEGREE)
@@ -23,81 +24,74 @@ STIFFEST = 2000  # The fastest rate times the horizon. Beyond, explicit steps ar
 _STABLE = 1.3
 
 
-def both_ways(family: Family, control: Curves, parts: int = 1) -> tuple[Array, Array, Array]:
-    """The states and costates at `STEPS`, and the objective. At least `parts` steps lead from a node to the next."""
-    model, (low, high) = compiled(family.given.form), (family.given.low, family.given.high)
+def forward(family: Family, control: Curves, parts: int = 1) -> tuple[Array, Array, Array]:
+    """Return the states at `STEPS`, the objective, and what is spent over the budget.
+
+    At least `parts` steps lead from a node to the next.
+    """
+    bounds = family.given.low, family.given.high
     first = np.hstack([family.starts, np.zeros((len(family.starts), 1))])
-    y = _march(_equations(model, False), first, control, (low, high), family.parameters, parts)
-    x, horizon = y[..., :-1], control.edges[0, -1]
-    final, last = family.ending(horizon, x[:, -1, -1])
-    known = STEPS.coefficients(np.concatenate([on(control, STEPS), x], axis=-1))
-    free = np.full(x.shape[-1], np.inf)
-    bounds = np.append(low, -free), np.append(high, free)
-    costates = _march(_equations(model, True), last, Curves(control.edges, known), bounds, family.parameters, -parts)
-    return x, costates, y[:, -1, -1, -1] + final
+    y = _march(family, first, control, bounds, parts)
+    final, excess, _ = family.ending(control.edges[0, -1], y[:, -1, -1, :-1])
+    return y[..., :-1], y[:, -1, -1, -1] + final, excess
+
+
+def backward(family: Family, control: Curves, x: Array, parts: int = 1) -> Array:
+    """Return the costates along these states."""
+    known, free = STEPS.coefficients(np.concatenate([on(control, STEPS), x], axis=-1)), np.full(x.shape[-1], np.inf)
+    bounds = np.append(family.given.low, -free), np.append(family.given.high, free)
+    last = family.ending(control.edges[0, -1], x[:, -1, -1])[2]
+    return _march(family, last, Curves(control.edges, known), bounds, -parts)
 
 
 @per_model
-def _equations(model: Compiled, adjoint: bool) -> tuple[Kernel, Kernel]:
-    """The rates, and the same followed by the fastest rate of outflow. Forward, the last state is the cost so far."""
+def _step(model: Compiled, adjoint: bool, terms: int) -> Kernel:
+    """Compile one step, which also gives the fastest rate of outflow. Forward, the last state is the cost so far."""
     y, known, rates = ca.vertcat(model.x, ca.SX.sym("spent")), model.u, ca.vertcat(model.rates, model.cost)
     if adjoint:
         y, known = model.costate, ca.vertcat(model.u, model.x)
         rates = -ca.gradient(model.cost + ca.dot(model.costate, model.rates), model.x)
-    inputs, fastest = [model.t, y, known, model.p], ca.mmax(ca.fabs(ca.diag(ca.jacobian(model.rates, model.x))))
-    return Kernel(inputs, rates), Kernel(inputs, ca.vertcat(rates, fastest))
+    fastest = ca.mmax(ca.fabs(ca.diag(ca.jacobian(model.rates, model.x))))
+    equations = ca.Function("equations", [model.t, y, known, model.p], [rates, fastest])
+    shares, polynomials, edges = ca.SX.sym("shares", 3), ca.SX.sym("basis", terms, 3), ca.SX.sym("edges", 2)
+    coefficients, low, high = (ca.SX.sym("known", known.numel(), columns) for columns in (terms, 1, 1))
+
+    def at(share: float, values: ca.SX) -> list[ca.SX]:
+        k = int(2 * share)
+        time = edges[0] + ca.fmin(ca.fmax(shares[k], INSIDE), 1 - INSIDE) * (edges[1] - edges[0])
+        return list(equations(time, values, ca.fmin(ca.fmax(coefficients @ polynomials[:, k], low), high), model.p))
+
+    width = (shares[2] - shares[0]) * (edges[1] - edges[0])
+    after = explicit(lambda share, values: width * at(share, values)[0], y)[1]
+    return Kernel([y, shares, ca.vec(polynomials), edges, ca.vec(coefficients), low, high, model.p], after, at(0, y)[1])
 
 
 @lru_cache(maxsize=1024)
-def _stages(start: int, end: int, parts: int, degree: int) -> tuple[Array, Array]:
-    """The ends and middles of the steps between two nodes, as shares of a piece, and the polynomials there."""
-    shares = np.linspace(STEPS.points[start], STEPS.points[end], 2 * parts + 1)
-    return shares.clip(INSIDE, 1 - INSIDE)[:, None], basis(shares, degree)
+def _stages(parts: int, way: int, degree: int) -> tuple[Array, Array]:
+    """Return the start, middle and end of each step across a piece, as shares of it, and the polynomials there."""
+    shares = subdivided(STEPS.points, np.full(DEGREE, 2 * parts))[::way]
+    shares = np.column_stack([shares[:-1:2], shares[1::2], shares[2::2]])
+    return shares[..., None], basis(shares, degree).reshape(len(shares), -1, 1)
 
 
-def _march(
-    equations: tuple[Kernel, Kernel],
-    first: Array,
-    known: Curves,
-    bounds: tuple[Array, Array],
-    parameters: Array,
-    fewest: int,
-) -> Array:
-    """Backward if `fewest` is negative. A run that is too stiff becomes NaN. Within, runs are the last axis."""
-    (rates, opening), (count, pieces, terms, width), way = equations, known.coefficients.shape, np.sign(fewest)
-    y, p, edges, coefficients = (
-        np.ascontiguousarray(np.moveaxis(each, 0, -1)) for each in (first, parameters, known.edges, known.coefficients)
+def _march(family: Family, first: Array, known: Curves, bounds: tuple[Array, Array], fewest: int) -> Array:
+    """Go backward if `fewest` is negative. A run that is too stiff becomes NaN. Within, runs are the last axis."""
+    (count, pieces, terms, _), way = known.coefficients.shape, int(np.sign(fewest))
+    kernel, lanes = _step(compiled(family.given.form), way < 0, terms), np.arange(max(count, LANES))
+    start, p, edges, coefficients = (
+        np.moveaxis(each, 0, -1).take(lanes, axis=-1, mode="clip")
+        for each in (first, family.parameters, known.edges, known.coefficients.reshape(count, pieces, -1))
     )
-    low, high = (each[:, None] for each in bounds)
-    result, nodes = np.empty((pieces, DEGREE + 1, *y.shape)), range(DEGREE + 1)[::way]
-    opened, (k2, k3, k4) = np.empty((len(y) + 1, count)), np.empty((3, *y.shape))
-    k1, fastest = opened[:-1], opened[-1]
-
-    def inputs(piece: int, start: int, end: int, parts: int) -> list[tuple[Array, Array]]:
-        shares, polynomials = _stages(start, end, parts, terms - 1)
-        values = (polynomials @ coefficients[piece].reshape(terms, -1)).reshape(-1, width, count)
-        times = edges[piece] + shares * (edges[piece + 1] - edges[piece])
-        return list(zip(times[:, None], np.minimum(np.maximum(values, low), high)))
-
+    shared, result = [*(each[None, :, None] for each in bounds), p[None]], np.empty((pieces, DEGREE + 1, *start.shape))
     for piece in range(pieces)[::way]:
-        result[piece, nodes[0]] = y
-        for start, end in zip(nodes, nodes[1:]):
-            span = (edges[piece + 1] - edges[piece]) * (STEPS.points[end] - STEPS.points[start])
-            at = inputs(piece, start, end, abs(fewest))
-            opening(opened, at[0][0], y, at[0][1], p)
-            able = fastest * edges[-1] <= STIFFEST
-            y[:, ~able] = np.nan
-            parts = int(np.ceil(abs(span * fastest).max(where=able, initial=0) / _STABLE))
-            if parts > abs(fewest):
-                at = inputs(piece, start, end, parts)
-            h = span / (len(at) // 2)
-            for k in range(0, len(at) - 1, 2):
-                (now, given), (middle, between), (later, after) = at[k : k + 3]
-                if k:
-                    rates(k1, now, y, given, p)
-                rates(k2, middle, y + h / 2 * k1, between, p)
-                rates(k3, middle, y + h / 2 * k2, between, p)
-                rates(k4, later, y + h * k3, after, p)
-                y = y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
-            result[piece, end] = y
-    return np.moveaxis(result, -1, 0)
+        widest, parts, needed = np.diff(STEPS.points).max() * (edges[piece + 1] - edges[piece]), 0, abs(fewest)
+        while needed > parts:
+            parts = needed
+            y, fastest = np.empty((DEGREE * parts + 1, *start.shape)), np.empty((DEGREE * parts, 1, len(lanes)))
+            y[0], given = start, (edges[None, piece : piece + 2], coefficients[None, piece], *shared)
+            kernel.scan([y[:-1], *_stages(parts, way, terms - 1), *given], [y[1:], fastest])
+            able = fastest[:, 0] * edges[-1] <= STIFFEST
+            needed = int(np.ceil((widest * fastest[:, 0]).max(where=able, initial=0) / _STABLE))
+        y[..., ~able.all(axis=0)] = np.nan
+        result[piece], start = y[::parts][::way], y[-1]
+    return np.moveaxis(result[..., :count], -1, 0)
