@@ -74,7 +74,10 @@ def test_a_long_series_is_looked_up_in_each_lane(kind):
     rows = np.sort(generator.uniform(0, 100, 77))
     rain = series(rows, generator.random(77), kind=kind)
     value = to_casadi([rain * sp.exp(-t / 50)], {t: a})
-    ours, theirs = both(Kernel([a], ca.vertcat(value, ca.gradient(value, a))), np.linspace(-5, 105, 333)[None])
+    ours, theirs = both(
+        Kernel([a], ca.vertcat(value, ca.gradient(value, a), ca.hessian(value, a)[0])), np.linspace(-5, 105, 333)[None]
+    )
+    assert np.isfinite(theirs).all()
     np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14)
 
 

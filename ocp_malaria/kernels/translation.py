@@ -124,7 +124,11 @@ def _operate(block: Block, code: int, values: list[str]) -> str:
 
 
 def _look_up(part: "_Part", pieces: Any, source: int, targets: list[int]) -> None:
-    """Find each lane's piece of a long series."""
+    """Find each lane's piece of a long series. With no `pieces` the call is a derivative, and gives zeros."""
+    if pieces is None:
+        for target in (each for each in targets if each >= 0):
+            part.fix(target, 0.0)
+        return
     time, table = part.read(source), f"ptr {pointer(pieces.ctypes.data)}, i64 {len(pieces)}, i64 {len(targets)}"
     rows = [part.put(f"call ptr @find_row({table}, double {part.lane(time, k)})") for k in range(part.width)]
     for column, target in enumerate(targets):

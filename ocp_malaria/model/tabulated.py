@@ -122,15 +122,18 @@ class Rows:
         numbers, time = np.arange(len(self.pieces), dtype=float), ca.MX.sym("time")
         index = ca.interpolant("index", "linear", [self.pieces[:, 0]], numbers, {"lookup_mode": ["binary"]})
         rows = ca.interpolant("rows", "linear", [numbers], self.pieces.ravel(), {"lookup_mode": ["exact"]})
-        piece = rows(ca.fmin(ca.floor(index(time)), numbers[-1]))
+        # CasADi gives NaN for a call whose derivative it knows to be 0, so a term too small to count hides that.
+        piece = rows(ca.fmin(ca.floor(index(time)), numbers[-1]) + 1e-300 * time)
         return ca.Function(f"{_SEARCH}{len(numbers)}", [time], [piece], {"never_inline": True})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def pieces_of(function: ca.Function) -> Array:
-    """Return the table that the search of a long series reads, with a row a piece."""
+def pieces_of(function: ca.Function) -> Array | None:
+    """Return the table that the search of a long series reads, or None for that search's derivative, which is 0."""
+    if not function.name().startswith(_SEARCH):
+        return None
     numbers = np.arange(int(function.name().removeprefix(_SEARCH)), dtype=float)
     return np.ascontiguousarray(function.find_function("rows")(numbers[None]).full().T)
 

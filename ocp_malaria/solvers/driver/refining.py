@@ -181,7 +181,8 @@ class Refinement:
         """Polish the method's control and multipliers, and estimate the errors that are left."""
         system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
         sizes = measure(system, found.times, found.weights, found.x, found.u)
-        if sizes.cost < stage.accuracy * stage.sizes.cost and (exact := self._without_barrier(mesh, found, sizes)):
+        negligible = 0 < abs(found.objective) < stage.accuracy * max(sizes.cost, stage.sizes.cost)
+        if negligible and (exact := self._without_barrier(mesh, found, sizes)):
             found, sizes = exact, measure(system, exact.times, exact.weights, exact.x, exact.u)
         found = finishing.polish(system, stage, mesh, found, sizes)
         if self.staging.linear.any() and found.density.any() and (mesh.splines or not mesh.stepped):
