@@ -2,7 +2,7 @@
 
 import pytest
 import sympy as sp
-from small_models import I, epidemic, outbreak, u
+from small_models import I, outbreak, u
 
 from benchmarks.campaigns import campaign
 from benchmarks.models.griffin import budgeted_griffin
@@ -10,7 +10,7 @@ from ocp_malaria import compare, integral, load_problem, solve
 from ocp_malaria.kernels import Kernel
 
 SLACK = 1.5  # Rounding differs between processors, and moves the counts a little.
-OVERLOAD = sp.Piecewise((0, I <= 60), (150, True))
+CHARGE = sp.Piecewise((0, I < 0.1), (0.2, True))
 # The problem, its method, and as recorded: the objective, the iterations, the final intervals and the kernel's calls.
 RECORDED = {
     "a paper": (lambda: load_problem("romero2019").variant("rural", "II"), "casadi", 185.285159, 34, 18, 80),
@@ -25,12 +25,12 @@ RECORDED = {
         105,
     ),
     "a charge past a threshold": (
-        lambda: epidemic(running_cost=I + 400 * u**2 + OVERLOAD),
+        lambda: outbreak(running_cost=I + u**2 + CHARGE),
         "casadi",
-        3369.47179,
-        181,
-        53,
-        358,
+        3.45152021,
+        496,
+        64,
+        252,
     ),
     "a campaign": (lambda: campaign(1), "casadi", 36164.3148, 27, 67, 745),
     "a large programme": (budgeted_griffin, "casadi", 1041.234838, 18, 87, 374),

@@ -32,6 +32,7 @@ from .status import Outcome, Status
 MOST_PASSES = 25
 _MOST_REJECTIONS = 6  # Certificates that may fail, without the best of them improving, before a start is given up.
 _MOST_IDLE = 5  # Likewise passes in a row that do not halve the estimated error.
+_HELD_OFF = 0.01  # Of its size: how far the barrier may keep a control from a bound at which all cost ends.
 _SAME_TIME = 1e-3  # Of the horizon.
 _NONCONVEX = 1e-4  # If lower minima of H hold this share of the objective, no finer mesh will help.
 
@@ -195,6 +196,8 @@ class Refinement:
         """Return a plan that costs nothing, if what is left of the cost is only the doing of IPOPT's barrier."""
         if self.system.form.path:  # Descent knows none.
             return None
+        low, high, near = self.system.low, self.system.high, _HELD_OFF * sizes.controls
+        found = replace(found, u=np.where(found.u - low < near, low, np.where(high - found.u < near, high, found.u)))
         with suppress(SolveError):
             exact = Descending(self.system).solve(replace(self.staging.stage(mesh, found, FAR, sizes), patience=2))
             return exact if exact.objective == 0 else None
