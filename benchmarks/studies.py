@@ -53,7 +53,7 @@ def fixed(timing: Timing) -> Section:
             ["ocp-malaria", mine, f"{error:.1e}", "its own"],
             ["diffrax", theirs, f"{its[0]['error']:.1e}", its[0]["settings"]],
         ],
-        (Target("Fixed draws: our time / tuned diffrax's", mine / theirs, 1),),
+        (Target("Fixed draws: our time / tuned diffrax's", mine / theirs, 0.2),),
     )
 
 
