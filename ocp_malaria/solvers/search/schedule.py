@@ -45,6 +45,8 @@ class Schedule:
                 return "time" if landscape.out_of_time() else "work"
             if not most and done >= _FEWEST and pool.steps > self._allowed + _MOST_STEPS * (pool.distinct > 1):
                 return "work"
+            if not most and pool.unfinished > pool.finished + _MOST_MOVES:  # Most descents are being wasted.
+                return "work"
             if not pool.finished and pool.unfinished >= (most or len(known) + _MOST_FAILURES):
                 return "unsuited"
         return "starts" if most else "recurred" if self.recurred else "no better"
