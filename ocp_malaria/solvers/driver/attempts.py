@@ -19,6 +19,7 @@ from ..methods.interface import Stage, UnboundedError
 from ..methods.registry import make_method
 from ..methods.staging import PATIENCE, Staging
 from ..options import Options
+from ..shooting.optimum import MOST_STEPS
 from ..shooting.refining import optima
 from ..smoothing.restatement import start_for
 from . import restating
@@ -26,8 +27,8 @@ from .refining import MOST_PASSES, Refinement
 from .status import Outcome, Status, status_of
 
 _SAME = 10  # Objectives within this many tolerances are those of one optimum.
-_MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent,
-_MOST_UNKNOWNS = 20_000  # and with this many values of the states as well, IPOPT would take many minutes.
+_MANY_STATES = 30  # Beyond, one of IPOPT's iterations costs more than a whole descent.
+_MOST_RIDDEN = 4  # Path constraints. With no plan, each can bind on every ramp, and more are better left to IPOPT.
 _NEAR_SWEEPS, _COLD_SWEEPS = 30, 750  # On each mesh, when descent goes first with an optimum nearby and with none.
 _CONFIRMING_PASSES = 2  # Of the method, from shooting's optimum.
 _STRICTER = 20  # A certificate that fails by less than this factor gets one more shot, this many times as accurate.
@@ -81,12 +82,14 @@ class _Attempts:
         self.outcomes: list[Outcome] = []
         self.errors: list[SolveError] = []
         self.status = Status.STALLED  # Of the last attempt.
+        self._crawled = False  # Whether the last shot used up its steps.
 
     def settle(self, start: Start | Trajectory) -> bool:
         """Make the attempts from one start, and say whether no other start is needed."""
         system, staging, name = self.system, self.staging, self.staging.method.name
         large, reason = len(system.start) > _MANY_STATES, self._shortcut(start)
-        if staging.method.direct and (system.periods.size or (large and not (staging.descends or system.free_horizon))):
+        ramps = large and not (staging.descends or system.free_horizon or len(system.form.path) > _MOST_RIDDEN)
+        if staging.method.direct and (system.periods.size or ramps):
             if self._shoot(start if isinstance(start, Start) else start_for(system, start), reason):
                 return True
         elif staging.method.direct and staging.descends and (large or (reason and isinstance(start, Trajectory))):
@@ -137,14 +140,16 @@ class _Attempts:
         self.outcomes.append(Outcome(found, verdict, floored, Descending.name, why, status))
         if status is Status.CONVERGED:
             return self.driver.options.shortcuts or not self.final
-        return bool(reason) and len(system.start) > _MANY_STATES and found.x.size > _MOST_UNKNOWNS and verdict.feasible
+        # A large problem on which the descent only crawls is nearly flat, and IPOPT would take many minutes over it.
+        return bool(reason) and self._crawled and len(system.start) > _MANY_STATES and verdict.feasible
 
     def _shot(self, start: Start, tolerance: float) -> Trajectory | None:
         began, found, log = self.system.clock.elapsed, None, self.driver.options.log
         try:
-            for found, steps in optima(self.system, start, tolerance):
+            for found, shot in optima(self.system, start, tolerance):
                 self._keep(found)
-                self.driver.iterations += steps
+                self.driver.iterations += shot.steps
+                self._crawled = shot.steps >= MOST_STEPS
                 self.driver.report(len(found.x))
                 log(f"shooting reached {found.objective:.9g} after {self.system.clock.elapsed - began:.2f} s")
         except SolveError as error:

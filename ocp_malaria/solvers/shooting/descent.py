@@ -25,6 +25,7 @@ _BOLDEST = 1e4  # Nor is a later one aimed further than this many ranges: the pr
 _REACH = 4.0  # An entry with no bound moves at most this many times its size in one step.
 _STATIC_WEIGHT = 2.0  # A decision or the horizon matters about as much as a control over the whole horizon.
 _NEAR = 0.3  # A constraint with less relative slack than this shapes the next step.
+_MOST_ROWS = 300  # Of the quadratic program, whose work grows as their cube.
 _GROWTH, _MOST_PRICE = 3.0, 1e5  # Of the prices in one step. Past the most, the constraints cannot be met from here.
 _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least this, which keeps the steps well posed.
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
@@ -120,6 +121,9 @@ class Descent:
         merit, enforced = self.merit, self.merit.weights > 0
         near = self._watched | (merit.prices != 0) | (merit.excesses(self.run) > -_NEAR)
         self._rows, scales = np.flatnonzero(near & enforced), merit.slopes(self.run)
+        if len(self._rows) > _MOST_ROWS:  # Those with a price come first, and then the nearest.
+            order = np.lexsort((-merit.excesses(self.run)[self._rows], merit.prices[self._rows] == 0))
+            self._rows = np.sort(self._rows[order[: max(_MOST_ROWS, np.count_nonzero(merit.prices))]])
         weights = np.zeros((1 + len(self._rows), 1 + len(scales)))
         weights[0] = np.append(1 / merit.size, merit.prices * scales * ~enforced)
         weights[1 + np.arange(len(self._rows)), 1 + self._rows] = scales[self._rows]

@@ -12,7 +12,7 @@ from ...solutions.trajectory import Trajectory
 from ..mesh import refinement
 from ..mesh.grid import fitted
 from ..mesh.guesses import Start
-from .optimum import shoot
+from .optimum import Shot, shoot
 from .plans import step_edges
 from .trajectory import trajectory_of
 
@@ -26,12 +26,12 @@ def first_ramps(system: System) -> Array | None:
     return None if system.periods.size else edges
 
 
-def optima(system: System, start: Start, tolerance: float) -> Iterator[tuple[Trajectory, int]]:
-    """Yield ever better optima, each with the steps of descent that it took."""
+def optima(system: System, start: Start, tolerance: float) -> Iterator[tuple[Trajectory, Shot]]:
+    """Yield ever better optima, each with the shot that found it."""
     edges = first_ramps(system)
     for _ in range(_MOST_PASSES):
         shot = shoot(system, start, tolerance, edges)
-        yield (found := trajectory_of(shot, tolerance)), shot.steps
+        yield (found := trajectory_of(shot, tolerance)), shot
         if edges is None:
             return
         decided = system.deciding(found.decisions)
