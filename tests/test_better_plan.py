@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from small_models import I, S, a, regulator, u, v, w, x
+from small_models import I, S, a, regulator, two_valleys, u, v, w, x
 
 from ocp_malaria import (
     Problem,
@@ -26,6 +26,7 @@ from ocp_malaria.solutions.certificate import Certificate, Check
 from ocp_malaria.solutions.ranking import is_better
 from ocp_malaria.solvers.certificate.judge import judge
 from ocp_malaria.solvers.methods.collocation import Collocation
+from ocp_malaria.solvers.methods.staging import Staging
 
 
 def plan(objective, gap=0.0, breach=0.0):
@@ -135,3 +136,13 @@ def test_a_divisor_that_a_plan_can_take_below_zero_is_named():
         solve(Problem(**fields, running_cost=I + 40 * u**2 / I))
     floored = Problem(**fields, running_cost=I + 40 * u**2 / I, constraints=[sp.Ge(I, 0)])
     assert solve(floored).objective == pytest.approx(8464.632368, rel=1e-6)
+
+
+def test_a_method_that_leaves_the_valley_does_not_replace_the_plan_that_shooting_found(monkeypatch):
+    """J = u^2 / 20 + (u^2 - 1)^2 + u / 5 is least at the lowest root of its slope. IPOPT is started at the highest."""
+    at_optimum = Staging.at_optimum
+    monkeypatch.setattr(
+        Staging, "at_optimum", lambda self, found: at_optimum(self, replace(found, x=-found.x, u=-found.u))
+    )
+    best = np.roots([4, 0, -3.9, 0.2]).min()
+    assert solve(two_valleys().variant(plan=1)).objective == pytest.approx(best**2 / 20 + (best**2 - 1) ** 2 + best / 5)

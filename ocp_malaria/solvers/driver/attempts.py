@@ -176,10 +176,12 @@ class _Attempts:
         return True
 
     def _confirm(self, found: Trajectory) -> bool:
-        """Give the method a few iterations from shooting's optimum, and say whether it has converged."""
+        """Give the method a few iterations from shooting's optimum, and say whether it has converged there."""
         stage = replace(self.staging.at_optimum(found), patience=PATIENCE // 4, has_fallback=True)
         self._refine(self.staging.method.name, self.staging, lambda: stage, passes=_CONFIRMING_PASSES)
-        return self.status is Status.CONVERGED
+        # IPOPT can lose a valley in which a state falls by many orders, and converge in a worse one.
+        worst = found.objective + _SAME * self.tolerance * stage.sizes.cost
+        return self.status is Status.CONVERGED and self.outcomes[-1].objective <= worst
 
     def _refine(
         self, name: str, staging: Staging, stage: Callable[[], Stage], fallback: str = "", passes: int = MOST_PASSES
