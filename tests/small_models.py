@@ -52,4 +52,5 @@ def even_stage(method, intervals, degree, level=0.5, accuracy=1e-9):
     mesh = guesses.first_mesh(system, edges, degree, guesses.linear_controls(system))
     guess = guesses.cold(system, mesh, guesses.states_from(system, start), start.control)
     scales = np.tile(stage.sizes.states, (intervals, 1))
+    stage = replace(stage, logarithmic=np.zeros(guess.x.shape, bool))
     return replace(stage, mesh=mesh, guess=guess, scales=scales, accuracy=accuracy, patience=500)

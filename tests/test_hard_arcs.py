@@ -2,14 +2,18 @@
 
 import math
 
+import casadi as ca
 import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
-from small_models import METHODS, I, S, a, outbreak, regulator, u, v, x, y
+from small_models import METHODS, I, S, a, even_stage, outbreak, regulator, u, v, x, y
 
 from ocp_malaria import Problem, final, solve, t
 from ocp_malaria.simulation.polynomials import radau
+from ocp_malaria.simulation.system import System
+from ocp_malaria.solvers.methods import logarithms
+from ocp_malaria.solvers.methods.collocation import Collocation, Program
 
 
 def by_scipy(problem, solution):
@@ -135,6 +139,21 @@ def test_bernstein_coefficients_bound_a_polynomial_between_its_nodes():
     dense = nodes.curve(np.arange(51.0), values)(np.arange(50)[:, None] + np.linspace(0, 1 - 1e-9, 200))
     assert (dense.max(axis=1) > values.max(axis=1)).any()
     assert (dense.max(axis=1) <= (nodes.to_bernstein @ values).max(axis=1) + 1e-9).all()
+
+
+def test_the_program_in_logarithms_has_exact_derivatives():
+    method = Collocation(System(outbreak(constraints=[I <= 0.2])))
+    program = Program(method.system, even_stage(method, 3, 3))
+    logged = np.tile([False, True], 9)
+    nlp, given = logarithms.program(*program.functions(), logged)
+    start = logarithms.start(program.start(), logged)
+    w, weights = ca.MX.sym("w", nlp.numel_in(0)), np.random.default_rng(0).normal(size=nlp.numel_out(1))
+    cost, rows = nlp(w, start["p"])
+    slopes = [ca.gradient(cost, w), ca.jacobian(rows, w), ca.triu(ca.hessian(2 * cost + ca.dot(weights, rows), w)[0])]
+    point = start["x0"], start["p"]
+    found = given["grad_f"](*point)[1], given["jac_g"](*point)[1], given["hess_lag"](*point, 2, weights)
+    for ours, automatic in zip(found, ca.Function("exact", [w], slopes)(start["x0"])):
+        assert ours.full() == pytest.approx(automatic.full(), rel=1e-9, abs=1e-9)
 
 
 def test_dozens_of_pulses_beside_a_singular_arc():

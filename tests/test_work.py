@@ -1,5 +1,7 @@
 """The work of some solves, counted and not timed, so that a slowdown shows on any machine."""
 
+from dataclasses import replace
+
 import pytest
 import sympy as sp
 from small_models import I, outbreak, u
@@ -8,6 +10,12 @@ from benchmarks.campaigns import campaign
 from benchmarks.models.griffin import budgeted_griffin
 from ocp_malaria import compare, integral, load_problem, solve
 from ocp_malaria.kernels import Kernel
+
+
+def rebounding():
+    """With a linear price, athithan2015 all but wipes out the mosquitoes and then lets them come back."""
+    return replace(load_problem("athithan2015"), running_cost=sum(sp.symbols("S_v I_v")) + 1000 * u)
+
 
 SLACK = 1.5  # Rounding differs between processors, and moves the counts a little.
 CHARGE = sp.Piecewise((0, I < 0.1), (0.2, True))
@@ -28,10 +36,11 @@ RECORDED = {
         lambda: outbreak(running_cost=I + u**2 + CHARGE),
         "casadi",
         3.45152021,
-        496,
+        265,
         64,
         252,
     ),
+    "a population that rebounds": (rebounding, "casadi", 25897.6372, 72, 73, 303),
     "a campaign": (lambda: campaign(1), "casadi", 36164.3148, 27, 67, 745),
     "a large programme": (budgeted_griffin, "casadi", 1041.234838, 18, 87, 374),
 }

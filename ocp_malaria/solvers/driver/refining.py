@@ -32,6 +32,7 @@ from .status import Outcome, Status
 MOST_PASSES = 25
 _MOST_REJECTIONS = 6  # Certificates that may fail, without the best of them improving, before a start is given up.
 _MOST_IDLE = 5  # Likewise passes in a row that do not halve the estimated error.
+_DIVERGED = 1e4  # If a finer mesh has this many times the error, the method has left the equations behind.
 _HELD_OFF = 0.01  # Of its size: how far the barrier may keep a control from a bound at which all cost ends.
 _SAME_TIME = 1e-3  # Of the horizon.
 _NONCONVEX = 1e-4  # If lower minima of H hold this share of the objective, no finer mesh will help.
@@ -59,6 +60,7 @@ class _Progress:
     """How the passes have gone, and so when to stop."""
 
     passes_left: int
+    smooth: bool  # Whether no control enters linearly, so that a finer mesh should never do much worse.
     idle: int = 0
     rejections: int = 0
     least_error: float = np.inf
@@ -72,6 +74,8 @@ class _Progress:
             self.on_splines, self.least_error, self.idle, self.strictness = True, np.inf, 0, 1.0
         stalled = errors.worst >= self.least_error / 2 and not accurate
         self.idle = self.idle + (not last.mesh.stepped) if stalled else 0
+        if self.smooth and errors.worst > _DIVERGED * max(self.least_error, 1):
+            self.passes_left = 0
         self.passes_left, self.least_error = self.passes_left - 1, min(self.least_error, errors.worst)
         if last.nonconvex:
             persists = errors.hidden > self.least_hidden / 2 and not last.mesh.stepped
@@ -101,7 +105,7 @@ class Refinement:
     def run(self, stage: Stage, most_passes: int) -> Status:
         """Raises SolveError if the method fails before there is anything to say of the problem."""
         try:
-            self._loop(stage, _Progress(most_passes))
+            self._loop(stage, _Progress(most_passes, not self.staging.linear.any()))
         except Deadline:
             if not self._verified:
                 raise
@@ -135,7 +139,9 @@ class Refinement:
             # Steps or splines that are verified get one more pass, in which to become arcs with exact switches.
             final = progress.spent or self._verified or len(last.found.x) > self._most_intervals / 2
             stuck = progress.idle > 0 and last.errors.distance < self.tolerance / 10
-            if accurate or final or stuck or last.nonconvex:
+            # A pass of splines or pulses costs many certificates, so one is asked for as soon as it could pass.
+            hopeful = exact and (last.mesh.splines or has_many_pulses(last.mesh)) and worst * refinement.MARGIN <= 1
+            if accurate or hopeful or final or stuck or last.nonconvex:
                 progress.rejections += not self._certify(last)
                 if final or progress.spent or (self._verified and not (last.mesh.stepped or last.mesh.splines)):
                     return

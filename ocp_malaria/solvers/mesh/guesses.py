@@ -18,6 +18,10 @@ from .grid import Mesh, Shape, fitted
 ROUGH = 1e-6  # The integrator's tolerance for a guess.
 _GRADING = 1.5  # First edges are at (k / N) to this power: most models move fastest as they leave their start.
 _GUESS_ERROR = 1e-3  # The first mesh follows the simulated states to this share of their size.
+_OWN_ERROR = 5e-3  # It follows a state that stays positive to this share of its own value, too,
+_FAINTEST = 1e-20  # down to this share of its size.
+_DIP = 1e-3  # A state that is below this share of its size on a whole interval spans orders of magnitude.
+_STEEPEST = 300.0  # Where it changes by more within one interval, its polynomial may have to go negative.
 _STAGGER = 0.9  # Decisions start unlike each other, so that two rounds do not fall on one day.
 _STEPS = 40  # Intervals on which a control that enters linearly first shows its arcs.
 _TRIALS = 24  # Random points at which a property of the equations is tested.
@@ -81,14 +85,17 @@ def states_from(system: System, start: Start) -> Curve:
     return constant(system.start, start.control.edges[-1])
 
 
-def first_edges(system: System, states: Curve, intervals: int, degree: int, linear: bool) -> Array:
+def first_edges(system: System, states: Curve, intervals: int, degree: int, linear: bool, positive: Array) -> Array:
     horizon = states.edges[-1]
     edges = fitted(system.fixed_times(horizon), horizon * np.linspace(0, 1, intervals + 1) ** _GRADING)
     if linear:
         edges = fitted(system.fixed_times(horizon), np.linspace(0, horizon, max(_STEPS, 3 * intervals) + 1))
     edges = calendar.following_forcing(system.model, system.parameters, edges, degree + 1)
     probes = replay.NODES.times(states.edges).ravel()
-    error = _GUESS_ERROR * abs(states(probes)).max(axis=0)
+    x = abs(states(probes))
+    error = _GUESS_ERROR * x.max(axis=0)
+    followed = positive & (system.start > 0) & (x > _FAINTEST * x.max(axis=0))
+    error = np.where(followed, np.minimum(error, _OWN_ERROR * x), error)
     return resolving(states, edges, probes, lobatto(degree + 1), error, len(edges) + 4 * intervals)
 
 
@@ -148,6 +155,31 @@ def linear_controls(system: System) -> Array:
     curvature = system(system.model.control_terms, times, x, u, generator.normal(size=x.shape), density)[2]
     tied = system.model.bearing[system.path_equalities & ~system.model.steady].any(axis=0)  # Steps could not follow.
     return (curvature <= 0).all(axis=0) & (system.low < system.high) & ~tied & (not system.periods.size)
+
+
+def positive_states(system: System) -> Array:
+    """The states that drive a rate and stay positive: they start above 0 or rise at once, and no jump changes them."""
+    rows, columns = system.model.slope_places
+    driving = np.isin(np.arange(len(system.start)), columns[rows < len(system.start)])
+    found, u = system.start > 0, level(system, np.array([[0.0], [1.0]]))
+    while True:
+        x = np.where(found & (system.start == 0), ROUGH, system.start)
+        rising = (system(system.model.values, np.zeros(2), np.tile(x, (2, 1)), u)[0] > 0).all(axis=0)
+        if not (rising := rising & ~found & (system.start == 0)).any():
+            jumping = {state for jump in system.form.jumps for state, _ in jump.changes}
+            return found & driving & [state not in jumping for state in system.form.states]
+        found |= rising
+
+
+def logarithmic_nodes(x: Array, sizes: Array, positive: Array) -> Array:
+    """By node and state: where a state that spans orders of magnitude is followed in relative terms."""
+    lowest, highest = x.min(axis=1), x.max(axis=1)
+    deep = (highest < _DIP * sizes).any(axis=0) & positive
+    faint = lowest <= _FAINTEST * sizes
+    # A state that dies out for good gains nothing by it, and its last digits are noise.
+    reviving = np.maximum.accumulate(highest[::-1])[::-1] >= _DIP * sizes
+    dead = (faint & ~reviving).any(axis=0) & ~reviving
+    return np.broadcast_to((deep & ~faint & ~dead & (highest < _STEEPEST * lowest))[:, None], x.shape)
 
 
 def non_negative(system: System, sizes: Sizes) -> Array:

@@ -22,7 +22,7 @@ from ...simulation.polynomials import INSIDE, radau, radau_with_start
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..mesh.phases import timing
-from . import ipopt
+from . import ipopt, logarithms
 from .interface import OBJECTIVE_SIZE, Stage
 
 
@@ -244,9 +244,12 @@ class Collocation(ipopt.Ipopt):
 
     def solve(self, stage: Stage) -> Trajectory:
         program = Program(self.system, stage)
+        functions, start, logged = program.functions(), program.start(), stage.logarithmic.ravel()
+        if logged.any():
+            functions, start = logarithms.program(*functions, logged), logarithms.start(start, logged)
         self.last = self.reached = None
         try:
-            return program.trajectory(*self.run(*program.functions(), program.start(), stage))
+            return program.trajectory(*logarithms.undone(*self.run(*functions, start, stage), logged))
         except (SolveError, Deadline):
-            self.reached = program.trajectory(*self.last) if self.last else None
+            self.reached = program.trajectory(*logarithms.undone(*self.last, logged)) if self.last else None
             raise

@@ -41,6 +41,7 @@ class Stage:
     sizes: Sizes
     scales: Array  # The size of each state on each interval.
     floors: Array  # In those units; -inf for a state that may go negative.
+    logarithmic: Array  # By node and state: where a positive state is far below what it will rise to.
     accuracy: float  # How near, relative to the objective, to come to this mesh's optimum.
     patience: int  # The most iterations, in IPOPT's terms.
     has_fallback: bool = False  # Whether there is something to fall back on, so that one try is enough.

@@ -32,6 +32,8 @@ class Staging:
         held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
         self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
+        # The states to follow in relative terms. Where descent can stand in for IPOPT there is no need.
+        self._positive = np.zeros(len(system.start), bool) if self.descends else guesses.positive_states(system)
 
     @property
     def rescues(self) -> bool:
@@ -54,7 +56,7 @@ class Staging:
         system = phases.apart(system, start.control.edges[-1])
         states = guesses.states_from(system, start)
         count = method.intervals * start.fineness
-        edges = guesses.first_edges(system, states, count, method.degree, any(self.linear))
+        edges = guesses.first_edges(system, states, count, method.degree, any(self.linear), self._positive)
         mesh = guesses.first_mesh(system, edges, method.degree, self.linear)
         rough = (mesh.shapes == Shape.FREE).any() and not mesh.stepped
         stage = self.stage(
@@ -93,7 +95,8 @@ class Staging:
             potent = sizes.cost / np.maximum(abs(guess.costates).max(axis=1), sizes.cost / scales)
             scales = np.maximum(np.minimum(abs(guess.x).max(axis=1), scales), np.maximum(potent, _DEEPEST * scales))
         floors = np.where(self._floored, _FLOOR, -np.inf)
-        return Stage(mesh, guess, distance, sizes, scales, floors, self.accuracy, PATIENCE)
+        logarithmic = guesses.logarithmic_nodes(guess.x, sizes.states, self._floored & self._positive)
+        return Stage(mesh, guess, distance, sizes, scales, floors, logarithmic, self.accuracy, PATIENCE)
 
     def touched_floors(self, stage: Stage, found: Trajectory) -> Array:
         """The intervals on which a state rests on its floor. A floor that the equations do cross is removed."""

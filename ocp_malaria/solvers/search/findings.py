@@ -19,7 +19,7 @@ from .pool import Valley
 from .schedule import Schedule
 from .smoothing import BAND
 
-_MOST_WORK = 1e10  # Arithmetic operations, when a rule decides the effort: a minute or two.
+_MOST_WORK = 4e10  # Arithmetic operations, when a rule decides the effort: a minute or two.
 _ACCURACY = 1e-6  # Of the simulation that ranks the optima, where the coarse model's error could change their order.
 _NODES = radau(3)  # Give a control's mean over a step.
 

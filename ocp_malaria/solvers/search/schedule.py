@@ -16,9 +16,7 @@ from .pool import Pool
 _UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not yet found.
 _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
-_PATIENCE = (
-    8  # Ranked candidates in a row that may bring nothing better, or as many as the optima, or half once those recur.
-)
+_PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
 _MOST_MOVES = 12  # Likewise moves among the blocks,
 _WINDOWS, _MOST_WINDOWS = 3, 60  # and moves in time: for each optimum that has been found, and in all.
 _MANY_OPTIMA, _MOST_OTHERS = 6, 3  # For each so many optima one runner-up is moved in time, up to this many.
@@ -80,7 +78,7 @@ class Schedule:
         ranked, self._fruitless, self._ahead = self._ranked(_MANY), 0, _PATIENCE + _MOST_MOVES
         for plan in ranked:
             yield plan
-            if self._fruitless >= (_PATIENCE // 2 if self.recurred else max(_PATIENCE, pool.distinct)):
+            if self._fruitless >= (_PATIENCE // 2 if self.recurred else _PATIENCE):
                 break
         if pool.valleys:
             yield from self._moves()
