@@ -241,15 +241,23 @@ class Collocation(ipopt.Ipopt):
     degree = 5
     intervals = 8
     direct = True
+    _in_logarithms = True  # Until that fails where the plain program does not.
 
     def solve(self, stage: Stage) -> Trajectory:
         program = Program(self.system, stage)
-        functions, start, logged = program.functions(), program.start(), stage.logarithmic.ravel()
+        functions, start, logged = program.functions(), program.start(), stage.logarithmic.ravel() & self._in_logarithms
         if logged.any():
             functions, start = logarithms.program(*functions, logged), logarithms.start(start, logged)
         self.last = self.reached = None
         try:
             return program.trajectory(*logarithms.undone(*self.run(*functions, start, stage), logged))
-        except (SolveError, Deadline):
+        except (SolveError, Deadline) as error:
             self.reached = program.trajectory(*logarithms.undone(*self.last, logged)) if self.last else None
+            if isinstance(error, Deadline) or stage.has_fallback or not logged.any():
+                raise
+        self._in_logarithms = False
+        try:
+            return self.solve(stage)
+        except SolveError:
+            self._in_logarithms = True
             raise
