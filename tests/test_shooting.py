@@ -9,9 +9,12 @@ import sympy as sp
 from scipy.optimize import brentq, minimize, minimize_scalar
 from small_models import I, a, regulator, u, v, w, x, y
 
+from benchmarks.models.vaccination import sixteen_ages
 from ocp_malaria import Problem, Pulse, at, compare, final, integral, peak, solve, t, total
 from ocp_malaria.simulation import runge_kutta
 from ocp_malaria.simulation.system import System
+from ocp_malaria.solvers.options import Options
+from ocp_malaria.solvers.search import search
 from ocp_malaria.solvers.shooting.model import Shooting
 from ocp_malaria.solvers.shooting.plans import plans_of
 from ocp_malaria.solvers.shooting.quadratic import Curvature, QuadraticProgram
@@ -194,3 +197,10 @@ def test_a_long_wait_between_two_wells_is_solved():
     assert solve(replace(problem, running_cost=push, horizon=50, constraints=ends)).objective == pytest.approx(
         0.24955, rel=2e-3
     )
+
+
+def test_descents_finish_from_starts_that_are_far_beyond_a_daily_limit():
+    """Half of every age's greatest rate of vaccination is about fifteen times the doses that there are."""
+    with np.errstate(all="ignore"):
+        record = search(System(sixteen_ages().variant(plan=10)), [], Options(starts=3), []).record
+    assert (record.starts, record.unfinished) == (3, 0)

@@ -19,7 +19,6 @@ from ..methods.interface import Stage, UnboundedError
 from ..methods.registry import make_method
 from ..methods.staging import PATIENCE, Staging
 from ..options import Options
-from ..shooting.optimum import MOST_STEPS
 from ..shooting.refining import optima
 from ..smoothing.restatement import start_for
 from . import restating
@@ -82,7 +81,7 @@ class _Attempts:
         self.outcomes: list[Outcome] = []
         self.errors: list[SolveError] = []
         self.status = Status.STALLED  # Of the last attempt.
-        self._crawled = False  # Whether the last shot used up its steps.
+        self._crawled = False  # Whether the last shot stopped short of its minimum.
 
     def settle(self, start: Start | Trajectory) -> bool:
         """Make the attempts from one start, and say whether no other start is needed."""
@@ -149,7 +148,7 @@ class _Attempts:
             for found, shot in optima(self.system, start, tolerance):
                 self._keep(found)
                 self.driver.iterations += shot.steps
-                self._crawled = shot.steps >= MOST_STEPS
+                self._crawled = not shot.minimum.settled
                 self.driver.report(len(found.x))
                 log(f"shooting reached {found.objective:.9g} after {self.system.clock.elapsed - began:.2f} s")
         except SolveError as error:

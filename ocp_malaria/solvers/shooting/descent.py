@@ -29,6 +29,7 @@ _MOST_ROWS = 300  # Of the quadratic program, whose work grows as their cube.
 _GROWTH, _MOST_PRICE = 3.0, 1e5  # Of the prices in one step. Past the most, the constraints cannot be met from here.
 _LEAST_MISS = 1e-7  # Constraints give way as if they were broken by at least this, which keeps the steps well posed.
 _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They are all simulated at once.
+_EFFORTS = 2.0 ** -np.arange(1, 9)  # Shares of a start's effort.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS, _RESTORING_LEVEL = 3, 30  # Each assumes so much more curvature, so it does little but mend.
 _EXACT = 0.5  # Of a constraint's price, for that distance. Much more would bar whole steps along a curved one.
@@ -72,6 +73,7 @@ class Descent:
         plans.levels(widths)[:] = np.diff(plans.edges)[:, None]
         self._widths, self._filter = widths, list[tuple[float, float]]()
         self._watched = merit.equal | (np.bincount(shooting.constraints)[shooting.constraints] == 1)
+        self._scale_back()
         self._linearise()
 
     def __iter__(self) -> Iterator[Run]:
@@ -115,6 +117,23 @@ class Descent:
 
     def minimum(self) -> LocalMinimum:
         return LocalMinimum(self.run, self.merit.resized(self.run), self.settled)
+
+    def _scale_back(self) -> None:
+        """Reduce the effort of a start that is far beyond a limit on the controls, if that brings it within.
+
+        From far beyond, a descent can find it easier to spend everything at once than to keep the limit.
+        """
+        shooting, plans = self.shooting, self.shooting.plans
+        mixed = np.append(np.zeros(len(shooting.system.form.terminal), bool), shooting.system.model.mixed)
+        limits = mixed[shooting.constraints] & ~self.merit.equal
+        if (self.merit.breaches(self.run) * limits).max(initial=0) > 1:
+            trials, rest = np.tile(self.run.plan, (len(_EFFORTS), 1)), plans.levels(plans.rest)
+            plans.levels(trials)[:] = rest + _EFFORTS[:, None, None] * (plans.levels(trials) - rest)
+            runs = shooting.run_all(trials.clip(self._low, self._high))
+            within = ((self.merit.breaches(runs) * limits).max(axis=1) < _NEAR) & np.isfinite(runs.objective)
+            if within.any():
+                self.run = runs[int(within.argmax())]
+                self.merit = self.merit.near(self.run)
 
     def _linearise(self) -> None:
         """Differentiate the objective, and the constraints that have a price or are near or have been in the way."""
@@ -177,7 +196,9 @@ class Descent:
             gains = np.nan_to_num(
                 merit(run) + astray - merit(trials) - abs(merit.excesses(trials)) @ binding, nan=-np.inf
             )
-            if merit.weights.all() and promised > _STILL:
+            if merit.miss(run) > _NEAR:  # So far out, a long step can break a constraint ever more briefly and badly.
+                gains[_SHARES > 1] = -np.inf
+            elif merit.weights.all() and promised > _STILL:
                 gains[self._filtered(trials, gains)] = -np.inf
             chosen = _choose(gains, promised)
             self._watched |= trials.excesses[_SHARES == 1][0] > 0

@@ -21,7 +21,7 @@ from .step_size import accurate_shooting
 _ACCURACY = 0.1  # Of the simulation and of the descent, as a share of the tolerance.
 _ROUGH = 1e-4  # The accuracy of the simulation in the first descent, which has the furthest to go.
 _FEWEST_STEPS = 48  # Of a simulation.
-MOST_STEPS = 250  # Of a descent.
+_MOST_STEPS = 250  # Of a descent.
 _MOST_PHASES = 12  # Orders of the dates that are tried.
 _NODES = radau(3)  # Fit a step or a ramp to a control.
 
@@ -41,7 +41,7 @@ class Shot:
 
 
 def shoot(
-    system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None, most_steps: int = MOST_STEPS
+    system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None, most_steps: int = _MOST_STEPS
 ) -> Shot:
     """Optimise the controls on the plan's periods, or else on `ramps` between these times, and the decisions.
 
