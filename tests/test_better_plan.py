@@ -114,10 +114,8 @@ def test_out_of_time_robust_gives_a_feasible_plan_near_the_best(monkeypatch):
     with pytest.raises(SolveError, match="best feasible plan") as raised:
         robust(problem, draws)
     found = raised.value.solution
+    assert found.objective == pytest.approx(52.001, rel=0.02)
     assert max(simulate(problem.variant(a=rate), found)["I"].max() for rate in draws["a"]) <= 0.02 * (1 + 1e-5)
-    assert found.objective < 160  # The cost of full effort throughout.
-    if found.objective != pytest.approx(52.001, rel=0.02):
-        pytest.xfail("shooting cannot yet mend the search's plan, which breaks the ceiling by 0.4%")
 
 
 @pytest.mark.filterwarnings("ignore::ocp_malaria.UnverifiedWarning")

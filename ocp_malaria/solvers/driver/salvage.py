@@ -20,7 +20,7 @@ from ..certificate.limits import FORWARD_ACCURACY, MEANINGS, attainable
 from ..mesh import guesses
 from ..mesh.guesses import Start
 from ..methods.collocation import Collocation
-from ..shooting.optimum import shoot
+from ..shooting.optimum import shots
 from ..shooting.refining import first_ramps
 from .status import Outcome, Status
 
@@ -76,7 +76,7 @@ def _mended(system: System, plan: Start, safe: Start | None, tolerance: float) -
     """Yield plans near one that breaks a constraint: after a short descent, and on the way to a `safe` one."""
     if not (system.free_horizon or system.levelled.any()):
         with suppress(SolveError):
-            yield shoot(system, plan, tolerance, first_ramps(system), _MENDING_STEPS).start
+            yield from (each.start for each in shots(system, plan, tolerance, first_ramps(system), _MENDING_STEPS))
     if safe and plan.control.edges[-1] == safe.control.edges[-1]:
         edges = calendar.merged(plan.control.edges, safe.control.edges)
         here, there = (system.clip(each.control(_NODES.times(edges))) for each in (plan, safe))

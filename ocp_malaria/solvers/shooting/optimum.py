@@ -1,6 +1,7 @@
 """The optimum among plans of steps or ramps, to the tolerance of a solve."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -40,13 +41,18 @@ class Shot:
         return guesses.Start(plans.curve(plan), decisions=plans.values(plan)[1])
 
 
-def shoot(
-    system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None, most_steps: int = _MOST_STEPS
-) -> Shot:
+def shoot(system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None) -> Shot:
     """Optimise the controls on the plan's periods, or else on `ramps` between these times, and the decisions.
 
     Raises SolveError if the model cannot be simulated in explicit steps, or the constraints cannot be met from here.
     """
+    return deque(shots(system, start, tolerance, ramps, _MOST_STEPS), maxlen=1)[0]
+
+
+def shots(
+    system: System, start: guesses.Start, tolerance: float, ramps: Array | None, most_steps: int
+) -> Iterator[Shot]:
+    """Yield the minima of ever finer simulations, until one is as accurate as `shoot` needs."""
     decisions = system.decisions if start.decisions is None else start.decisions
     system = system.deciding(decisions.clip(system.decision_low, system.decision_high))
     sizes, accuracy = first_sizes(system), _ACCURACY * tolerance
@@ -68,9 +74,10 @@ def shoot(
         steps += more
         if not best.miss <= FEASIBLE:
             raise SolveError("shooting found no plan that meets the constraints")
+        yield Shot(shooting, best, steps)
         finer = accurate_shooting(system, plans, best.run.plan, sizes, accuracy, shooting.count)
         if finer.count == shooting.count:
-            return Shot(shooting, best, steps)
+            return
         shooting = finer
 
 
