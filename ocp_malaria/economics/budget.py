@@ -61,7 +61,7 @@ class BudgetCurve:
 
     def plot(self, *, width: str | float | None = None) -> "Figure":
         """The curve on the strategies' cost-effectiveness plane."""
-        return draw_figure(self, width=width)
+        return draw_figure(self.study, self, width=width)
 
     def __repr__(self) -> str:
         return as_text(self.table, [*self.notes, *self.study.notes])
