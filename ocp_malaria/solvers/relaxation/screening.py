@@ -52,10 +52,7 @@ class Screening:
             for plan in rounds.proposals(landscape, guide):
                 self._try(levels, plan, guide)
             self._try_rivals(self.found[levels.tobytes()][1], starts, levels)
-        return [
-            (levels, Start(plans.curve(each.run.plan), decisions=plans.values(each.run.plan)[1]))
-            for levels, each in self._feasible()
-        ]
+        return [(levels, plans.as_start(each.run.plan)) for levels, each in self._feasible()]
 
     def _feasible(self) -> list[tuple[Array, LocalMinimum]]:
         return sorted(
@@ -82,10 +79,7 @@ class Screening:
 
     def _try(self, levels: Array, plan: Array, guide: LocalMinimum) -> None:
         new, known = self._descend(plan, guide, levels), self.found.get(levels.tobytes())
-        if not known or (
-            new.miss <= FEASIBLE
-            and (known[1].miss > FEASIBLE or new.objective < known[1].objective - _GAIN * new.merit.size)
-        ):
+        if not known or new.beats(known[1], _GAIN * new.merit.size):
             self.found[levels.tobytes()] = levels, new
 
     def _descend(self, plan: Array, guide: LocalMinimum, levels: Array | None) -> LocalMinimum:

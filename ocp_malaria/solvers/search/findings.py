@@ -72,8 +72,7 @@ def search(system: System, known: Sequence[Start], options: Options, reached: li
 
 
 def _start(landscape: Landscape, valley: Valley) -> Start:
-    plan = valley.bottom.run.plan
-    return Start(landscape.plans.curve(plan), decisions=landscape.plans.values(plan)[1])
+    return landscape.plans.as_start(valley.bottom.run.plan)
 
 
 def _stepped(system: System, start: Start) -> tuple[Array, Array, float]:

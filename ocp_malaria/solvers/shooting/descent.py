@@ -32,7 +32,7 @@ _SHARES = np.array([16, 4, 1, 0.5, 0.25, 0.1, 0.02, 0.002])  # Of a step. They a
 _EFFORTS = 2.0 ** -np.arange(1, 9)  # Shares of a start's effort.
 _SUFFICIENT, _STRAIGHT = 1e-4, 0.85  # Shares of the promised fall: Armijo's, and that past which longer steps count.
 _RESTORING_STEPS, _RESTORING_LEVEL = 3, 30  # Each assumes so much more curvature, so it does little but mend.
-_EXACT = 0.5  # Of a constraint's price, for that distance. Much more would bar whole steps along a curved one.
+_EXACT = 0.5  # Of a constraint's price, charged for leaving it. Much more would bar whole steps along a curved one.
 _MARGIN = 0.01  # Of the filter.
 _ASIDE = 1e-7  # Of its range: how far short of a break an entry is held.
 _ROUNDING = 1e-13  # In the merit.
@@ -56,6 +56,15 @@ class LocalMinimum:
         excesses = self.merit.excesses(self.run)
         excesses = np.where(self.merit.equal, excesses, excesses.clip(-FEASIBLE))
         return float(self.run.objective + self.merit.size * (excesses @ self.merit.prices))
+
+    @property
+    def multipliers(self) -> Array:
+        """The prices in the problem's own units, one for each of the run's excesses."""
+        return self.merit.prices * self.merit.slopes(self.run) * self.merit.size
+
+    def beats(self, other: "LocalMinimum", margin: float) -> bool:
+        """Say whether this is feasible, and the other is either not feasible or dearer by `margin`."""
+        return self.miss <= FEASIBLE and (other.miss > FEASIBLE or self.objective < other.objective - margin)
 
 
 class Descent:

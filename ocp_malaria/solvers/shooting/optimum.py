@@ -37,8 +37,7 @@ class Shot:
 
     @property
     def start(self) -> guesses.Start:
-        plans, plan = self.shooting.plans, self.minimum.run.plan
-        return guesses.Start(plans.curve(plan), decisions=plans.values(plan)[1])
+        return self.shooting.plans.as_start(self.minimum.run.plan)
 
 
 def shoot(system: System, start: guesses.Start, tolerance: float, ramps: Array | None = None) -> Shot:
@@ -99,10 +98,7 @@ def _converge(shooting: Shooting, start: LocalMinimum, accuracy: float, most_ste
         descent = Descent(shooting, shooting.run(plan), last.merit, fine=True, bounds=(low, high))
         descent.converge(accuracy, most_steps)
         found, steps = descent.minimum(), steps + descent.steps
-        if best and not (
-            found.miss <= FEASIBLE
-            and (best.miss > FEASIBLE or found.objective < best.objective - accuracy * best.merit.size)
-        ):
+        if best and not found.beats(best, accuracy * best.merit.size):
             break
         best = found
         moved = phases.passed(system, mesh, system.longest, plans.values(found.run.plan)[1])

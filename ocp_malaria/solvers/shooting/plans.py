@@ -10,6 +10,7 @@ from ...model.instance import bounds_of
 from ...simulation.polynomials import Curve, lobatto
 from ...simulation.sizes import Sizes, measure
 from ...simulation.system import System
+from ..mesh.guesses import Start
 
 _STEPS = 48  # Of each control, without a plan: enough for a few arcs in each of several seasons.
 _MOST_PERIODS = 120  # A plan with more has neighbouring periods joined.
@@ -82,6 +83,10 @@ class Plans:
         if self.ramps:
             return lobatto(2).curve(self.edges * horizon, controls.reshape(self.steps, 2, -1))
         return Curve(self.edges * horizon, controls[:, None])
+
+    def as_start(self, plan: Array) -> Start:
+        """Return a plan as a start for another method."""
+        return Start(self.curve(plan), decisions=self.values(plan)[1])
 
 
 def first_sizes(system: System) -> Sizes:

@@ -45,9 +45,9 @@ def trajectory_of(shot: Shot, tolerance: float) -> Trajectory:
 
 def _touches(shot: Shot) -> tuple[Array, Array, Array]:
     """For each time that a path constraint binds: a thin interval, the constraint's number, and the multiplier."""
-    shooting, run, merit = shot.shooting, shot.minimum.run, shot.minimum.merit
+    shooting, run = shot.shooting, shot.minimum.run
     assert run.course
-    masses = (merit.prices * merit.slopes(run) * merit.size)[len(shooting.system.form.terminal) :]
+    masses = shot.minimum.multipliers[len(shooting.system.form.terminal) :]
     steps, which = (each[masses != 0] for each in shooting.peaks(run))
     (start, width, jump), horizon = run.course.steps.clock[steps, :3, 0].T, shooting.system.longest
     # A step of no width stands for the instant after the jump that opens it, or else for the one before.
@@ -58,7 +58,7 @@ def _touches(shot: Shot) -> tuple[Array, Array, Array]:
 
 
 def _on_mesh(shot: Shot, edges: Array, touches: Array, which: Array, masses: Array) -> Trajectory:
-    shooting, run, merit, plans = shot.shooting, shot.minimum.run, shot.minimum.merit, shot.shooting.plans
+    shooting, run, plans = shot.shooting, shot.minimum.run, shot.shooting.plans
     controls, decisions, horizon = plans.values(run.plan)
     system, nodes, n = shooting.system.deciding(decisions), radau(_DEGREE), len(shooting.system.start)
     points = np.append(0, (edges[:-1, None] + np.diff(edges)[:, None] * nodes.points).ravel())
@@ -81,7 +81,7 @@ def _on_mesh(shot: Shot, edges: Array, touches: Array, which: Array, masses: Arr
     holding = np.searchsorted(edges[1:-1], touches.mean(axis=1))
     for interval, constraint, mass in zip(holding, which, masses):
         density[interval, :, constraint] += mass / (edges[interval + 1] - edges[interval])
-    multipliers = (merit.prices * merit.slopes(run) * merit.size)[: len(system.form.terminal)]
+    multipliers = shot.minimum.multipliers[: len(system.form.terminal)]
     ends, last, _ = system.at_end(float(horizon), y[-1, :n, 0], multipliers)
     on_path = np.zeros((*where.shape[:2], 1))
     on_path[at_nodes - 1, :, 0] = (nodes.quadrature(edges)[..., None] * density).reshape(len(at_nodes), -1)
