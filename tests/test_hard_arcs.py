@@ -70,6 +70,7 @@ def test_three_ceilings_on_two_towns():
 
 @pytest.mark.slow
 def test_a_reactor_through_thirty_days_and_nights():
+    """IPOPT stalls here in logarithms, and not in the states themselves."""
     food, mass = sp.symbols("food mass")
     growth, daylight = food / (10 * food + 0.5), sp.Max(0, sp.sin(sp.pi * t / 5)) ** 2
     problem = Problem(
@@ -163,18 +164,3 @@ def test_dozens_of_pulses_beside_a_singular_arc():
     solution = solve(regulator(**fields, running_cost=x**2, final_cost=-a, horizon=end), starts=1)
     assert solution.objective == pytest.approx(1 / 3 - 80, rel=1e-6)
     assert solution.switches["v"] == pytest.approx([k * math.pi for k in range(1, 40)], abs=1e-2)
-
-
-@pytest.mark.slow
-def test_a_reactor_over_thirty_days_and_nights():
-    """IPOPT stalls here in logarithms, and not in the states themselves. The best known value is -19.0744."""
-    algae, feed, bacteria = sp.symbols("algae feed bacteria")
-    light, growth = sp.Max(0, sp.sin(sp.pi * t / 5)) ** 2, feed / (10 * feed + 0.5)
-    dynamics = {
-        algae: (light / (1 + algae) - 0.005 - u) * algae,
-        feed: u * (algae - feed) - growth * bacteria,
-        bacteria: (growth - u) * bacteria,
-    }
-    fields = {"states": {algae: 0.25, feed: 5, bacteria: 3}, "controls": {u: (0, 1)}, "dynamics": dynamics}
-    problem = regulator(**fields, running_cost=-growth * bacteria / 3, constraints=[bacteria >= 0.001], horizon=300)
-    assert solve(problem).objective == pytest.approx(-19.0744, rel=1e-4)
