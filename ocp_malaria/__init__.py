@@ -36,8 +36,10 @@ if TYPE_CHECKING:
     from .exploration.scanning import scan as scan
     from .exploration.variance import GlobalSensitivity as GlobalSensitivity
     from .exploration.variance import global_sensitivity as global_sensitivity
+    from .model.flows import Flow as Flow
     from .model.language import Pulse as Pulse
     from .model.language import at as at
+    from .model.language import delay as delay
     from .model.language import final as final
     from .model.language import integral as integral
     from .model.language import peak as peak
@@ -47,6 +49,9 @@ if TYPE_CHECKING:
     from .model.loading import load_problem as load_problem
     from .model.problem import Problem as Problem
     from .model.series import series as series
+    from .model.strata.arrays import named as named
+    from .model.strata.arrays import stratified as stratified
+    from .model.strata.axes import Axis as Axis
     from .solutions.simulation import Simulation as Simulation
     from .solutions.simulation import simulate as simulate
     from .solutions.solution import Solution as Solution
@@ -84,6 +89,11 @@ _HOMES = {
     "scan": "exploration.scanning",
     "GlobalSensitivity": "exploration.variance",
     "global_sensitivity": "exploration.variance",
+    "Axis": "model.strata.axes",
+    "stratified": "model.strata.arrays",
+    "named": "model.strata.arrays",
+    "Flow": "model.flows",
+    "delay": "model.language",
     "Pulse": "model.language",
     "at": "model.language",
     "final": "model.language",

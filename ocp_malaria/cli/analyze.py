@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 from ..errors import InputError, SolveError
+from ..model.names import split_names
 from .holding import Holding, holding_options
 from .options import Choice, problem_options
 from .output import Output, output_options
@@ -64,7 +65,7 @@ def command(
 
     found, errors = {}, {}
     with progress("Analysing") as update:
-        parts = _parts(problem, holding, None if vary is None else [name.strip() for name in vary.split(",")])
+        parts = _parts(problem, holding, None if vary is None else split_names(vary))
         if uncertainty is not None:  # First, so that a faulty table is refused at once.
             settings = holding.settings(drawing["of"]) | drawing
             settings.update(workers=holding.workers, progress=update)

@@ -1,7 +1,7 @@
 """Turning what a user wrote into a problem's fields, or into an error that names the mistake."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -9,7 +9,11 @@ from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, unknown
 from .frozen import Frozen, name_of
-from .language import SUMMARIES, Pulse, at, final, integral, slope, t, total
+from .language import SUMMARIES, Pulse, at, delay, final, integral, slope, t, total
+from .strata.arrays import Stratified
+from .strata.cells import Block, cells_of, holds, walk
+from .strata.lookup import fitted
+from .strata.templates import Along, Named
 from .translation import CASADI
 
 RESERVED = ("t", "horizon", "scenario", "strategy", "plan")  # Time, and the keywords of `variant`.
@@ -20,11 +24,15 @@ _INSTEAD = {
     sp.Derivative: "; a control's rate of change is slope(u)",
     sp.Integral: "; a total over the horizon is integral(expr)",
 }
-_CHAIN = (
-    "Delays are not supported: pass the flow through a chain of n stages instead. For a delay tau, add the states "
-    "E1 to En with the rates inflow - n/tau*E1, n/tau*(E1 - E2), and so on; n/tau*En is then the delayed flow. "
-    "Its delay has the mean tau and the standard deviation tau/sqrt(n)"
-)
+
+
+class Declared(dict[str, sp.Symbol]):
+    """A problem's symbols by name. It remembers which templates have been checked, so that each is checked once."""
+
+    def __init__(self, symbols: Mapping[str, sp.Symbol]) -> None:
+        super().__init__(symbols)
+        self.blocks: set[Block] = set()
+        self.clocks: dict[sp.Symbol, sp.Symbol] = {}  # A user's own symbols named t.
 
 
 def mapping(value: object, field: str) -> Mapping[Any, Any]:
@@ -56,7 +64,7 @@ def number(value: Any, what: str) -> float:
     return result
 
 
-def declared(fields: Mapping[str, Mapping[Any, Any]]) -> dict[str, sp.Symbol]:
+def declared(fields: Mapping[str, Mapping[Any, Any]]) -> Declared:
     """The states, controls and parameters by name, each a symbol with a name of its own."""
     symbols: dict[str, sp.Symbol] = {}
     homes: dict[str, str] = {}
@@ -73,17 +81,7 @@ def declared(fields: Mapping[str, Mapping[Any, Any]]) -> dict[str, sp.Symbol]:
             if key.name in homes:
                 raise InputError(f"the name {key.name!r} is used twice, in {homes[key.name]} and in {field}")
             symbols[key.name], homes[key.name] = key, field
-    return symbols
-
-
-def walk(value: sp.Basic) -> Iterator[sp.Basic]:
-    """Yield each distinct part once, parents first. SymPy's own walks repeat a shared term wherever it stands."""
-    seen, waiting = set(), [value]
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += reversed(node.args)
-            yield node
+    return Declared(symbols)
 
 
 def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: bool = False) -> sp.Expr:
@@ -94,11 +92,13 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
         result = None
     if not isinstance(result, sp.Expr) or result.is_Matrix:
         raise InputError(f"{what} must be a number or a SymPy expression, not {value!r}")
-    clocks = {}
-    for node in walk(result):
+    if holds(result, Stratified, Named, Along):
+        result = cells_of(fitted(result, (), what))[0]
+    blocks, clocks = (symbols.blocks, symbols.clocks) if isinstance(symbols, Declared) else (set(), {})
+    for node in walk(result, blocks):
         if isinstance(node, sp.Symbol):
             if node.name == t.name:
-                clocks[node] = t
+                clocks |= {} if node == t else {node: t}
             elif node.name not in symbols:
                 hint = str(unknown("symbol", node, symbols)).partition("; ")[2]
                 hint = f", or {hint}" if hint.endswith("?") else ", or to decisions if the solver is to choose it"
@@ -111,11 +111,12 @@ def expression(value: Any, what: str, symbols: Mapping[str, sp.Symbol], totals: 
             if node.is_number and not node.is_finite:
                 raise InputError(f"{what} contains {node}, which is not finite")
         elif _is_delay(node, symbols):
-            raise InputError(f"{what} has the delay {node}. {_CHAIN}")
+            value = node.args[1] if isinstance(node, at) else node.name
+            raise InputError(f"{what} has {node}; write an earlier value as delay({value}, {t - node.args[0]})")
         elif isinstance(node, SUMMARIES):
             if not totals or sp.Tuple(*node.args).has(*SUMMARIES):
                 raise InputError(f"{what} has {node}; {_where_it_belongs(node)}")
-        elif type(node) not in CASADI and not isinstance(node, slope):
+        elif type(node) not in CASADI and not isinstance(node, slope | delay):
             hint = _INSTEAD.get(type(node), "")
             raise InputError(f"{what} uses {type(node).__name__}, which is not a supported function{hint}")
         elif isinstance(node, sp.Piecewise) and node.args[-1].cond != sp.true:
@@ -194,7 +195,7 @@ def pulses(
             Frozen({text(name, "an outcome's name"): expression(v, what, symbols) for name, v in outcomes.items()}),
             pulse.name,
         )
-        if found := pulse.parts.free_symbols & set(controls):
+        if found := set(walk(pulse.parts)) & set(controls):
             raise InputError(
                 f"{what} uses the control {min(map(name_of, found))}, which has no value at one instant; "
                 "a number that is chosen once belongs in decisions"

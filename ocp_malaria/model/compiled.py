@@ -9,9 +9,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from .delays import delays_in
 from .kinks import KINKED
-from .language import t
+from .language import delay, t
 from .standard import StandardForm
+from .strata.cells import Element, walk
 from .translation import to_casadi
 
 Array = NDArray[Any]
@@ -36,11 +38,17 @@ class Compiled:
                 ca.vertsplit(ca.vertcat(self.x, self.u, self.p, self.t, self.costate)),
             )
         )
+        # A fixed delay is a further input z. What it delays has a price, which is the adjoint equations' advanced term.
+        self.delays = delays_in(self.equations) if self.holding(delay) else []
+        self.z, self.price = (ca.SX.sym(name, len(self.delays)) for name in ("z", "price"))
+        self._symbols |= zip(self.delays, self.z.elements())
+        self.delayed, self.lags = (self.column([each.args[k] for each in self.delays]) for k in (0, 1))
         n = len(form.states)
         along = self.column([*form.rates, form.running_cost, *(each.excess for each in form.path)])
         self.rates, self.cost, self.path = ca.vertsplit(along, [0, n, n + 1, along.numel()])
         self.ends = self.column([form.final_cost, *(each.excess for each in form.terminal)])
         self.hamiltonian = self.cost + ca.dot(self.costate, self.rates) + ca.dot(self.density, self.path)
+        self.hamiltonian += ca.dot(self.price, self.delayed)
         bearing = [each.excess.has(u) for each in form.path for u in form.controls]
         self.bearing = np.array(bearing, bool).reshape(len(form.path), len(form.controls))  # Controls in constraints.
         self.stateless = np.array([not each.excess.has(*form.states) for each in form.path], bool)
@@ -51,7 +59,11 @@ class Compiled:
         return to_casadi(expressions, self._symbols)
 
     def function(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> ca.Function:
-        return ca.Function("model", [*inputs, self.p], [ca.densify(each) for each in outputs])
+        """The last input is the parameters, followed by the delays' values and prices if the outputs need those."""
+        last, results = [self.p, self.z, self.price], ca.veccat(*outputs) if self.delays else None
+        while len(last) > 1 and not (self.delays and ca.depends_on(results, last[-1])):
+            last.pop()
+        return ca.Function("model", [*inputs, ca.vertcat(*last)], [ca.densify(each) for each in outputs])
 
     @cached_property
     def values(self) -> ca.Function:
@@ -130,17 +142,20 @@ class Compiled:
 
     def holding(self, *kinds: type) -> set[sp.Expr]:
         """The subexpressions of these kinds. `atoms` would walk a shared term again wherever it is used."""
-        seen, waiting = set(), list(self.equations)
-        while waiting:
-            if (node := waiting.pop()) not in seen:
-                seen.add(node)
-                waiting += node.args
-        return {node for node in seen if isinstance(node, kinds)}
+        return {node for node in self._nodes if isinstance(node, kinds)}
 
-    @property
+    @cached_property
+    def _nodes(self) -> list[sp.Basic]:
+        return list(walk(sp.Tuple(*self.equations)))
+
+    @cached_property
     def equations(self) -> tuple[sp.Expr, ...]:
+        """All that holds along the course. The cells of a template are represented, once, by its inputs."""
         form = self.form
-        return (*form.rates, form.running_cost, *(each.excess for each in form.path), *dict(form.outcomes).values())
+        stated = (*form.rates, form.running_cost, *(each.excess for each in form.path), *dict(form.outcomes).values())
+        blocks = dict.fromkeys(each.block for each in stated if isinstance(each, Element))
+        inputs = dict.fromkeys(each for block in blocks for each in block.inputs)
+        return (*(each for each in stated if not isinstance(each, Element)), *inputs)
 
     @cached_property
     def half_turns(self) -> Array:
@@ -237,16 +252,17 @@ def _mapped(function: ca.Function, count: int) -> ca.Function:
 
 
 def evaluate(function: ca.Function, times: Array, *inputs: Array) -> list[Array]:
-    """`function` at all `times`. Inputs and outputs have one more axis than `times`; the last input is shared."""
+    """`function` at all `times`. Inputs and outputs have one more axis than `times`; the last may be shared."""
     if times.size == 0:
         return [np.empty((*times.shape, function.numel_out(k))) for k in range(function.n_out())]
     count = times.size
     rows = [np.reshape(each, (count, np.size(each) // count)) for each in (times, *inputs[:-1])]
-    shared, parts = inputs[-1][None].repeat(min(count, _CHUNK), axis=0), []
+    own = inputs[-1].ndim > 1
+    last, parts = inputs[-1].reshape(count, -1) if own else inputs[-1][None].repeat(min(count, _CHUNK), axis=0), []
     for first in range(0, count, _CHUNK):
         size = min(count - first, _CHUNK)
         mapped = function if size == 1 else _mapped(function, size)
-        part = call(mapped, *(each[first : first + size] for each in rows), shared[:size])
+        part = call(mapped, *(each[first : first + size] for each in rows), last[first * own : first * own + size])
         assert part is not None  # Arithmetic cannot fail; it gives NaN.
         parts.append(part)
     outputs = parts[0] if len(parts) == 1 else [np.concatenate(each) for each in zip(*parts)]

@@ -8,9 +8,11 @@ from typing import Any
 import sympy as sp
 
 from .dates import Calendar
+from .flows import Flow
 from .frozen import Frozen
 from .language import Pulse
 from .ranges import Bounds
+from .statement import Statement
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -19,7 +21,7 @@ class ProblemFields:
 
     states: Mapping[Any, Any]
     controls: Mapping[Any, Any] = field(default_factory=dict)
-    dynamics: Mapping[Any, Any]
+    dynamics: Mapping[Any, Any] = field(default_factory=dict)
     horizon: Any
     parameters: Mapping[Any, Any] = field(default_factory=dict)
     running_cost: Any = None
@@ -39,7 +41,11 @@ class ProblemFields:
     decisions: Mapping[Any, Any] = field(default_factory=dict)
     pulses: Sequence[Pulse] = ()
     start_date: date | str | None = None
-    districts: Mapping[str, Any] = field(default_factory=dict)
+    districts: Any = field(default_factory=dict)
+    flows: Sequence[Flow] = field(default=(), compare=False)
+    terms: Sequence[Any] = field(default=(), compare=False)
+    history: Mapping[Any, Any] = Frozen()
+    _statement: Statement = field(default=Statement(), compare=False)  # `dataclasses.replace` hands it on.
     levels: Frozen[tuple[float, ...]] = field(init=False)
     scenario: str | None = field(default=None, init=False, compare=False)
     strategy: str = field(default="all", init=False, compare=False)

@@ -1,10 +1,13 @@
 """A problem's equations in the one form that the methods and the Pontryagin conditions share."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import sympy as sp
+
+from .strata.cells import written_out
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,16 @@ class StandardForm:
     carried: tuple[Carried, ...] = ()
     slopes: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Each slope(u), and how the form writes it.
     meanings: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()  # What further states and decisions stand for.
+    # The course before time 0 of the controls, and of those states that do not stay at their initial values.
+    history: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    terms: tuple[tuple[str, tuple[sp.Expr, ...]], ...] = ()  # Each named term, and its cells.
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        """All that may hold a state."""
+        found: list[sp.Expr] = []
+        change_expressions(self, lambda value: found.append(value) or value)  # type: ignore[func-returns-value]
+        return found
 
     @cached_property
     def costates(self) -> tuple[sp.Symbol, ...]:
@@ -77,7 +90,7 @@ class StandardForm:
         terms: dict[sp.Symbol, list[sp.Expr]] = {symbol: [] for symbol in symbols}
         known: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = {symbol: {symbol: sp.S.One} for symbol in symbols}
         for weight, rate in zip((1, *self.costates), (self.running_cost, *self.rates)):
-            for symbol, slope in _slopes(rate, known, terms.keys()).items():
+            for symbol, slope in _slopes(written_out(rate), known, terms.keys()).items():
                 terms[symbol].append(weight * slope)
         return [sp.Add(*terms[symbol]) for symbol in symbols]
 
@@ -104,28 +117,32 @@ def _slopes(
     return known[node]
 
 
+def change_expressions(form: StandardForm, change: Callable[[sp.Expr], sp.Expr]) -> StandardForm:
+    """Return the form with `change` applied to every expression that may hold a state."""
+
+    def constraints(given: tuple[Constraint, ...]) -> tuple[Constraint, ...]:
+        return tuple(replace(each, excess=change(each.excess)) for each in given)
+
+    def pairs(given: tuple[tuple[Any, sp.Expr], ...]) -> tuple[tuple[Any, sp.Expr], ...]:
+        return tuple((key, change(value)) for key, value in given)
+
+    return replace(
+        form,
+        rates=tuple(map(change, form.rates)),
+        running_cost=change(form.running_cost),
+        final_cost=change(form.final_cost),
+        path=constraints(form.path),
+        terminal=constraints(form.terminal),
+        outcomes=pairs(form.outcomes),
+        peaks=pairs(form.peaks),
+        jumps=tuple(Jump(each.time, pairs(each.changes), pairs(each.outcomes)) for each in form.jumps),
+        terms=tuple((name, tuple(map(change, cells))) for name, cells in form.terms),
+    )
+
+
 @lru_cache(maxsize=16)
 def without(form: StandardForm, absent: tuple[sp.Symbol, ...]) -> StandardForm:
     """The form in which these states are 0 for ever, and appear in no equation."""
     zeros = dict.fromkeys(absent, sp.S.Zero)
-
-    def eased(constraints: tuple[Constraint, ...]) -> tuple[Constraint, ...]:
-        return tuple(replace(each, excess=each.excess.xreplace(zeros)) for each in constraints)
-
-    return replace(
-        form,
-        rates=tuple(zeros.get(state, rate).xreplace(zeros) for state, rate in zip(form.states, form.rates)),
-        running_cost=form.running_cost.xreplace(zeros),
-        final_cost=form.final_cost.xreplace(zeros),
-        path=eased(form.path),
-        terminal=eased(form.terminal),
-        outcomes=tuple((name, rate.xreplace(zeros)) for name, rate in form.outcomes),
-        peaks=tuple((height, value.xreplace(zeros)) for height, value in form.peaks),
-        jumps=tuple(
-            Jump(
-                each.time,
-                *(tuple((key, value.xreplace(zeros)) for key, value in part) for part in (each.changes, each.outcomes)),
-            )
-            for each in form.jumps
-        ),
-    )
+    rates = tuple(zeros.get(state, rate) for state, rate in zip(form.states, form.rates))
+    return change_expressions(replace(form, rates=rates, terms=()), lambda value: value.xreplace(zeros))

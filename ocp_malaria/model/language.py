@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -13,9 +14,20 @@ from .dates import as_date
 from .names import latex_text
 
 t = sp.Symbol("t")
+MOST_STAGES = 200  # With more, a chain is as good as a fixed delay, and far slower.
 
 
-class final(sp.Function):
+class _Word(sp.Function):
+    """Given an array, a word of the language gives an array, which can then be summed or indexed."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        for each in arguments:
+            if hasattr(each, "template"):
+                return each.apply(cls, *arguments)
+        return super().__new__(cls, *arguments, **options)
+
+
+class final(_Word):
     """The value of an expression at the final time."""
 
     nargs = 1
@@ -24,7 +36,7 @@ class final(sp.Function):
         return rf"\left.{printer._print(self.args[0])}\right|_{{t=T}}"
 
 
-class integral(sp.Function):
+class integral(_Word):
     """The total of an expression over the horizon."""
 
     nargs = 1
@@ -37,7 +49,7 @@ class Day(sp.Symbol):
     """A date, until a problem turns it into a time."""
 
 
-class at(sp.Function):
+class at(_Word):
     """`at(time, expr)` is the value of `expr` at one time: after any pulse then, but the initial value at time 0."""
 
     nargs = 2
@@ -51,7 +63,7 @@ class at(sp.Function):
         return rf"\left.{printer._print(self.args[1])}\right|_{{t={printer._print(self.args[0])}}}"
 
 
-class peak(sp.Function):
+class peak(_Word):
     """The largest value of an expression over the horizon, to be minimised or bounded from above."""
 
     nargs = 1
@@ -79,7 +91,7 @@ class total(sp.Function):
         return rf"\mathrm{{total}}\left(\text{{{latex_text(self.outcome)}}}\right)"
 
 
-class slope(sp.Function):
+class slope(_Word):
     """A control's rate of change. Under a plan, its last step over the length of the period before that step."""
 
     nargs = 1
@@ -90,6 +102,33 @@ class slope(sp.Function):
 
     def _latex(self, printer: Any) -> str:
         return rf"\frac{{d {printer._print(self.args[0])}}}{{d t}}"
+
+
+class delay(_Word):
+    """`delay(expr, tau)` is the value of `expr` a time `tau` earlier, where `tau` is a number or in parameters.
+
+    With `stages`, the wait is that of a chain of so many stages: its mean is `tau`, and nothing is lost on the way.
+    """
+
+    nargs = 3
+
+    def __new__(cls, expr: Any, tau: Any, stages: Any = 0, **options: Any) -> Any:
+        if isinstance(stages, bool) or not (isinstance(stages, Integral) and 0 <= int(stages) <= MOST_STAGES):
+            raise InputError(f"a delay's stages must be a whole number up to {MOST_STAGES}, not {stages!r}")
+        return super().__new__(cls, expr, tau, stages, **options)
+
+    @classmethod
+    def eval(cls, expr: sp.Expr, tau: sp.Expr, stages: sp.Integer) -> sp.Expr | None:
+        return expr if tau.is_zero or expr.is_Number else None
+
+    def _sympystr(self, printer: Any) -> str:
+        expr, tau, stages = map(printer._print, self.args)
+        return f"delay({expr}, {tau}{f', stages={stages}' * (stages != '0')})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        expr, tau, stages = map(printer._print, self.args)
+        when = f"t - {tau}" if stages == "0" else rf"t - {tau},\,{stages}\text{{ stages}}"
+        return rf"{{\left[{expr}\right]_{{{when}}}}}" + (f"^{{{exp}}}" if exp else "")
 
 
 SUMMARIES = (final, integral, at, peak, total)  # Each makes one number of a whole course.

@@ -33,13 +33,19 @@ _HINTS = {  # For the slips whose messages from Python, NumPy or SymPy do not na
     r"truth value of Relational": (
         "use sympy.Max, Min or Piecewise in place of max, min or if, and write 0 <= x <= 1 as two conditions"
     ),
-    r"name '(t|final|integral|at|peak|total|slope|series|Pulse|Problem)' is not defined": "import it from ocp_malaria",
+    r"'(t|final|integral|at|peak|total|slope|series|delay|named|stratified|Axis|Flow|Pulse|Problem)' is not defined": (
+        "import it from ocp_malaria"
+    ),
     r"\blambda *[,:=*)]|[*(,] *lambda\b": "lambda is a word of Python's; write lambda_ = sympy.Symbol('lambda')",
     r"'builtin_function_or_method' and|and 'builtin_function_or_method'": (
         "a name such as gamma is still math's function here; declare it with sympy.symbols after the imports"
     ),
     r"(dictionary key|follows keyword).*\d,\d": "write numbers with no comma, as 10_000 and 0.5",
-    r"'Symbol' object is not callable": "a product needs its *; and a delay such as I(t - 5) needs a chain of stages",
+    r"'Symbol' object is not callable": "a product needs its *; and I(t - 5) is written delay(I, 5)",
+    r"has no attribute '(sum|next|previous)'|is not subscriptable|for @": (
+        "a SymPy function of an array is no array until you wrap it, as in stratified(sympy.exp(x)).sum()"
+    ),
+    r"'Stratified' object is not iterable": "add up an array with x.sum(), or loop over its axis's labels",
     r"null bytes": "save each module as UTF-8",
 }
 

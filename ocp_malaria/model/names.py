@@ -32,6 +32,11 @@ def with_outcome_names(text: str, outcomes: Mapping[str, object]) -> str:
     return text
 
 
+def split_names(text: str) -> list[str]:
+    """Return the names in a list such as "u, nets[coast], I[child,coast]"."""
+    return [each.strip() for each in re.split(r",(?![^\[\]]*\])", text)]
+
+
 def split_name(name: str) -> tuple[str, list[str]] | None:
     """An ordinary name's letter and subscripts, whether spelt beta_hv, β_hv or \\beta_{hv}. None for any other."""
     spelt = re.sub(r"_\{([A-Za-z0-9]+)\}$", r"_\1", name.removeprefix("\\").removesuffix("_"))

@@ -14,11 +14,14 @@ from .cautions import warn_its_author
 from .dates import as_date, days_in
 from .defaults import default_decisions as default_decisions
 from .defaults import initial_values as initial_values
+from .delays import check_delays
 from .fields import ProblemFields
 from .frozen import Frozen, name_of
 from .language import SUMMARIES, Pulse, slope, t, total
 from .ranges import Bounds, Levels, Values
 from .ranges import resting as resting
+from .statement import KINDS, Statement, expand_declarations, expand_notes
+from .strata.lookup import expand_values
 
 _KEEP: Any = object()
 
@@ -27,7 +30,8 @@ _KEEP: Any = object()
 class Problem(ProblemFields):
     """Minimise the integral of `running_cost` plus `final_cost`, subject to `dynamics` and `constraints`.
 
-    Immutable, and checked when it is made. Its dictionaries can be read by symbol or by name.
+    Immutable, and checked when it is made. Its dictionaries can be read by symbol or by name. A key may be an array
+    from `stratified`, which is read back as its cells, such as "I[child,coast]".
 
     Attributes:
         states: symbol -> initial value, a number or an expression in parameters and decisions.
@@ -36,7 +40,11 @@ class Problem(ProblemFields):
         decisions: symbol -> (low, high), for numbers that the solver chooses once.
         pulses: jumps of the states, each a `Pulse`.
         parameters: symbol -> value.
-        dynamics: state -> its rate, which may use the time symbol `ocp_malaria.t`.
+        flows: the movements between states, each a `Flow`.
+        dynamics: state -> its rate, which may use the time symbol `ocp_malaria.t`. It adds to the flows, and is
+            read back with them.
+        terms: named terms that results should give, though no equation uses them.
+        history: state or control -> its course before time 0, for delays.
         horizon: the final time, or (shortest, longest) if it is free.
         constraints: SymPy relations. They hold at all times unless written with `final`, `integral`, `at`,
             `peak` or `total`.
@@ -49,7 +57,7 @@ class Problem(ProblemFields):
         labels: symbol or outcome -> "description" or ("description", "unit").
         assumed: symbol or "horizon" -> why its value is an assumption.
         start_date: the date of time 0. With it, a time may be written as a date.
-        districts: name -> the states, controls, decisions and pulses that belong to it.
+        districts: name -> the states, controls, decisions and pulses that belong to it; or an `Axis`.
         levels: control -> its levels, for those that take a set.
         scenario, strategy: what `variant` chose.
     """
@@ -63,27 +71,29 @@ class Problem(ProblemFields):
         for name in ("name", "title", "citation", "time_unit"):
             checks.text(getattr(self, name), name)
         for name in ("states", "controls", "parameters", "decisions", "dynamics", "strategies", "scenarios",
-                     "new_infections", "outcomes", "labels", "assumed", "districts"):  # fmt: skip
+                     "new_infections", "outcomes", "labels", "assumed", "history"):  # fmt: skip
             checks.mapping(getattr(self, name), name)
-        kinds = ("states", "controls", "parameters", "decisions")
-        symbols = checks.declared({kind: getattr(self, kind) for kind in kinds})
+        cells, families = expand_declarations(self)
+        self._set(**cells)
+        symbols = checks.declared({kind: cells[kind] for kind in KINDS})
         if not self.states:
             raise InputError("states is empty; a problem needs at least one")
         if self.start_date is not None:
             days_in(self.time_unit)
             self._set(start_date=as_date(self.start_date, "start_date"))
-        self._set(**reading.undated(self))
+        self._set(decisions={each: reading.time_of(self, pair) for each, pair in self.decisions.items()})
         self._set(
-            **{kind: Frozen(getattr(self, kind), kind[:-1]) for kind in kinds},
+            **{kind: Frozen(getattr(self, kind), kind[:-1]) for kind in KINDS},
             plan=plans.checked(reading.time_of(self, self.plan)),
             _stated_bounds=Frozen({**self.controls, **self.decisions}),
             _stated_values=Frozen(),
             _idle=frozenset(),
         )
-        self._set(**reading.equations(self, symbols))
+        reading.equations(self, symbols, families)
         if placed := reading.placed_series(self):
-            self._set(**placed)
-            self._set(**reading.equations(self, symbols))
+            self._set(**placed, _statement=Statement())
+            reading.equations(self, symbols, families)
+        self._set(**expand_notes(self, families))
         self._check_words()
         self._assign({**self.parameters, **self.states, "horizon": self.horizon}, "the problem")
         self._check_choices()
@@ -115,14 +125,18 @@ class Problem(ProblemFields):
             new._set(strategy=name, pulses=pulses, _idle=idle)
         if plan is not _KEEP:
             new._set(plan=plans.checked(reading.time_of(self, plan)))
-        new._assign(changes | values, "")
+        new._assign(changes | expand_values(self._statement.families, values, "the value of"), "")
         return new
 
     def __repr__(self) -> str:
         choice = f", scenario {self.scenario}" if self.scenario else ""
+        homes = {cell: name for name, family in self._statement.families.items() for cell in family.cells}
+        states, controls = (
+            ", ".join(dict.fromkeys(homes.get(x, x.name) for x in each)) for each in (self.states, self.controls)
+        )
         return (
-            f"<Problem {self.name}{choice}, strategy {self.strategy}: states {', '.join(map(name_of, self.states))}; "
-            f"controls {', '.join(map(name_of, self.controls))}; horizon {self.horizon}>"
+            f"<Problem {self.name}{choice}, strategy {self.strategy}: states {states}; "
+            f"controls {controls}; horizon {self.horizon}>"
         )
 
     def _set(self, **fields: Any) -> None:
@@ -165,6 +179,7 @@ class Problem(ProblemFields):
         initial_values(self)
         _ = self.periods
         refusals.check_values(self)
+        check_delays(self)
 
     def _bounds(self, symbols: Mapping[Any, Any], kind: str, known: Values) -> Frozen[Bounds]:
         stated = {each: known.bounds(self._stated_bounds[each], each) for each in symbols}

@@ -1,8 +1,10 @@
-"""A problem's equations and notes, read from what the user wrote. Each function returns checked fields."""
+"""A problem's equations and notes, read from what the user wrote."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from numbers import Real
 from typing import Any
 
 import sympy as sp
@@ -12,8 +14,12 @@ from . import checks, strategies
 from .dates import as_date
 from .fields import ProblemFields
 from .frozen import Frozen, name_of
-from .language import Day, Pulse
+from .infected import infected_states
+from .language import SUMMARIES, Day, Pulse, delay, t
 from .rewriting import rewritten
+from .statement import EQUATIONS, Statement, as_written, expand_equations
+from .strata.cells import elements_of, holds, walk
+from .strata.lookup import expand_names
 from .tabulated import Series, Table
 
 _Symbols = Mapping[str, sp.Symbol]
@@ -31,32 +37,71 @@ def time_of(problem: ProblemFields, value: Any) -> Any:
 
 
 def undated(problem: ProblemFields) -> dict[str, Any]:
-    """The decisions' bounds, the pulses' times and the times in `at`, with times in place of dates."""
+    """The pulses' times and the times in `at`, with times in place of dates."""
 
     def timed(value: sp.Basic) -> sp.Basic:
-        return value.xreplace({day: sp.Float(time_of(problem, day.name)) for day in value.atoms(Day)})
+        days = value.atoms(Day) if holds(value, Day) else ()
+        return value.xreplace({day: sp.Float(time_of(problem, day.name)) for day in days}) if days else value
 
     return {
-        "decisions": {each: time_of(problem, pair) for each, pair in problem.decisions.items()},
         "pulses": tuple(
             replace(each, time=time_of(problem, each.time)) if isinstance(each, Pulse) else each
             for each in checks.sequence(problem.pulses)
         ),
         "final_cost": timed(problem.final_cost) if isinstance(problem.final_cost, sp.Basic) else problem.final_cost,
         "constraints": tuple(
-            timed(each) if isinstance(each, sp.Basic) and each.has(Day) else each
-            for each in checks.sequence(problem.constraints)
+            timed(each) if isinstance(each, sp.Basic) else each for each in checks.sequence(problem.constraints)
         ),
     }
 
 
-def equations(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
+def equations(problem: ProblemFields, symbols: _Symbols, families: Frozen[Any]) -> None:
+    """Expand and check the equations, and set them on a problem that is being made."""
+    written = as_written(problem)
+    written |= {name: checks.sequence(written[name]) for name in ("flows", "terms")}
+    vars(problem).update(written)
+    vars(problem).update(undated(problem))
+    written |= {name: getattr(problem, name) for name in ("pulses", "final_cost", "constraints")}
+    written = {name: copy.copy(value) if isinstance(value, dict | list) else value for name, value in written.items()}
+    cells, statement = expand_equations(problem, written, families)
+    vars(problem).update(cells)
+    for name in (*statement.terms, *families):
+        if name in symbols or name in checks.RESERVED or (name in families and name in statement.terms):
+            raise InputError(f"the name {name!r} is used twice, or is reserved; give the array or the term another")
+    terms = {
+        name: tuple(checks.expression(cell, f"the term {name!r}", symbols) for cell in elements_of(term))
+        for name, term in statement.terms.items()
+        if not holds(term, *SUMMARIES)
+    }
+    vars(problem).update(_checked_equations(problem, symbols, [cell for each in terms.values() for cell in each]))
+    if any(each.flow.infection for each in statement.flows):
+        vars(problem)["new_infections"] = _infections(problem, statement)
+    expanded = {name: getattr(problem, name) for name in EQUATIONS}
+    if not (families or statement.terms or statement.flows):
+        written = expanded
+    vars(problem)["_statement"] = replace(statement, written=written, expanded=expanded, term_cells=terms)
+
+
+def _infections(problem: ProblemFields, statement: Statement) -> Frozen[sp.Expr]:
+    """Return the new infections of the infected states alone, with 0 for those that infection only passes through."""
+    values = {
+        x: float(value) if isinstance(value, Real) else 1.0
+        for x, value in (*problem.states.items(), *problem.parameters.items())
+    }
+    values |= dict.fromkeys((*problem.controls, *problem.decisions), 0.0)
+    listed = Frozen(dict.fromkeys(expand_names(statement.families, statement.written["new_infections"])))
+    infected = infected_states(statement.flows, [x for x in problem.states if x in listed], values)
+    return Frozen({x: problem.new_infections.get(x, sp.S.Zero) for x in problem.states if x in infected}, "state")
+
+
+def _checked_equations(problem: ProblemFields, symbols: _Symbols, terms: list[sp.Expr]) -> dict[str, Any]:
     dynamics = _per_state(problem, "dynamics", "the rate", symbols)
     for state in problem.states:
         if state not in dynamics:
-            raise InputError(f"the state {state.name!r} has no rate; add it to dynamics")
+            raise InputError(f"the state {state.name!r} has no rate; add it to dynamics, or give it a flow")
     pulses = checks.pulses(problem.pulses, symbols, Frozen(problem.states), problem.controls)
-    if problem.running_cost is None and problem.final_cost is None and all(pulse.cost == 0 for pulse in pulses):
+    costless = problem.running_cost is None and problem.final_cost is None and all(each.cost == 0 for each in pulses)
+    if costless and (problem.controls or problem.decisions):
         raise InputError("there is nothing to minimise; give running_cost, final_cost or both")
     running, last = (0 if cost is None else cost for cost in (problem.running_cost, problem.final_cost))
     running = checks.expression(running, "running_cost", symbols)
@@ -72,7 +117,12 @@ def equations(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
     }
     outcomes |= {name: sp.S.Zero for each in pulses for name in each.outcomes if name not in (*outcomes, "cost")}
     written = sp.Tuple(*dynamics.values(), running, last, *constraints, *outcomes.values(), *(p.parts for p in pulses))
-    calls = (node for node in checks.walk(written) if isinstance(node, (sp.Function, sp.Max, sp.Min)))
+    history = _history(problem, symbols)
+    calls = (
+        node
+        for node in walk(sp.Tuple(written, *terms, *history.values()))
+        if isinstance(node, (sp.Function, sp.Max, sp.Min))
+    )
     return {
         "dynamics": dynamics,
         "pulses": pulses,
@@ -80,10 +130,20 @@ def equations(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
         "running_cost": running,
         "final_cost": last,
         "new_infections": _per_state(problem, "new_infections", "the new infections", symbols),
+        "history": history,
         "constraints": tuple(constraints),
         "outcomes": Frozen(outcomes, "outcome"),
         "_functions": tuple(sp.ordered(calls)),
     }
+
+
+def _history(problem: ProblemFields, symbols: _Symbols) -> Frozen[sp.Expr]:
+    moving, found = Frozen(dict.fromkeys((*problem.states, *problem.controls)), "state or control"), {}
+    for key, value in problem.history.items():
+        found[moving.key(key)] = value = checks.expression(value, f"the history of {name_of(key)}", symbols)
+        if value.free_symbols - {t, *problem.parameters} or value.has(delay):
+            raise InputError(f"the history of {name_of(key)} may use only t and parameters, not {value}")
+    return Frozen(found, "history")
 
 
 def _per_state(problem: ProblemFields, field: str, what: str, symbols: _Symbols) -> Frozen[sp.Expr]:
@@ -105,7 +165,7 @@ def placed_series(problem: ProblemFields) -> dict[str, Any]:
 
 
 def notes(problem: ProblemFields, symbols: _Symbols) -> dict[str, Any]:
-    known = {*symbols, *problem.outcomes, "cost", "horizon"}
+    known = {*symbols, *problem.outcomes, *problem._statement.families, *problem._statement.terms, "cost", "horizon"}
     for field in ("labels", "assumed"):
         for key in getattr(problem, field):
             if name_of(key) not in known:
@@ -130,5 +190,7 @@ def _districts(problem: ProblemFields) -> Frozen[tuple[Any, ...]]:
                 raise unknown("state, control, decision or pulse", name_of(part), known, f"the district {district!r}")
             if homes.setdefault(known[part], district) != district:
                 raise InputError(f"{part} is in two districts, {homes[known[part]]!r} and {district!r}")
-    parts = {name: tuple(part for part, home in homes.items() if home == name) for name in problem.districts}
-    return Frozen(parts, "district")
+    members: dict[str, list[Any]] = {name: [] for name in problem.districts}
+    for part, home in homes.items():
+        members[home].append(part)
+    return Frozen({name: tuple(parts) for name, parts in members.items()}, "district")

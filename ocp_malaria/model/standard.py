@@ -7,6 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from . import checks
+from .delays import lower_delays, vanished_delays
 from .form import Constraint, Jump, StandardForm, without
 from .language import SUMMARIES, at, final, integral, one_peak, peak, t, total
 from .problem import Problem, outcome_rates, purchases
@@ -39,6 +40,7 @@ class _Equations:
             *(problem.constraints, in_force(problem), tuple(problem.outcomes.items())),
             *(problem.pulses, problem._stated_pulses),
             *(tuple(chosen_starts(problem).items()), tuple(_chosen_bounds(problem)), numbers_used(problem)),
+            *(tuple(problem._statement.term_cells.items()), problem.history, vanished_delays(problem)),
         )
 
     def __hash__(self) -> int:
@@ -114,7 +116,7 @@ class _Lowering:
         jumps = tuple(self._jumps())
         rates = self.rates | slopes.rates
         decisions = (*problem.decisions, *self.peaks, *slopes.starts.values())
-        return StandardForm(
+        form = StandardForm(
             states=tuple(rates),
             controls=slopes.controls,
             parameters=(*problem.parameters, *decisions),
@@ -134,7 +136,11 @@ class _Lowering:
                 *((value, node) for node, value in self.known.items() if isinstance(value, sp.Dummy)),
                 *((start, at(0, u)) for u, start in slopes.starts.items()),
             ),
+            terms=tuple(
+                (name, tuple(map(slopes.lowered, cells))) for name, cells in problem._statement.term_cells.items()
+            ),
         )
+        return lower_delays(form, problem, int(bool(chosen_starts(problem))), self.numerical)
 
     def _state(self, name: object, rate: sp.Expr = sp.S.Zero) -> sp.Symbol:
         state = sp.Dummy(str(name))

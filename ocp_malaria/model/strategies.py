@@ -11,7 +11,9 @@ from .fields import ProblemFields
 from .frozen import Frozen, name_of
 from .kinks import sides
 from .language import Pulse, at, t
+from .names import split_names
 from .ranges import formula
+from .strata.lookup import expand_names
 
 
 def dates(problem: ProblemFields) -> set[sp.Symbol]:
@@ -45,7 +47,8 @@ def members(problem: ProblemFields) -> Frozen[Any]:
 
 
 def named(problem: ProblemFields, used: Any, where: str) -> tuple[Any, ...]:
-    known, names = members(problem), [name_of(each) for each in checks.sequence(used)]
+    known = members(problem)
+    names = dict.fromkeys(map(name_of, expand_names(problem._statement.families, checks.sequence(used))))
     for name in names:
         if name not in known:
             raise unknown("control", name, known, where)
@@ -80,9 +83,10 @@ def chosen(problem: ProblemFields, strategy: Any) -> tuple[str, tuple[Any, ...]]
     if isinstance(strategy, str):
         if strategy in problem.strategies:
             return strategy, problem.strategies[strategy]
-        if "," not in strategy and strategy not in members(problem):
+        families = problem._statement.families
+        if "," not in strategy and strategy not in members(problem) and strategy.partition("[")[0] not in families:
             raise unknown("strategy", strategy, [*problem.strategies, *members(problem)])
-        strategy = [part.strip() for part in strategy.split(",")]
+        strategy = split_names(strategy)
     used = named(problem, strategy, "the strategy")
     return ",".join(map(name_of, used)) or "none", used
 

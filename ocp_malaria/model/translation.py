@@ -8,6 +8,10 @@ from typing import Any
 import casadi as ca
 import sympy as sp
 
+from .language import delay
+from .strata.axes import broadcast_index
+from .strata.cells import Block, Element, cells_of, is_input, operands
+from .strata.templates import Along, Named, axes_of, weights_of
 from .tabulated import Series, Table
 
 Rules = Mapping[type, Callable[..., Any]]
@@ -76,19 +80,62 @@ CASADI: Rules = {
 
 def translate(expressions: Iterable[sp.Basic], values: Mapping[sp.Basic, Any], rules: Rules) -> list[Any]:
     """Each expression with `values` in place of its symbols. A shared subexpression is built once."""
-    built = dict(values)
+    return list(map(_Translation(values, rules).build, expressions))
 
-    def build(node: sp.Basic) -> Any:
-        if node not in built:
+
+class _Translation:
+    def __init__(self, values: Mapping[sp.Basic, Any], rules: Rules) -> None:
+        self.built, self.rules = dict(values), rules
+
+    def build(self, node: sp.Basic) -> Any:
+        if node not in self.built:
             if isinstance(node, Table):
-                built[node] = node.rows
+                self.built[node] = node.rows
             elif node.is_Atom:
-                built[node] = float(node) if node.is_number else float(bool(node))
+                self.built[node] = float(node) if node.is_number else float(bool(node))
+            elif isinstance(node, Element):
+                self.built[node] = self.element(node)
             else:
-                built[node] = rules[type(node)](*map(build, node.args))
-        return built[node]
+                self.built[node] = self.rules[type(node)](*map(self.build, node.args))
+        return self.built[node]
 
-    return [build(expression) for expression in expressions]
+    def element(self, node: Element) -> Any:
+        return self.build(node.doit())
+
+
+class _ToCasadi(_Translation):
+    """Each operation of a template is done once, on a column that holds all its cells."""
+
+    def __init__(self, values: Mapping[sp.Basic, Any], rules: Rules) -> None:
+        super().__init__(values, rules)
+        self._columns: dict[sp.Basic, ca.SX] = {}
+        self._cells: dict[Block, list[ca.SX]] = {}
+
+    def element(self, node: Element) -> ca.SX:
+        if node.block not in self._cells:
+            self._cells[node.block] = ca.vertsplit(self._column(node.block.template))
+        return self._cells[node.block][node.place]
+
+    def _column(self, node: sp.Basic) -> ca.SX:
+        if node in self._columns:
+            return self._columns[node]
+        if is_input(node):
+            column = ca.vertcat(ca.SX(0, 1), *map(self.build, cells_of(node)))
+        elif isinstance(node, Along):
+            column = ca.densify(sparse_matrix(weights_of(node)) @ self._column(node.args[1]))
+        else:
+            parts = [
+                self._column(each)[broadcast_index(axes_of(each), axes_of(node)).tolist(), 0] for each in operands(node)
+            ]
+            column = parts[0] if isinstance(node, Named) else self.rules[type(node)](*parts)
+        return self._columns.setdefault(node, column)
+
+
+def sparse_matrix(matrix: Any) -> ca.DM:
+    """Return one of SciPy's sparse arrays as CasADi's."""
+    matrix = matrix.tocsc()
+    matrix.sort_indices()
+    return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data.tolist())
 
 
 def _operation(code: int) -> Callable[[Any, Any], ca.SX]:
@@ -99,6 +146,7 @@ def _operation(code: int) -> Callable[[Any, Any], ca.SX]:
 _QUICK = {**CASADI, sp.Add: _folded(_operation(ca.OP_ADD)), sp.Mul: _folded(_operation(ca.OP_MUL))}
 
 
-def to_casadi(expressions: Iterable[sp.Basic], values: Mapping[sp.Basic, Any]) -> ca.SX:
-    """The expressions as one CasADi column."""
-    return ca.vertcat(ca.SX(0, 1), *translate(expressions, values, _QUICK))
+def to_casadi(expressions: Iterable[sp.Basic], values: Mapping[sp.Basic, Any], undelayed: bool = False) -> ca.SX:
+    """The expressions as one CasADi column. Each delay must be among `values`, unless it is to be `undelayed`."""
+    rules = {**_QUICK, delay: lambda value, *_: value} if undelayed else _QUICK
+    return ca.vertcat(ca.SX(0, 1), *map(_ToCasadi(values, rules).build, expressions))

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..model.compiled import Array, Compiled, evaluate, per_model
 from ..model.kinks import KINKED, STAIRS, sides
-from ..model.language import t
+from ..model.language import delay, t
 from ..model.tabulated import Series
 from .bisection import narrowed
 from .polynomials import lobatto, resolving
@@ -62,7 +62,7 @@ def _of_time_alone(model: Compiled, expressions: Sequence[sp.Basic]) -> list[sp.
     moving, found = {*model.form.states, *model.form.controls}, []
     for node in expressions:
         if node.has(t):
-            alone = isinstance(node, sp.Expr) and not node.free_symbols & moving
+            alone = isinstance(node, sp.Expr) and not node.free_symbols & moving and not node.has(delay)
             found += [node] if alone else _of_time_alone(model, node.args)
     return list(dict.fromkeys(found))
 

@@ -18,6 +18,7 @@ def _heights(model: Compiled) -> ca.Function:
 
 def at_peaks(system: System, run: Replay) -> System:
     """The system with each decision that stands for a peak at the height that the run reaches."""
+    system = system.along(run.course)
     decisions, edges, function = system.decisions.copy(), run.states.edges, _heights(system.model)
     last = system(function, edges[-1], run.last, run.u[-1, -1])[0]
     pieces = np.arange(len(edges) - 1)

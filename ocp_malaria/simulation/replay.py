@@ -1,7 +1,8 @@
 """A given control run through adaptive integrators."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,16 @@ import numpy as np
 from ..errors import SolveError
 from ..model.compiled import Array, Compiled, call, per_model
 from . import calendar
-from .polynomials import INSIDE, Curve, lobatto, subdivided
+from .delays import Course, echoes
+from .polynomials import INSIDE, Curve, Nodes, lobatto, subdivided
 from .sizes import largest
 from .system import System
 
 NODES = lobatto(13)  # Where each piece is sampled: about twice the degree of any method's own polynomials.
+_INNER = Nodes(lobatto(27).points[1::2])  # Where the delays are read: not at a piece's ends, where they may jump.
 _FEWEST_PIECES = 8
+_ECHOES = 4  # The times that a delay passes on an edge. What is left of a jump by then is found by halving.
+_MOST_DENSE = 1500  # With more states, BDF solves its linear systems by iteration, and forms no Jacobian.
 _MOST_PIECES = 20_000
 _THINNEST = 1e-9  # A piece this share of the horizon is not split again.
 _SMOOTHNESS = 1e3  # A piece's polynomial may miss the integrator by this many times the integrator's tolerance.
@@ -40,6 +45,10 @@ class Replay:
     objective: float
     outcomes: dict[str, float]
     last: Array  # The states at the final time, after any jump there.
+
+    @property
+    def course(self) -> Course:
+        return Course(float(self.states.edges[-1]), self.states, self.controls)
 
     def cut_at(self, system: System, edges: Array) -> "Replay":
         """The same course on `edges`, which must include its own."""
@@ -90,16 +99,25 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
     u = ca.fmin(ca.fmax(u, low), high)
     count = n + 1 + len(model.form.outcomes) if density_degree is None else n
     y, scale = ca.SX.sym("y", count), ca.SX.sym("scale", count)
+    # The delays' values, and then their prices, are polynomials too.
+    known, read = _polynomial(
+        "z", len(model.delays) * (1 + (density_degree is not None)), len(_INNER.points) - 1, position
+    )
+
+    def at(function: ca.Function, *point: ca.SX) -> ca.SX:
+        last = ca.vertcat(model.p, read)[: function.numel_in(len(point)), 0]
+        return function.call([*point, last])[0]
+
     if density_degree is None:
-        point, data = (time, (y * scale)[:n], u, model.p), [control]
-        rates = ca.vertcat(model.values(*point)[0], model.totals(*point))
+        point, data = (time, (y * scale)[:n], u), [control]
+        rates = ca.vertcat(at(model.values, *point), at(model.totals, *point))
     else:
         state, x = _polynomial("x", n, len(NODES.points) - 1, position)
         multiplier, density = _polynomial("density", model.density.numel(), density_degree, position)
         inputs = [model.t, model.x, model.u, model.costate, model.density]
         adjoint = model.function(inputs, [ca.gradient(model.hamiltonian, model.x)])
-        rates, data = adjoint(time, x, u, y * scale, density, model.p), [control, state, multiplier]
-    parameters = ca.vertcat(scale, start, width, low, high, model.p, *data)
+        rates, data = at(adjoint, time, x, u, y * scale, density), [control, state, multiplier]
+    parameters = ca.vertcat(scale, start, width, low, high, model.p, *data, known)
     equations = {"t": clock, "x": y, "p": parameters, "ode": width * rates / scale}
     accuracy *= 10 if name == "erk" else 1  # The pair goes on with the better of its two results.
     options: dict[str, Any] = {
@@ -110,6 +128,8 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
     }
     if name == "erk":  # BDF's linear algebra grows faster with the states than the equations do.
         options["max_num_steps"] = max(options["max_num_steps"], n)
+    elif n > _MOST_DENSE:
+        options |= {"newton_scheme": "gmres", "use_preconditioner": False}
     return ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
 
 
@@ -119,11 +139,17 @@ class Stepper:
     def __init__(self, system: System, *settings: Any) -> None:
         self.system, self.settings = system, settings
         self.shared = np.concatenate([system.low, system.high, system.parameters])
+        self.read = np.empty((2, 0))  # The coefficients of what the delays read on the last piece.
         self.stiff_above = np.inf  # The explicit pair gave up on a piece this wide.
 
     def __call__(self, y: Array, scales: list[Array], start: float, width: float, *curves: Array) -> Array | None:
         """The values at the piece's nodes."""
         self.system.seconds_left()
+        if self.system.model.delays:
+            times, memory = start + width * _INNER.points, self.system.memory
+            known = [memory.values(times), *([memory.prices(times)] if self.settings[-1] is not None else [])]
+            curves = (*curves, _INNER.coefficients(np.hstack(known)))
+            self.read = curves[-1]
         rest = np.concatenate([[start, width], self.shared, *(each.ravel() for each in curves)])
         explicit = [("erk", scales[0])] if _HAS_EXPLICIT and width < self.stiff_above else []
         for name, scale in [*explicit, *(("cvodes", scale) for scale in scales)]:
@@ -143,7 +169,10 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     """Integrate the states and the totals. Raises SolveError, with the cause, if they cannot be followed."""
     model, n, horizon = system.model, len(system.start), float(control.edges[-1])
     edges = calendar.merged(control.edges, system.fixed_times(horizon))
-    edges = subdivided(edges, np.ceil(np.diff(edges) * _FEWEST_PIECES / horizon - INSIDE).astype(int).clip(1))
+    if model.delays:  # This is the method of steps: no piece is longer than a delay, so it reads only earlier ones.
+        edges = echoes(edges, system.lags, _ECHOES, _MOST_PIECES // 8)
+    widest = system.lags.min(initial=horizon / _FEWEST_PIECES)
+    edges = subdivided(edges, np.ceil(np.diff(edges) / widest - INSIDE).astype(int).clip(1))
     edges = calendar.following_forcing(model, system.parameters, edges, len(NODES.points))
     state_sizes = _first_sizes(system) if sizes is None else sizes
     probes = np.linspace(0, horizon, 9)[1:]
@@ -155,7 +184,8 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     y = np.append(system.start, np.zeros(len(total_sizes)))
     owners = np.searchsorted(control.edges, edges[:-1], "right") - 1
     waiting = list(zip(owners, edges, edges[1:]))[::-1]
-    ends, samples, pieces = [0.0], [], []
+    ends, samples, pieces, read_sizes = [0.0], list[Array](), [], np.zeros(len(model.delays))
+    system = system.along(Course(horizon, partial(_so_far, ends, samples), control))
     cross = Stepper(system, accuracy, control.degree, None)
     jumps = {edges[edge]: which for edge, which in system.jumps_on(edges).items()}
     while waiting:
@@ -170,7 +200,9 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
         if values is not None:
             reached = np.maximum(state_sizes, abs(values[:, :n]).max(axis=0))
             tail = abs(NODES.to_coefficients[-2:] @ values[:, :n]).sum(axis=0)
-            if thin or (tail <= _SMOOTHNESS * accuracy * reached).all():
+            read_sizes = np.maximum(read_sizes, abs(cross.read).sum(axis=0))
+            smooth = abs(cross.read[-2:]).sum(axis=0) * (end - start) <= _SMOOTHNESS * accuracy * read_sizes * widest
+            if thin or ((tail <= _SMOOTHNESS * accuracy * reached).all() and smooth.all()):
                 y, state_sizes = values[-1], reached
                 ends.append(end)
                 samples.append(values[:, :n])
@@ -188,6 +220,12 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
         raise SolveError(f"the final cost is not a number at t = {horizon:g}")
     outcomes = {name: float(total) for (name, _), total in zip(system.form.outcomes, y[n + 1 :])}
     return sampled(system, NODES.curve(edges, x), controls, objective, outcomes, y[:n], x)
+
+
+def _so_far(ends: list[float], samples: list[Array], times: Array) -> Array:
+    """Return the states at times that the integration has passed."""
+    first, last = (min(bisect_right(ends, each), len(samples)) for each in (times.min(), times.max()))
+    return NODES.curve(np.array(ends[first - 1 : last + 1]), np.array(samples[first - 1 : last]))(times)
 
 
 def _jumped(system: System, jumps: tuple[int, ...], time: float, y: Array) -> Array:

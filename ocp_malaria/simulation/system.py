@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import casadi as ca
@@ -13,9 +14,11 @@ from ..model.problem import Problem
 from ..model.standard import without
 from . import calendar
 from .clock import Clock
-from .polynomials import nearest
+from .delays import Course, Memory, echoes
+from .polynomials import constant, nearest
 
 TOGETHER = 1e-9  # Boundaries within this share of the horizon are at one time.
+_MOST_ECHOES = 150  # Edges of a first mesh, beyond which a delay passes a jump on only once.
 _SHORTEST = 1e-6  # A free horizon stops this share of its upper bound short of 0, where time would stand still.
 
 
@@ -35,6 +38,7 @@ class System:
         self.parameters, self.start, self.periods = given.parameters, given.start, given.periods
         self.low, self.high, self.rest = given.low, given.high, given.rest
         self.levelled = np.array([len(each) > 0 for each in given.levels], bool)  # Controls that take only levels.
+        self.course: Course | None = None
         self.pinned: Array | None = None  # By period and control: the levels that these are held at.
         self.decision_low, self.decision_high = given.decision_low, given.decision_high
         shortest, self.longest = given.horizon
@@ -42,7 +46,7 @@ class System:
         self.shortest = max(shortest, _SHORTEST * self.longest)
         self.path_equalities = np.array([each.equality for each in self.form.path], bool)
         self.terminal_equalities = np.array([each.equality for each in self.form.terminal], bool)
-        self.absent = np.zeros(len(self.start), bool) if whole else self._absent()
+        self.absent = np.zeros(len(self.start), bool) if whole or self.model.delays else self._absent()
         if self.absent.any():
             self.form = without(self.form, tuple(np.array(self.form.states, object)[self.absent]))
             self.model = compiled(self.form)
@@ -53,7 +57,39 @@ class System:
 
     def __call__(self, function: ca.Function, times: Array | float, *inputs: Array) -> list[Array]:
         """One of the model's functions at many points, with this problem's parameters."""
-        return evaluate(function, np.asarray(times), *inputs, self.parameters)
+        times, parts = np.asarray(times), [self.parameters]
+        if self.model.delays and (more := (function.numel_in(len(inputs) + 1) - len(parts[0])) // len(self.lags)):
+            memory = self.memory
+            parts = [
+                np.tile(parts[0], (*times.shape, 1)),
+                *(read(times) for read in (memory.values, memory.prices)[:more]),
+            ]
+            return evaluate(function, times, *inputs, np.concatenate(parts, axis=-1))
+        return evaluate(function, times, *inputs, self.parameters)
+
+    def along(self, course: Course) -> "System":
+        """The same system, with its delays read from this course. Until then they read the initial values."""
+        if not self.model.delays:
+            return self
+        new = copy.copy(self)
+        new.course = replace(course, controls=lambda times: self.clip(course.controls(times)))
+        return new
+
+    @property
+    def memory(self) -> Memory:
+        """The values and the prices of the delays, along the system's course."""
+        at_rest = Course(self.longest, *(constant(each, self.longest) for each in (self.start, self.rest)))
+        return Memory(self.model, self.parameters, self.start, self.lags, self.course or at_rest)
+
+    @cached_property
+    def lags(self) -> Array:
+        """The length of each fixed delay."""
+        model = self.model
+        return (
+            evaluate(model.function([model.t], [model.lags]), np.zeros(()), self.parameters)[0]
+            if model.delays
+            else np.empty(0)
+        )
 
     def _absent(self) -> Array:
         def zeroed(symbols: ca.SX, zero: Array) -> ca.SX:
@@ -148,7 +184,8 @@ class System:
     def fixed_times(self, horizon: float) -> Array:
         """The edges that every mesh has: the boundaries of the phases, under the present decisions."""
         times, edges = self.jump_times[0], self.still_times(horizon)
-        return calendar.merged(edges, times) if len(times) else edges
+        edges = calendar.merged(edges, times) if len(times) else edges
+        return echoes(edges, np.append(self.lags, -self.lags), 2, _MOST_ECHOES) if self.model.delays else edges
 
     def seconds_left(self) -> float:
         return self.clock.seconds_left()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..model import checks
 from ..model.compiled import Array
 from ..model.frozen import name_of
@@ -17,11 +17,17 @@ from ..model.problem import Problem, checked
 from ..model.ranges import Values, closed, formula
 from ..model.reading import time_of
 from ..model.standard import standard_form
+from ..model.strata.arrays import Stratified
+from ..model.strata.axes import cell_names, shape_of
+from ..model.strata.lookup import expand_values, resolve
+from ..model.strata.templates import Named
 from ..plotting import draw_figure
 from ..simulation import peaks, replay, schedules
+from ..simulation.delays import Course
 from ..simulation.interrupts import interruptible
 from ..simulation.polynomials import Curve, lobatto, subdivided
 from ..simulation.system import System
+from .reading import locate, term_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,22 +86,31 @@ class Simulation:
         return _read_only(np.union1d(subdivided(edges, counts), before[jumps]))
 
     def at(self, t: Any) -> dict[str, Any]:
-        """Every state and control at a time or a date, or at several."""
-        times = self._within(t)
-        values = np.concatenate([self._state_values(times), self._control_values(times)], axis=-1)
-        names = map(name_of, (*self.problem.states, *self.problem.controls))
-        return {name: values[..., k] if times.ndim else float(values[k]) for k, name in enumerate(names)}
+        """Every state, control and named term at a time or a date, or at several. An array comes whole and by cell."""
+        times, statement = self._within(t), self.problem._statement
+        columns = self._cells(times) | self._term_cells(times)
+        for name, array in statement.arrays.items():
+            if array.axes and (cells := cell_names(name, array.axes))[0] in columns:
+                columns[name] = np.stack([columns[each] for each in cells], -1).reshape(
+                    *times.shape, *shape_of(array.axes)
+                )
+        return {name: values if values.ndim else float(values) for name, values in columns.items()}
 
     def __getitem__(self, name: object) -> Array:
-        if name_of(name) not in self._columns:
-            raise unknown("state or control", name_of(name), self._columns)
-        return self._columns[name_of(name)].copy()
+        """Time is the first axis of the result. The others are those of an array that has no label given."""
+        key = resolve(self.problem._statement.families, name)
+        if not isinstance(key, Stratified) and name_of(key) in self._columns:
+            return self._columns[name_of(key)].copy()
+        whole, places = locate(self.problem, key)
+        if isinstance(whole, Named):
+            return self._terms(self.t, (whole.name,))[whole.name][:, places]
+        return np.stack([self._columns[whole.cells[k].name] for k in places.flat], -1).reshape(-1, *places.shape)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each of the times `t`."""
+        """One row for each of the times `t`, and a column for each cell of the states, controls and named terms."""
         import pandas as pd
 
-        return pd.DataFrame({"t": self.t, **self._columns})
+        return pd.DataFrame({"t": self.t, **self._columns, **self._term_cells(self.t)})
 
     def plan_table(self) -> "pd.DataFrame":
         """A row for each period, district and intervention, and for each pulse: its level, quantities and cost.
@@ -116,7 +131,23 @@ class Simulation:
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
-        return self.at(self.t)
+        return self._cells(self.t)
+
+    def _cells(self, times: Array) -> dict[str, Array]:
+        values = np.concatenate([self._state_values(times), self._control_values(times)], axis=-1)
+        return {each.name: values[..., k] for k, each in enumerate((*self.problem.states, *self.problem.controls))}
+
+    def _terms(self, times: Array, names: tuple[str, ...]) -> dict[str, Array]:
+        course = Course(self.horizon, lambda when: np.maximum(self._states(when), self._floors), self._controls)
+        return term_columns(self.problem, course, self._decisions, times, names) if names else {}
+
+    def _term_cells(self, times: Array) -> dict[str, Array]:
+        statement = self.problem._statement
+        return {
+            cell: values[..., k]
+            for name, values in self._terms(times, tuple(statement.term_cells)).items()
+            for k, cell in enumerate(cell_names(name, statement.terms[name].axes))
+        }
 
     def _within(self, t: Any) -> Array:
         t = time_of(self.problem, t)
@@ -172,7 +203,8 @@ def simulate(problem: Problem, controls: Simulation | Mapping[Any, Any] | None =
     if isinstance(controls, Simulation):
         system, control = _borrowed(system, controls)
     elif controls is None or isinstance(controls, Mapping):
-        given = {name_of(key): value for key, value in (controls or {}).items()}
+        cells = expand_values(problem._statement.families, controls or {}, "the level of", whole=tuple)
+        given = {name_of(key): value for key, value in cells.items()}
         system = schedules.deciding(system, given)
         schedule = {name: value for name, value in given.items() if name not in problem.decisions}
         horizon = _value(problem, system.decisions, formula(checks.sequence(problem.horizon)[-1]))

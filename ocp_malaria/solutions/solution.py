@@ -8,8 +8,13 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..model.frozen import name_of
 from ..model.instance import bounds_of
+from ..model.strata.arrays import Stratified
+from ..model.strata.axes import shape_of
+from ..model.strata.lookup import resolve, symbols_of
 from ..simulation.polynomials import Curve
 from .arcs import Arc, arcs_of
 from .certificate import Certificate
@@ -70,7 +75,10 @@ class Solution(Simulation):
     def costate(self, name: object, t: Any = None) -> Any:
         """What one more unit of a state would add to the objective, at the times `t` (by default `self.t`)."""
         states: Any = self.problem.states
-        values = self._costates(self.t if t is None else self._within(t))[..., list(states).index(states.key(name))]
+        key, order = resolve(self.problem._statement.families, name), {x: k for k, x in enumerate(states)}
+        cells, shape = (symbols_of(key), shape_of(key.axes)) if isinstance(key, Stratified) else ([key], ())
+        places = np.reshape([order[states.key(each)] for each in cells], shape)
+        values = self._costates(self.t if t is None else self._within(t))[..., places]
         return values if values.ndim else float(values)
 
     @cached_property

@@ -23,7 +23,7 @@ from .relaxed import RelaxedBound
 from .robustness import Robustness
 from .trajectory import Trajectory
 
-FORMAT, VERSION = "ocp-malaria solution", 2
+FORMAT, VERSION = "ocp-malaria solution", 3
 LARGEST = 2**30  # Bytes; the largest mesh on a hundred patches stays below.
 _MOST_NODES = 100  # Of an interval's polynomial: several times what any method uses.
 
@@ -73,7 +73,7 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} is in the newer format {version}, and this release reads {VERSION}; upgrade ocp-malaria"
         )
     try:
-        if version not in (1, VERSION):
+        if version not in (1, 2, VERSION):  # Format 3 only adds to the words that a problem may use.
             raise ValueError(f"there is no format version {version!r}")
         fields = _decode(_from_version_1(data) if version == 1 else data)
         rest = {key: value for key, value in data.items() if key != "trajectory"}

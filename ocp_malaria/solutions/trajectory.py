@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.compiled import Array
+from ..simulation.delays import Course
 from ..simulation.polynomials import Curve, Nodes, radau, radau_with_start
 from ..simulation.switches import switches
 from ..simulation.system import System
@@ -57,6 +58,15 @@ class Trajectory:
         values = np.concatenate([self.after_edges[:-1, None], self.x], axis=1)
         return radau_with_start(self.degree).curve(self.edges, values)
 
+    def within(self, system: System) -> System:
+        """Return the system with this trajectory's decisions, and with its delays read from it."""
+        system = system.deciding(self.decisions)
+        if not system.model.delays:
+            return system
+        return system.along(
+            Course(self.horizon, self.states, self.controls, *map(self.through, (self.costates, self.density)))
+        )
+
     def with_leaps(self, system: System) -> "Trajectory":
         """With the leaps that the system's jumps make from these states."""
         if not system.form.jumps:
@@ -77,7 +87,7 @@ class Trajectory:
 
     def pinned(self, system: System) -> bool:
         """Whether the costates are continuous, so that their edge values, of order 2 degree - 1, can be used."""
-        return not (self.density.any() or system.form.jumps or switches(system.model))
+        return not (self.density.any() or system.form.jumps or switches(system.model) or system.model.delays)
 
     def costate_curve(self, system: System) -> Curve:
         if not self.pinned(system):

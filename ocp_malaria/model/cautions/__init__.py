@@ -13,17 +13,21 @@ from contextvars import ContextVar
 
 from ...errors import ModelWarning
 from ..fields import ProblemFields
+from ..rewriting import written_problem
 from . import efforts, epidemics, structure, timing, transfers
 from .reading import Reading
 from .source import source_cautions
 
 _MOST_OF_A_KIND = 3  # A slip in a loop over patches is one slip.
+_MOST_CELLS = 100  # The checks write each equation out, which a model with more strata is spared.
 _CHECKS = (*structure.CHECKS, *timing.CHECKS, *epidemics.CHECKS, *transfers.CHECKS, *efforts.CHECKS)
 _deferred = ContextVar("deferred", default=False)
 
 
 def cautions(problem: ProblemFields) -> list[str]:
-    reading = Reading(problem)
+    if problem._statement.families and len(problem.states) > _MOST_CELLS:
+        return []
+    reading = Reading(written_problem(problem))
     found: list[str] = []
     for check in _CHECKS:
         with contextlib.suppress(ArithmeticError, RecursionError):  # Too large to judge is no reason to refuse it.

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 import sympy as sp
 
-from ..checks import walk
 from ..language import SUMMARIES, slope
+from ..strata.cells import walk
 from ..translation import to_casadi
 from .evaluator import Evaluator
 from .flows import Flow, Flows
@@ -72,7 +72,7 @@ class Reading(Evaluator):
             return np.empty((0, 0))
         x = ca.SX.sym("x", len(self.infected))
         values = {**self.at_rest, **self.start} | dict(zip(self.infected, ca.vertsplit(x)))
-        slopes = ca.Function("slopes", [x], [ca.jacobian(to_casadi(rates, values), x)])
+        slopes = ca.Function("slopes", [x], [ca.jacobian(to_casadi(rates, values, undelayed=True), x)])
         matrix = slopes([self.start[each] for each in self.infected]).full()
         return matrix if np.isfinite(matrix).all() else np.empty((0, 0))
 

@@ -50,6 +50,7 @@ def unused_parameters(model: Reading) -> Iterator[str]:
     tables = (problem.states, problem.dynamics, problem.outcomes, problem.new_infections, *problem.scenarios.values())
     written = [*(value for table in tables for value in table.values()), model.costs]
     written += [pulse.parts for pulse in problem._stated_pulses]
+    written += [*problem.history.values(), *(cell for each in problem._statement.term_cells.values() for cell in each)]
     used = _in_constraints(model).union(_in_ranges(model), *map(model.symbols, written))
     if unused := [each for each in problem.parameters if each not in used]:
         yield (

@@ -15,6 +15,7 @@ from ..interrupts import interruptible
 from ..polynomials import Curve, constant
 from ..system import System
 from . import implicit, pairs, stops
+from .delayed import replay_each
 from .equations import COINCIDENT, Span, columns, equations, evaluate
 from .explicit import Front, Stepper
 
@@ -116,7 +117,10 @@ def run_many(
     most = max(1, min(_CHUNK, _CHUNK_NUMBERS // (size + asked + edges.shape[1])))
     cuts = np.linspace(0, count, -(-count // most) + 1).astype(int)
     with interruptible(), np.errstate(all="ignore"):
-        for first, last in zip(cuts, cuts[1:]):
+        if model.delays:
+            own = given if isinstance(given, Instance) else given.instance
+            replay_each(replace(own, form=form, low=bounds[0], high=bounds[1]), rows, accuracy, check, *results)
+        for first, last in () if model.delays else zip(cuts, cuts[1:]):
             chunk = _Chunk(model, last - first, bounds, *(each[first:last] if len(each) > 1 else each for each in rows))
             chunk.run(corners, accuracy, check, *(each[first:last] for each in results))
     return Runs(y[:, n] + ends[:, 0], y[:, n + 1 :], ends[:, 1:], path, y[:, :n], seen[..., :n], seen[..., n:])

@@ -42,7 +42,7 @@ def check(evidence: Evidence) -> Iterator[Check]:
 
 def _fall(evidence: Evidence, j: int) -> float:
     """The integral of what H gains at the best of its jumps with control `j`, against the objective."""
-    system, run, function = evidence.system, evidence.run, _branches(evidence.system.model)[0]
+    system, run, function = evidence.priced, evidence.run, _branches(evidence.system.model)[0]
     times = run.times.ravel()
     x, u, costates, density = (each.reshape(len(times), each.shape[-1]) for each in (run.x, run.u, *evidence.adjoint))
 

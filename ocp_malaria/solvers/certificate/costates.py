@@ -1,6 +1,7 @@
 """The adjoint equations integrated backward along a replay, with every jump that the costates make."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,13 @@ def backward(
         slopes = system(model.slopes, run.times[at], run.x[at], run.u[at])[0]
         return np.bincount(columns[path], slopes[path] * atoms[piece, end][rows[path] - n], n)
 
-    costates, y = np.empty_like(run.x), system.at_end(claim.horizon, run.last, claim.multipliers)[1]
+    def later(times: Array) -> Array:
+        """Return the costates at times that the integration has passed, for the advanced term."""
+        first, last = np.searchsorted(edges[1:-1], [times.min(), times.max()], "right")
+        return NODES.curve(edges[first : last + 2], costates[first : last + 1])(times)
+
+    costates, y = np.zeros_like(run.x), system.at_end(claim.horizon, run.last, claim.multipliers)[1]
+    system = system.along(replace(run.course, costates=later, density=density))
     step = replay.Stepper(system, accuracy, run.controls.degree, density.degree)
     for k in reversed(range(len(run.x))):
         if k + 1 in jumps:

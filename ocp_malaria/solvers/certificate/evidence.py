@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.compiled import Array
 from ...simulation import calendar, replay, switches
+from ...simulation.delays import echoes
 from ...simulation.polynomials import Curve
 from ...simulation.sizes import measure
 from ...simulation.system import System
@@ -23,8 +24,7 @@ class Evidence:
     """Raises SolveError if the control cannot be replayed."""
 
     def __init__(self, system: System, claim: Trajectory, tolerance: float) -> None:
-        self.system, self.tolerance = system.deciding(claim.decisions), tolerance
-        system = self.system
+        system, self.tolerance = claim.within(system), tolerance
         # A multiplier of the wrong sign proves nothing. Without it, the gap shows what it hid.
         self.claim = replace(
             claim,
@@ -33,12 +33,15 @@ class Evidence:
         )
         self.sizes = measure(system, claim.times, claim.weights, claim.x, claim.u)
         run = self.replayed(system, claim.controls)
+        self.system = system = system.along(run.course)
         self.sizes = measure(system, run.times, run.weights, run.x, run.u)  # A wild claim must not widen its limits.
         self.crossings = switches.crossings(system, run)
         if self.crossings:
             run = run.cut_at(
                 system, calendar.merged(run.states.edges, np.array([each.time for each in self.crossings]))
             )
+        if system.model.delays:  # The advanced term passes each edge back.
+            run = run.cut_at(system, echoes(run.states.edges, -system.lags, 1, 0))
         self.run = run
 
     def replayed(self, system: System, controls: Curve, share: float = FORWARD_ACCURACY) -> replay.Replay:
@@ -53,6 +56,14 @@ class Evidence:
     def check(self, name: str, value: float, meaning: str = "") -> Check:
         value = math.inf if math.isnan(value) else float(value)
         return Check(name, value, LIMITS[name] * self.tolerance, meaning or MEANINGS[name])
+
+    @cached_property
+    def priced(self) -> System:
+        """The system whose H has the advanced terms of the replay's own costates."""
+        if not self.system.model.delays:
+            return self.system
+        costates, density = (replay.NODES.curve(self.run.states.edges, each) for each in self.adjoint)
+        return self.system.along(replace(self.run.course, costates=costates, density=density))
 
     @cached_property
     def adjoint(self) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ def _derivatives(model: Compiled) -> tuple[ca.Function, Array, Array, list[tuple
 
 
 def check(evidence: Evidence) -> Iterator[Check]:
-    system, run, sizes = evidence.system, evidence.run, evidence.sizes
+    system, run, sizes = evidence.priced, evidence.run, evidence.sizes
     function, rows, columns, groups = _derivatives(system.model)
     times, weights = run.times.ravel(), run.weights.ravel()
     x, u, costates, density = (each.reshape(len(times), each.shape[-1]) for each in (run.x, run.u, *evidence.adjoint))
@@ -118,7 +118,7 @@ def _far_fall(evidence: Evidence, point: tuple[Array, ...], j: int) -> Array:
 
     A term such as u**3 can make H fall without end, however well it rises near the control.
     """
-    system, (times, x, u, *prices) = evidence.system, point
+    system, (times, x, u, *prices) = evidence.priced, point
     here, fall = system(system.model.control_terms, *point)[0][:, 0], np.zeros(len(u))
     for distance in (*_FAR, *-_FAR):
         far = system.clip(u + distance * evidence.sizes.controls * (np.arange(u.shape[1]) == j))

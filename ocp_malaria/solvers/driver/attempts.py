@@ -88,7 +88,7 @@ class _Attempts:
         system, staging, name = self.system, self.staging, self.staging.method.name
         large, reason = len(system.start) > _MANY_STATES, self._shortcut(start)
         ramps = large and not (staging.descends or system.free_horizon or len(system.form.path) > _MOST_RIDDEN)
-        if staging.method.direct and (system.periods.size or ramps):
+        if staging.method.direct and (system.periods.size or ramps) and not system.model.delays:
             if self._shoot(start if isinstance(start, Start) else start_for(system, start), reason):
                 return True
         elif staging.method.direct and staging.descends and (large or (reason and isinstance(start, Trajectory))):

@@ -186,7 +186,7 @@ class Refinement:
 
     def _examine(self, stage: Stage, found: Trajectory, strictness: float) -> Pass:
         """Polish the method's control and multipliers, and estimate the errors that are left."""
-        system, mesh = self.system.deciding(found.decisions), stage.mesh.moved_to(found.edges)
+        system, mesh = found.within(self.system), stage.mesh.moved_to(found.edges)
         sizes = measure(system, found.times, found.weights, found.x, found.u)
         negligible = 0 < abs(found.objective) < stage.accuracy * max(sizes.cost, stage.sizes.cost)
         if negligible and (exact := self._without_barrier(mesh, found, sizes)):
@@ -200,7 +200,7 @@ class Refinement:
 
     def _without_barrier(self, mesh: Mesh, found: Trajectory, sizes: Sizes) -> Trajectory | None:
         """Return a plan that costs nothing, if what is left of the cost is only the doing of IPOPT's barrier."""
-        if self.system.form.path:  # Descent knows none.
+        if self.system.form.path or self.system.model.delays:  # Descent knows neither.
             return None
         low, high, near = self.system.low, self.system.high, _HELD_OFF * sizes.controls
         found = replace(found, u=np.where(found.u - low < near, low, np.where(high - found.u < near, high, found.u)))

@@ -39,6 +39,7 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
             run = replay.forward(at, plan.control, attainable(FORWARD_ACCURACY * tolerance))
         except SolveError:
             return False
+        at = at.along(run.course)
         excess = excesses(at, run, measure(at, run.times, run.weights, run.x, run.u)).max(initial=0)
         whole = all(
             np.isin(run.u[..., j], levels).all() for j, levels in enumerate(system.instance.levels) if len(levels)
@@ -74,7 +75,7 @@ def best_feasible(system: System, plans: Sequence[Start], tolerance: float) -> O
 
 def _mended(system: System, plan: Start, safe: Start | None, tolerance: float) -> Iterator[Start]:
     """Yield plans near one that breaks a constraint: after a short descent, and on the way to a `safe` one."""
-    if not (system.free_horizon or system.levelled.any()):
+    if not (system.free_horizon or system.levelled.any() or system.model.delays):
         with suppress(SolveError):
             yield from (each.start for each in shots(system, plan, tolerance, first_ramps(system), _MENDING_STEPS))
     if safe and plan.control.edges[-1] == safe.control.edges[-1]:

@@ -45,7 +45,7 @@ class Adaptation:
         verified: bool,
     ) -> Mesh | None:
         """Choose the next mesh. Once `found` is `verified`, there is one only if sharper arcs are worth a try."""
-        system, linear = self.system.deciding(found.decisions), self.linear
+        system, linear = found.within(self.system), self.linear
         gap = errors.gap * linear * strictness
 
         def refined(mesh: Mesh, errors: Errors) -> Mesh:

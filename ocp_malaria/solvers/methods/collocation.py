@@ -17,12 +17,14 @@ from scipy import sparse
 
 from ...errors import SolveError
 from ...model.compiled import Array, Compiled, jumped, per_model
+from ...model.translation import sparse_matrix
 from ...simulation.clock import Deadline
 from ...simulation.polynomials import INSIDE, radau, radau_with_start
 from ...simulation.system import System
 from ...solutions.trajectory import Trajectory
 from ..mesh.phases import timing
 from . import ipopt, logarithms
+from .delay_links import Links
 from .interface import OBJECTIVE_SIZE, Stage
 
 
@@ -48,10 +50,10 @@ def _block(model: Compiled, z: ca.SX, varying: int, outputs: ca.SX) -> _Block:
 
 @per_model
 def _node(model: Compiled, timed: bool) -> _Block:
-    """(x, u, decisions, t, width) -> (width * rates, width * cost, path)."""
+    """(x, u, delays, decisions, t, width) -> (width * rates, width * cost, path, what is delayed)."""
     width = ca.SX.sym("width")
-    z = ca.vertcat(model.x, model.u, model.d, model.t, width)
-    outputs = ca.vertcat(width * model.rates, width * model.cost, model.path)
+    z = ca.vertcat(model.x, model.u, model.z, model.d, model.t, width)
+    outputs = ca.vertcat(width * model.rates, width * model.cost, model.path, model.delayed)
     return _block(model, z, z.numel() - 2 * (not timed), outputs)
 
 
@@ -72,22 +74,24 @@ def _matrix(shape: tuple[int, int], *parts: tuple[Any, Any, Any]) -> sparse.csc_
 
 
 def _constant(matrix: sparse.csc_array) -> ca.MX:
-    matrix.sort_indices()
-    pattern = ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
-    return ca.MX(ca.DM(pattern, matrix.data.tolist()))
+    return ca.MX(sparse_matrix(matrix))
 
 
 class Program:
-    """Unknowns: states, controls, times and decisions. Rows: the objective, defects, path and terminal constraints."""
+    """Unknowns: states, controls, times and decisions, and the values of the delays.
+
+    Rows: the objective, defects, path and terminal constraints, and the links from each delay to what it reads.
+    """
 
     def __init__(self, system: System, stage: Stage) -> None:
-        self.system, self.stage = system.deciding(stage.guess.decisions), stage
+        self.system, self.stage = stage.guess.within(system), stage
         system, mesh, sizes = self.system, stage.mesh, stage.sizes
         self.controls, self.timing = mesh.controls(system), timing(system, mesh)
         self.x_scale = np.broadcast_to(stage.scales[:, None], stage.guess.x.shape)
         self.u_scale = self.controls.means(np.broadcast_to(sizes.controls, stage.guess.u.shape))
-        self.scale = np.concatenate([self.x_scale.ravel(), self.u_scale, self.timing.sizes])
-        self.cuts = np.cumsum([self.x_scale.size, len(self.u_scale)])
+        self.links = Links(system, mesh)
+        self.scale = np.concatenate([self.x_scale.ravel(), self.u_scale, self.timing.sizes, self.links.scale])
+        self.cuts = np.cumsum([self.x_scale.size, len(self.u_scale), len(self.timing.sizes)])
         self.weight, self.hull = OBJECTIVE_SIZE / sizes.cost, mesh.hull(system)
         jumps, last = system.jumps_on(mesh.edges), len(mesh.shapes)
         self.boundaries = np.array(sorted({*jumps, last}))  # The edges with a block of their own.
@@ -95,8 +99,10 @@ class Program:
 
     def _spread(self) -> tuple[sparse.csc_array, Array]:
         count, degree, n = self.x_scale.shape
-        m, decided = self.stage.guess.u.shape[-1], np.arange(self.cuts[1], len(self.scale))[self.timing.decided]
-        z = np.arange(count * degree * (n + m + len(decided) + 2)).reshape(count, degree, -1)
+        m, decided = self.stage.guess.u.shape[-1], np.arange(*self.cuts[1:])[self.timing.decided]
+        lagged = np.arange(self.cuts[2], len(self.scale)).reshape(count, degree, -1)
+        first = n + m + lagged.shape[-1]  # Of the decisions among a node's inputs.
+        z = np.arange(count * degree * (first + len(decided) + 2)).reshape(count, degree, -1)
         ends = z.size + np.arange(len(self.blocks) * (n + len(decided) + 1)).reshape(len(self.blocks), -1)
         x = np.arange(self.x_scale.size).reshape(self.x_scale.shape)
         u = self.controls.matrix.tocoo()
@@ -113,7 +119,8 @@ class Program:
             (z[..., :n], x, self.x_scale),
             (ends[inner, :n], x[arriving, -1], self.x_scale[arriving, -1]),
             (z[..., n : n + m].ravel()[u.row], self.cuts[0] + u.col, u.data * self.u_scale[u.col]),
-            (z[..., n + m : -2], decided, self.scale[decided]),
+            (z[..., n + m : first], lagged, self.scale[lagged]),
+            (z[..., first:-2], decided, self.scale[decided]),
             (ends[:, n:-1], decided, self.scale[decided]),
             (clock_rows[moved], self.cuts[1] + mover, clock[moved, mover] * self.timing.sizes[mover]),
         )
@@ -126,28 +133,33 @@ class Program:
         count, degree, n = self.x_scale.shape
         sizes, scale, leaving = self.stage.sizes, self.x_scale, self.boundaries[:-1]
         x = np.arange(scale.size).reshape(scale.shape)
-        outputs = np.arange(count * degree * (n + 1 + len(sizes.path))).reshape(count, degree, -1)
+        last = n + 1 + len(sizes.path)  # Of the path constraints among a node's outputs.
+        outputs = np.arange(count * degree * (last + len(self.system.lags))).reshape(count, degree, -1)
         leaps = outputs.size + np.arange(len(leaving) * n).reshape(-1, 1, n)
         end = outputs.size + leaps.size
-        path = 1 + x.size + np.arange(outputs[..., n + 1 :].size).reshape(count, degree, -1)
+        path = 1 + x.size + np.arange(outputs[..., n + 1 : last].size).reshape(count, degree, -1)
         terminal = 1 + x.size + path.size + np.arange(len(sizes.terminal))
-        height = 1 + x.size + path.size + terminal.size
+        links, read = 1 + x.size + path.size + terminal.size + np.arange(len(self.links.scale)), self.links.matrix
+        height = 1 + x.size + path.size + terminal.size + links.size
         slope = radau_with_start(degree).derivative[1:]
         linear = _matrix(
             (height, len(self.scale)),
             (1 + x[:, :, None], x[:, None], slope[:, 1:, None]),
             (1 + x[1:], x[:-1, -1:], slope[:, :1] * scale[:-1] / scale[1:]),
+            (links, self.cuts[2] + np.arange(links.size), 1.0),
         )
         constant = np.zeros(height)
         constant[1 + x[0]] = slope[:, :1] * self.system.start / scale[0]
+        constant[links] = -self.links.history / self.links.scale
         gather = _matrix(
             (height, end + 1 + terminal.size),
             (0, outputs[..., n], self.weight * radau(degree).weights),
             (0, end, self.weight),
             (1 + x, outputs[..., :n], -1 / scale),
             (1 + x[leaving], leaps, slope[:, :1] / scale[leaving]),
-            (path[:, :, None], outputs[:, None, :, n + 1 :], self.hull / sizes.path),
+            (path[:, :, None], outputs[:, None, :, n + 1 : last], self.hull / sizes.path),
             (terminal, end + 1 + np.arange(terminal.size), 1 / sizes.terminal),
+            (links[read.row], outputs[..., last:].ravel()[read.col], -read.data / self.links.scale[read.row]),
         )
         return linear, constant, gather
 
@@ -202,12 +214,13 @@ class Program:
     def start(self) -> dict[str, Array]:
         system, guess = self.system, self.stage.guess
         floors = np.broadcast_to(self.stage.floors, guess.x.shape).ravel()
-        low = np.concatenate([floors * self.x_scale.ravel(), self.controls.low, self.timing.low])
-        high = np.concatenate([np.full(guess.x.size, np.inf), self.controls.high, self.timing.high])
-        unknowns = np.concatenate([guess.x.ravel(), self.controls.fit(guess.u), self.timing.values])
+        free = np.full(len(self.links.scale), np.inf)
+        low = np.concatenate([floors * self.x_scale.ravel(), self.controls.low, self.timing.low, -free])
+        high = np.concatenate([np.full(guess.x.size, np.inf), self.controls.high, self.timing.high, free])
+        unknowns = np.concatenate([guess.x.ravel(), self.controls.fit(guess.u), self.timing.values, self.links.values])
         mesh, terminal = self.stage.mesh, system.terminal_equalities
-        equal = np.concatenate([np.ones(guess.x.size, bool), mesh.equalities(system).ravel(), terminal])
-        void = np.pad(mesh.repeats(system).ravel(), (guess.x.size, len(terminal)))
+        equal = np.concatenate([np.ones(guess.x.size, bool), mesh.equalities(system).ravel(), terminal, free > 0])
+        void = np.pad(mesh.repeats(system).ravel(), (guess.x.size, len(terminal) + len(free)))
         start = {"x0": unknowns / self.scale, "lbx": low / self.scale, "ubx": high / self.scale}
         start |= {"lbg": np.where(equal & ~void, 0, -np.inf), "ubg": np.where(void, np.inf, 0)}
         start["p"] = system.parameters[: system.model.given.numel()]
@@ -216,7 +229,7 @@ class Program:
             parts = [a * b for a, b in zip(known, self._multiplier_scales(guess.weights))]
             if guess.density.size:
                 parts[1] = np.einsum("kpji,kjp->kip", np.linalg.inv(np.moveaxis(self.hull, -1, 1)), parts[1])
-            start["lam_g0"] = np.concatenate([each.ravel() for each in parts])
+            start["lam_g0"] = np.concatenate([*parts, -self.weight * self.links.multipliers()], axis=None)
             slope = system(system.model.control_terms, guess.times, guess.x, guess.u, guess.costates, guess.density)[1]
             pressure = self.controls.gather(np.nan_to_num(guess.weights[..., None] * slope))
             start["lam_x0"] = np.zeros(len(unknowns))
@@ -225,10 +238,10 @@ class Program:
 
     def trajectory(self, unknowns: Array, multipliers: Array, objective: float) -> Trajectory:
         guess = self.stage.guess
-        x, u, times = np.split(unknowns * self.scale, self.cuts)
+        x, u, times, _ = np.split(unknowns * self.scale, self.cuts)
         edges = self.timing(times)
         scales = self._multiplier_scales(radau(guess.degree).quadrature(edges))
-        parts = np.split(multipliers, np.cumsum([each.size for each in scales[:-1]]))
+        parts = np.split(multipliers, np.cumsum([each.size for each in scales]))
         parts[1] = np.einsum("kijp,kip->kjp", self.hull, parts[1].reshape(guess.density.shape))
         costates, density, terminal = (part.reshape(scale.shape) / scale for part, scale in zip(parts, scales))
         x, u = x.reshape(guess.x.shape), self.controls(u).reshape(guess.u.shape)

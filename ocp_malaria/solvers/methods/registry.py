@@ -2,7 +2,8 @@
 
 from importlib import import_module
 
-from ...errors import InputError, unknown
+from ...errors import InputError, NotApplicableError, unknown
+from ...model.language import delay
 from ...simulation.system import System
 from ..options import Options
 from .interface import Method
@@ -25,5 +26,22 @@ def make_method(system: System, options: Options) -> Method:
         for option in theirs:
             if getattr(options, option) is not None and option not in own:
                 raise InputError(f"{option} is an option of the {owner} method, not of {name}")
+    if system.model.delays:
+        _check_delays(system, name)
     values = (getattr(options, option) for option in own)
     return getattr(import_module(f".{module}", __package__), kind)(system, options.verbose, *values)
+
+
+def _check_delays(system: System, method: str) -> None:
+    """Decline a fixed delay wherever a method would have to move a mesh's edges, or has no advanced term."""
+    model, cure = system.model, "give the delay stages, as in delay(x, tau, stages=10)"
+    if method != "casadi":
+        raise NotApplicableError(f"the {method} method cannot take the fixed {model.delays[0]}; use casadi, or {cure}")
+    causes = {
+        "a free horizon": system.free_horizon,
+        "a date that is chosen": system.jump_times[1].any(),
+        "controls that take levels": system.levelled.any(),
+        "a limit on a delayed value": any(each.excess.has(delay) for each in system.form.path),
+    }
+    for cause in (each for each, found in causes.items() if found):
+        raise NotApplicableError(f"a problem with {cause} cannot be solved with the fixed {model.delays[0]}; {cure}")

@@ -29,7 +29,13 @@ class Staging:
         self.system, self.method, self.accuracy = system, method, _ACCURACY * tolerance
         self.linear = guesses.linear_controls(system)
         # Descent is quick only where the controls' curvature guides it and nothing but bounds holds them.
-        held = system.form.path or system.form.terminal or system.form.decisions or system.free_horizon
+        held = (
+            system.form.path
+            or system.form.terminal
+            or system.form.decisions
+            or system.free_horizon
+            or system.model.delays
+        )
         self.descends = not (held or self.linear.any())
         self._floored: Array | None = None
         # The states to follow in relative terms. Where descent can stand in for IPOPT there is no need.
@@ -39,7 +45,7 @@ class Staging:
     def rescues(self) -> bool:
         """Whether descent can bring the method back when it has left the equations behind, as dwindling states do."""
         floored = self._floored is not None and bool(self._floored.any())
-        return self.method.direct and floored and not self.system.form.path
+        return self.method.direct and floored and not (self.system.form.path or self.system.model.delays)
 
     def by(self, method: Method) -> "Staging":
         """For another method, with all that has been learnt."""
@@ -84,7 +90,7 @@ class Staging:
         return self.stage(mesh, guesses.warm(self.system.deciding(known.decisions), mesh, known), FAR)
 
     def stage(self, mesh: Mesh, guess: Trajectory, distance: float | None, sizes: Sizes | None = None) -> Stage:
-        system = self.system.deciding(guess.decisions)
+        system = guess.within(self.system)
         sizes = sizes or measure(system, guess.times, guess.weights, guess.x, guess.u, aiming=distance is None)
         if self._floored is None:
             self._floored = guesses.non_negative(system, sizes) & ~system.absent
@@ -103,7 +109,7 @@ class Staging:
         touching = found.x < stage.floors * stage.scales[:, None] / 2
         if touching.any() and self._floored is not None:
             x = np.where(self._floored, found.x.clip(0), found.x)
-            system = self.system.deciding(found.decisions)
+            system = found.within(self.system)
             crossing = touching & (system(system.model.values, found.times, x, found.u)[0] < 0)
             self._floored &= ~crossing.any(axis=(0, 1))
         return touching.any(axis=(1, 2))

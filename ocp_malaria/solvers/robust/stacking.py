@@ -38,6 +38,7 @@ class Stack:
             states=states,
             controls=form.controls,
             parameters=parameters,
+            terms=(),
             rates=self._copies(form.rates, form.states)[0],
             running_cost=self._mean(form.running_cost),
             final_cost=self._mean(form.final_cost),

@@ -33,7 +33,7 @@ def blocks_of(landscape: Landscape) -> list[Array]:
 
 def _clusters(landscape: Landscape) -> Array:
     """A label for each control. Each state is joined to what moves it most, and each control to what it moves most."""
-    system, course = landscape.system, landscape.shooting.run(landscape.usual).course
+    system, course = landscape.shooting.system, landscape.shooting.run(landscape.usual).course
     assert course
     n, pick = len(system.start), np.linspace(0, len(course.y) - 2, _SAMPLES).astype(int)
     x = course.y[1 + pick, :-1, 0]

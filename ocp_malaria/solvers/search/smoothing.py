@@ -1,18 +1,24 @@
-"""Jumps at a threshold of the states, spread over a band, so that a descent can feel them coming."""
+"""The search spreads a jump at a threshold over a band, so that a descent feels it coming, and a delay over stages."""
 
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
+from ...model.delays import chain
 from ...model.kinks import sides
 from ...simulation.system import System
 
 BAND = 0.05  # Half the band's width, as a share of the threshold.
+_STAGES = 8  # Their wait has a standard deviation of a third of the delay.
 
 
 def smoothed(system: System) -> System:
-    """`system` itself if it has no such jump."""
+    """`system` itself if it has no such jump, and no fixed delay."""
+    if delays := system.model.delays:
+        form = chain(system.form, dict.fromkeys(delays, _STAGES), 0)
+        start = np.pad(system.start, (0, len(form.states) - len(system.start)))
+        system = system.derived(replace(system.instance, form=form, start=start), whole=True)
     form, model = system.form, system.model
     nodes = [node for node in model.kinks if _jumps_with(node, form.states)]
     if not nodes:
