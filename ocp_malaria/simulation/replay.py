@@ -1,6 +1,7 @@
 """A given control run through adaptive integrators."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -21,7 +22,7 @@ NODES = lobatto(13)  # Where each piece is sampled: about twice the degree of an
 _INNER = Nodes(lobatto(27).points[1::2])  # Where the delays are read: not at a piece's ends, where they may jump.
 _FEWEST_PIECES = 8
 _ECHOES = 4  # The times that a delay passes on an edge. What is left of a jump by then is found by halving.
-_MOST_DENSE = 1500  # With more states, BDF solves its linear systems by iteration, and forms no Jacobian.
+_MANY_STATES = 300  # Beyond, SciPy takes the explicit steps: CasADi would first find the pattern of a whole Jacobian.
 _MOST_PIECES = 20_000
 _THINNEST = 1e-9  # A piece this share of the horizon is not split again.
 _SMOOTHNESS = 1e3  # A piece's polynomial may miss the integrator by this many times the integrator's tolerance.
@@ -88,8 +89,8 @@ def _polynomial(name: str, size: int, degree: int, position: ca.SX) -> tuple[ca.
 
 
 @per_model
-def _integrator(model: Compiled, name: str, accuracy: float, degree: int, density_degree: int | None) -> ca.Function:
-    """Over one piece, in scaled quantities. With `density_degree` it is the costates', which run backward."""
+def _equations(model: Compiled, degree: int, density_degree: int | None) -> dict[str, ca.SX]:
+    """Over one piece, in scaled quantities. With `density_degree` they are the costates', which run backward."""
     clock, start, width = ca.SX.sym("clock"), ca.SX.sym("start"), ca.SX.sym("width")
     position = clock if density_degree is None else 1 - clock
     time = start + width * ca.fmin(ca.fmax(position, INSIDE), 1 - INSIDE)
@@ -118,7 +119,15 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
         adjoint = model.function(inputs, [ca.gradient(model.hamiltonian, model.x)])
         rates, data = at(adjoint, time, x, u, y * scale, density), [control, state, multiplier]
     parameters = ca.vertcat(scale, start, width, low, high, model.p, *data, known)
-    equations = {"t": clock, "x": y, "p": parameters, "ode": width * rates / scale}
+    return {"t": clock, "x": y, "p": parameters, "ode": width * rates / scale}
+
+
+@per_model
+def _integrator(model: Compiled, name: str, accuracy: float, *degrees: int | None) -> Callable[[Array, Array], Any]:
+    """Return a function from the start and the numbers of a piece to the values at its other nodes, or to None."""
+    equations, n = _equations(model, *degrees), model.x.numel()
+    if name == "erk" and n > _MANY_STATES:
+        return partial(_step_with_scipy, ca.Function("field", [equations[k] for k in "txp"], [ca.densify(equations["ode"])]), accuracy)
     accuracy *= 10 if name == "erk" else 1  # The pair goes on with the better of its two results.
     options: dict[str, Any] = {
         "reltol": accuracy,
@@ -128,9 +137,35 @@ def _integrator(model: Compiled, name: str, accuracy: float, degree: int, densit
     }
     if name == "erk":  # BDF's linear algebra grows faster with the states than the equations do.
         options["max_num_steps"] = max(options["max_num_steps"], n)
-    elif n > _MOST_DENSE:
-        options |= {"newton_scheme": "gmres", "use_preconditioner": False}
-    return ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
+    integrator = ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
+    return lambda y, numbers: (call(integrator, y, np.empty(0), numbers) or [None])[0]
+
+
+def _step_with_scipy(field: ca.Function, accuracy: float, y: Array, numbers: Array) -> Array | None:
+    from scipy.integrate import DOP853
+
+    buffer, run = field.buffer()
+    clock, now, rates = np.zeros(1), np.empty(len(y)), np.empty(len(y))
+    for k, array in enumerate((clock, now, numbers)):
+        buffer.set_arg(k, array.data)
+    buffer.set_res(0, rates.data)
+
+    def slope(time: float, values: Array) -> Array:
+        clock[0], now[:] = time, values
+        run()
+        return rates.copy()
+
+    if not np.isfinite(slope(0, y)).all():
+        return None
+    stepper, found = DOP853(slope, 0, y, 1, rtol=accuracy, atol=accuracy), np.empty((0, len(y)))
+    for _ in range(len(y)):
+        if stepper.step() is not None:
+            break
+        if len(passed := NODES.points[1 + len(found) :][NODES.points[1 + len(found) :] <= stepper.t]):
+            found = np.vstack([found, stepper.dense_output()(passed).T])
+        if stepper.status == "finished":
+            return found
+    return None
 
 
 class Stepper:
@@ -155,12 +190,12 @@ class Stepper:
         for name, scale in [*explicit, *(("cvodes", scale) for scale in scales)]:
             integrator = _integrator(self.system.model, name, *self.settings)
             try:
-                result = call(integrator, y / scale, np.empty(0), np.append(scale, rest))
+                result = integrator(y / scale, np.append(scale, rest))
             except RuntimeError:
                 result = None
-            if result is not None and np.isfinite(result[0]).all():
+            if result is not None and np.isfinite(result).all():
                 self.stiff_above *= 1.2  # Stiffness may pass.
-                return np.vstack([y, result[0] * scale])
+                return np.vstack([y, result * scale])
             self.stiff_above = min(self.stiff_above, width / 2)
         return None
 
@@ -179,6 +214,10 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     shares = np.linspace(0.1, 1, len(probes))[:, None]
     rates = system(model.totals, probes, system.start + shares * state_sizes, system.clip(control(probes)))[0]
     total_sizes = _TOTALS * horizon * np.median(np.nan_to_num(abs(rates), posinf=0), axis=0)
+    if "cost" in (names := [name for name, _ in system.form.outcomes]):
+        # By default it is the running cost less that with no effort, so with no effort it is the rounding in that.
+        k = 1 + names.index("cost")
+        total_sizes[k] = total_sizes[k if total_sizes[k] > _DEEPEST * total_sizes[0] else 0]
     total_sizes[total_sizes == 0] = _DEEPEST
 
     y = np.append(system.start, np.zeros(len(total_sizes)))
