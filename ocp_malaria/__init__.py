@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .exploration.scanning import scan as scan
     from .exploration.variance import GlobalSensitivity as GlobalSensitivity
     from .exploration.variance import global_sensitivity as global_sensitivity
+    from .imperial.model import falciparum as falciparum
     from .model.flows import Flow as Flow
     from .model.language import Pulse as Pulse
     from .model.language import at as at
@@ -94,6 +95,7 @@ _HOMES = {
     "named": "model.strata.arrays",
     "Flow": "model.flows",
     "delay": "model.language",
+    "falciparum": "imperial.model",
     "Pulse": "model.language",
     "at": "model.language",
     "final": "model.language",

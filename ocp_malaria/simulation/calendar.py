@@ -1,7 +1,8 @@
 """What a model does with time alone: when it jumps, and how fine a mesh its seasons and pulses need."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,6 +11,7 @@ import sympy as sp
 from ..model.compiled import Array, Compiled, evaluate, per_model
 from ..model.kinks import KINKED, STAIRS, sides
 from ..model.language import delay, t
+from ..model.strata.cells import Block, Element
 from ..model.tabulated import Series
 from .bisection import narrowed
 from .polynomials import lobatto, resolving
@@ -59,12 +61,31 @@ def changes(function: Callable[[Array], Array], horizon: float) -> Array:
 
 def _of_time_alone(model: Compiled, expressions: Sequence[sp.Basic]) -> list[sp.Expr]:
     """The largest subexpressions that hold time but no state or control."""
-    moving, found = {*model.form.states, *model.form.controls}, []
-    for node in expressions:
-        if node.has(t):
-            alone = isinstance(node, sp.Expr) and not node.free_symbols & moving and not node.has(delay)
-            found += [node] if alone else _of_time_alone(model, node.args)
-    return list(dict.fromkeys(found))
+    moving, found = {*model.form.states, *model.form.controls}, dict[sp.Expr, None]()
+
+    @cache
+    def kind(node: Any) -> int:
+        """Return 0 for a constant, 1 for a function of time alone, and 2 for one that moves with the course."""
+        if isinstance(node, Element):
+            kind(node.block)
+            return 2
+        parts = node.inputs if isinstance(node, Block) else node.args
+        own = 2 if isinstance(node, Block | delay) or node in moving else int(node == t)
+        highest = max([own, *map(kind, parts)])
+        for each in parts if highest == 2 else ():
+            keep(each)
+        return highest
+
+    def keep(node: sp.Basic) -> None:
+        if kind(node) == 1 and isinstance(node, sp.Expr):
+            found[node] = None
+        elif kind(node) == 1:  # A condition, or a branch with its condition.
+            for each in node.args:
+                keep(each)
+
+    for each in expressions:
+        keep(each)
+    return list(found)
 
 
 @per_model

@@ -127,7 +127,11 @@ def _integrator(model: Compiled, name: str, accuracy: float, *degrees: int | Non
     """Return a function from the start and the numbers of a piece to the values at its other nodes, or to None."""
     equations, n = _equations(model, *degrees), model.x.numel()
     if name == "erk" and n > _MANY_STATES:
-        return partial(_step_with_scipy, ca.Function("field", [equations[k] for k in "txp"], [ca.densify(equations["ode"])]), accuracy)
+        return partial(
+            _step_with_scipy,
+            ca.Function("field", [equations[k] for k in "txp"], [ca.densify(equations["ode"])]),
+            accuracy,
+        )
     accuracy *= 10 if name == "erk" else 1  # The pair goes on with the better of its two results.
     options: dict[str, Any] = {
         "reltol": accuracy,

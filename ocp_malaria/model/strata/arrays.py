@@ -190,6 +190,7 @@ def _from_data(data: Any, axes: Axes, what: str) -> Stratified:
     own, entries = arrange(data, axes, what)
     try:
         entries = [template_of(sp.sympify(each, strict=True)) for each in entries]
+        entries = [sp.Integer(each) if each.is_Float and float(each) in (0, 1) else each for each in entries]
     except sp.SympifyError as error:
         raise InputError(f"{what} must be numbers or expressions, not {error.expr!r}") from None
     if any(not isinstance(each, sp.Expr) or axes_of(each) for each in entries):

@@ -21,6 +21,7 @@ _MOST_STEPS = 50_000  # In one span.
 # The implicit integrator takes a run across a span in the time of about 3 steps of a few runs, or 1,500 of one run
 # among thousands.
 _STEPS_ALONE, _STEPS_AMONG_MANY = 3, 1500
+_FEW_STATES = 16  # With more, its linear algebra makes it dearer still.
 
 
 @dataclass
@@ -63,6 +64,7 @@ class Stepper:
             slope, arrived, straddled, broken, held = self._attempt(span, part, slope, count >= _STEPS_ALONE)
             thin, stiff = thin + straddled, stiff + held
             patience = _STEPS_ALONE + 1 / (1 / (_STEPS_ALONE * len(runs)) + 1 / _STEPS_AMONG_MANY)
+            patience *= max(1, (len(slope) / _FEW_STATES) ** 2)
             lost = broken | (thin > _MOST_THIN)
             stuck = lost | (~arrived & ((stiff > patience) | (count == _MOST_STEPS)))
             if not (arrived | stuck).any():

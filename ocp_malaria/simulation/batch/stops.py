@@ -23,7 +23,7 @@ def _timing(model: Compiled) -> tuple[ca.Function, ca.Function, Array | None]:
     moving = {*model.form.states, *model.form.controls}
     timed = [each for each in calendar.branches(model.kinks) if each.has(t) and not each.free_symbols & moving]
     linear = [each.args[0] for each in timed if isinstance(each, sp.sign) and _is_linear(each.args[0])]
-    read = [each.args[1] for each in sp.Tuple(*model.equations).atoms(Series)]
+    read = [each.args[1] for each in model.holding(Series) if each.has(t)]
     others = sp.Tuple(*(each for each in timed if each.args[0] not in linear), *read)
     roots = [-side.xreplace({t: sp.S.Zero}) / side.diff(t) for side in linear]
     jumps, switches = (
@@ -72,7 +72,7 @@ def stacked(*parts: Array) -> Array:
 def longest_step(model: Compiled, parameters: Array, horizon: float) -> float:
     """No season or smooth pulse can be stepped over unseen."""
     longest = horizon / _FEWEST_STEPS
-    if not any(each.has(t) for each in model.equations):
+    if t not in model.holding(sp.Symbol):
         return longest
     for row in np.unique(parameters[:_SAMPLED_RUNS], axis=0):
         known = np.append(of_jumps(model, row[None]), of_switches(model, row[None], horizon))
