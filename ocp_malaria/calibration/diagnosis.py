@@ -1,5 +1,6 @@
 """What a user should know before relying on a fit."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,6 +17,9 @@ _RIDGE = 1.0  # A direction with less information than this has a standard error
 _PART = 0.05  # A coordinate takes part in a direction if it has this much of the direction's length.
 _RARE = 1e-3  # Residuals are remarked on if a model that is right would give their like this seldom.
 _WIDE_SCATTER = 1.5  # A variance this many times the Poisson's makes the intervals a fifth too narrow.
+_CUMULATIVE = re.compile(r"cumul|running|ytd|to.?date|(?<![a-z])cum(?![a-z])", re.I)
+_FEWEST_RISES = 5  # Six steady counts are in rising order once in 720 times.
+_RISES_A_RESET = 8  # A total that starts again each year falls once in twelve months; a season falls more often.
 
 
 def at_ends(point: Point) -> Array:
@@ -53,11 +57,24 @@ def notes(likelihood: Likelihood, best: Point, curves: Sequence[Profile], tops: 
         yield f"Only 1 of {len(tops)} starts reached this optimum, so a better one may exist; narrow the ranges."
 
 
+def _looks_cumulative(column: Column) -> bool:
+    """Return whether the counts are named as a running total, or fall only to start again."""
+    steps = np.diff(column.seen)
+    rises, falls = (steps > 0).sum(), steps < 0
+    resets = (column.seen[1:] < column.seen[:-1] / 2)[falls].all()
+    return bool(_CUMULATIVE.search(column.name) or resets and rises >= max(_FEWEST_RISES, _RISES_A_RESET * falls.sum()))
+
+
 def residual_notes(column: Column, mean: Array, spread: Array) -> Iterator[str]:
     name, seen, residuals = column.name, column.seen, column.noise.residuals(column.seen, mean, spread)
     n, squares = len(seen), residuals @ residuals
     if column.noise.counts and (seen % 1).any():
         yield f"The column {name} has values that are not whole. If it is a rate or a share, use normal noise."
+    if column.is_count and _looks_cumulative(column):
+        yield (
+            f"The column {name} looks like a running total, but each row is read as the count of its own period. If "
+            "it is a running total, give the differences between its rows."
+        )
     if not column.noise.spread_name and squares > _WIDE_SCATTER * n and stats.chi2.sf(squares, n) < _RARE:
         yield (
             f"The column {name} has {squares / n:.2g} times the variance of Poisson counts, so the intervals are too "

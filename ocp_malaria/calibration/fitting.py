@@ -13,6 +13,7 @@ from ..model.frozen import name_of
 from ..model.problem import Problem, checked, initial_values
 from ..parallel.progress import Progress, counted
 from ..simulation.interrupts import interruptible
+from ..solutions.simulation import Simulation
 from ..tables.dated import read_dated
 from . import ascent, diagnosis, profiles
 from .history import History
@@ -33,10 +34,12 @@ def fit(
     observe: Mapping[str, Any],
     noise: str | Mapping[str, str] = "negative-binomial",
     *,
-    controls: Mapping[Any, Any] | None = None,
+    controls: Mapping[Any, Any] | Simulation | None = None,
     time: str | None = None,
     dates: str | None = None,
     periods: str | None = None,
+    dashes: str | None = None,
+    where: Mapping[str, Any] | None = None,
     progress: Progress = True,
 ) -> Fit:
     """Estimate parameters and initial values by maximum likelihood. No guess is needed.
@@ -48,13 +51,18 @@ def fit(
             be in an expression, such as "reported * infections", where `reported` need only be in `estimate`.
         noise: "poisson", "negative-binomial" or "normal"; or column -> one of those.
         controls: what was done during the data: control or decision -> a level, (times, levels) or an expression in t.
+            A solution or a simulation gives them all.
         time, dates, periods: the column of times, "dmy" or "mdy", and whether a date is the "begin" or the "end" of
             its period. They are needed only where the table leaves it open.
+        dashes: whether a dash in the table is "zero" or "missing".
+        where: column -> value, to fit only some rows of a long table, as in {"location": "north"}.
         progress: True for a bar on a terminal, or a function of (stage, done, total).
     """
     ranges = _ranges(checked(problem), estimate)
     meanings = read_meanings(problem, observe, list(ranges))
-    table = read_dated(data, list(meanings), time=time, dates=dates, periods=periods)
+    table = read_dated(
+        data, list(meanings), time=time, dates=dates, periods=periods, dashes=dashes, where=where, repeats=True
+    )
     if table.first and problem.start_date is None:
         problem = replace(problem, start_date=table.first)
     columns = read_columns(problem, table, meanings, noise)
@@ -82,7 +90,8 @@ def fit(
                 "number, anywhere in the ranges; simulate it to that time to see why"
             )
         best, curves = _profiled(likelihood, tops, progress)
-    return _result(problem, likelihood, best, curves, tops)
+    result = _result(problem, likelihood, best, curves, tops)
+    return replace(result, notes=(*table.notes, *result.notes))
 
 
 def _result(

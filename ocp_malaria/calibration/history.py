@@ -8,11 +8,13 @@ import sympy as sp
 from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import Frozen, name_of
-from ..model.language import Pulse, t
+from ..model.language import Pulse, slope, t, total
 from ..model.problem import Problem, default_decisions, outcome_rates
 from ..model.ranges import Values, closed, resting
 from ..model.reading import time_of
 from ..model.strategies import efforts
+from ..solutions.simulation import Simulation
+from .record import read_record
 
 
 class History:
@@ -25,7 +27,10 @@ class History:
         outcomes: Collection[str],
         done: Any,
         end: float,
+        integrals: Mapping[str, sp.Expr] = Frozen(),
     ) -> None:
+        self._stated, self._estimated, self._done, self._end = stated, estimated, done, end
+        done = read_record(stated, done, end) if isinstance(done, Simulation) else done
         done = Frozen(checks.mapping({} if done is None else done, "controls"))
         choices = Frozen({**stated.controls, **stated.decisions})
         for name in done:
@@ -59,7 +64,11 @@ class History:
             states={x: self.put_in(sp.S(value)) for x, value in starts.items()},
             parameters=parameters,
             dynamics={x: self.put_in(rate) for x, rate in stated.dynamics.items()},
-            outcomes={name: self.put_in(outcome_rates(stated)[name]) for name in sorted(outcomes)},
+            outcomes={name: self.put_in(outcome_rates(stated)[name]) for name in sorted(outcomes)}
+            | {
+                name: self.put_in(rate.xreplace(dict.fromkeys(rate.atoms(slope), sp.S.Zero)))
+                for name, rate in integrals.items()
+            },
             pulses=[
                 Pulse(
                     self.put_in(each.time),
@@ -73,6 +82,13 @@ class History:
             start_date=stated.start_date,
             time_unit=stated.time_unit,
         )
+
+    def with_totals(self, nodes: Collection[sp.Expr]) -> tuple["History", list[str]]:
+        """Return the same history with an outcome for each `total` or `integral`, and their names."""
+        names = [node.outcome if isinstance(node, total) else str(node) for node in nodes]
+        integrals = {name: node.args[0] for name, node in zip(names, nodes) if not isinstance(node, total)}
+        outcomes = {*self.problem.outcomes, *names} - integrals.keys()
+        return History(self._stated, self._estimated, outcomes, self._done, self._end, integrals), names
 
     def put_in(self, value: sp.Expr) -> sp.Expr:
         value = value.xreplace(self._put)

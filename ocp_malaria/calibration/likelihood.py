@@ -42,6 +42,7 @@ class Point:
     value: float
     gradient: Array
     information: Array
+    parts: tuple[Array, ...] = ()  # Each column's part of the information.
 
 
 class Likelihood:
@@ -53,7 +54,7 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def at(self, place: Array) -> Point:
-        value, gradient, information = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
+        value, gradient, parts = 0.0, np.zeros(self.size), []
         predicted = self.predictor.with_slopes(self.ranges.values(place), self.ranges.slopes(place))
         for column, (raw, slopes) in zip(self.columns, predicted):
             noise, mean = column.noise, column.noise.possible(raw)
@@ -61,8 +62,11 @@ class Likelihood:
             weighted = slopes.T * (mean == raw) / noise.variance(mean, spread)
             value += noise.log_density(column.seen, mean, spread).sum()
             gradient += weighted @ (column.seen - mean)
-            information += weighted @ slopes
-        return Point(place, value if np.isfinite(value + information.sum()) else -np.inf, gradient, information)
+            parts.append(weighted @ slopes)
+        information = np.sum(parts, axis=0)
+        return Point(
+            place, value if np.isfinite(value + information.sum()) else -np.inf, gradient, information, tuple(parts)
+        )
 
     @np.errstate(all="ignore")
     def values(self, places: Array, accuracy: float) -> Array:

@@ -24,6 +24,10 @@ class Noise(ABC):
         """The spread of greatest likelihood, with a last axis of length 1."""
         return np.full((*mean.shape[:-1], 1), np.nan)
 
+    def draw_spread(self, mean: Array, best: Array, random: np.random.Generator) -> Array:
+        """Draw a spread that the data allow, for each row of means and the spread that is best for it."""
+        return best
+
     def possible(self, mean: Array) -> Array:
         return np.maximum(mean, _LEAST_MEAN) if self.counts else mean
 
@@ -40,6 +44,11 @@ class Noise(ABC):
 
     @abstractmethod
     def sample(self, mean: Array, spread: Array, random: np.random.Generator) -> Array: ...
+
+
+def _variance_ratio(mean: Array, random: np.random.Generator) -> Array:
+    """Draw the true variance over its estimate. With the means given, that is n over a chi-square of n."""
+    return mean.shape[-1] / random.chisquare(mean.shape[-1], (*mean.shape[:-1], 1))
 
 
 class Poisson(Noise):
@@ -75,6 +84,10 @@ class NegativeBinomial(Noise):
         share = np.where(crossing, left / np.where(crossing, left - right, 1), left > 0)
         return np.exp(low + share * (high - low))
 
+    def draw_spread(self, mean: Array, best: Array, random: np.random.Generator) -> Array:
+        poisson = 1 / mean.mean(axis=-1, keepdims=True)  # Its part of the variance, over the squared mean.
+        return 1 / ((poisson + 1 / best) * _variance_ratio(mean, random) - poisson).clip(*np.exp(-_LOG_K[::-1]))
+
     def log_density(self, seen: Array, mean: Array, spread: Array) -> Array:
         ways = -special.betaln(spread, seen + 1) - np.log(spread + seen)
         return ways - spread * np.log1p(mean / spread) - seen * np.log1p(spread / mean)
@@ -94,6 +107,9 @@ class Normal(Noise):
     def best_spread(self, seen: Array, mean: Array) -> Array:
         least = _LEAST_SD * (abs(seen).max() or 1)
         return np.sqrt(((seen - mean) ** 2).mean(axis=-1, keepdims=True)).clip(least)
+
+    def draw_spread(self, mean: Array, best: Array, random: np.random.Generator) -> Array:
+        return best * np.sqrt(_variance_ratio(mean, random))
 
     def log_density(self, seen: Array, mean: Array, spread: Array) -> Array:
         return -(((seen - mean) / spread) ** 2 + np.log(2 * np.pi * spread**2)) / 2

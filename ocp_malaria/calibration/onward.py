@@ -1,7 +1,8 @@
 """A problem restarted at a later time, with everything that depends on time kept in step."""
 
+import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,11 +19,16 @@ from ..model.rewriting import rewritten
 from ..model.tabulated import Series, Table
 
 
-def restarted(problem: Problem, now: float, states: Sequence[float], horizon: Any) -> Problem:
+def restarted(
+    problem: Problem, now: float, states: Sequence[float], horizon: Any, limits: Mapping[str, Any]
+) -> Problem:
     """The problem whose time 0 is `now`. Pulses that are past, or beyond the horizon, are left out.
 
-    What is still to be planned cannot lie in the past: such a time counts from `now`, with a warning.
+    What is still to be planned cannot lie in the past: such a time counts from `now`, with a warning. `limits`
+    has the constraints and the final cost, if the past has changed them.
     """
+    problem = copy.copy(problem)
+    problem._set(**limits)
     values = Values(problem.parameters, problem.decisions)
     if not isinstance(horizon, tuple | list) and (until := time_of(problem, horizon)) is not horizon:
         if until <= now:

@@ -20,11 +20,15 @@ from .sensitivities import Sensitivities
 # A period's totals are read this share of the data's span early, so that a pulse counts in the period that it opens.
 _EARLY = 1e-11
 _STIFF = 20_000  # The fastest rate times the data's span. Past it, explicit steps cost more than an implicit run each.
+# A state below 0 by this share of its own largest value, or of the largest state's, is there by the integrator's error.
+_OWN_ERROR, _ROUNDING = 1e-7, 1e-14
+_LOOKS = 8  # Times at which that largest value is sought.
 _MOST_NUMBERS = 2**22  # That one call of the batch engine returns.
 
 
 class Predictor:
     def __init__(self, history: History, columns: Sequence[Column], end: float) -> None:
+        self._history = history
         self.columns, self.end, self.given = tuple(columns), end, instance(history.problem)
         form, model = self.given.form, compiled(self.given.form)
         self.estimated = [form.parameters.index(each) for each in history.symbols]
@@ -103,8 +107,19 @@ class Predictor:
 
     def last_states(self, values: Array) -> Array:
         """At the end of the data, before any pulse then."""
-        last = np.array([self.end * (1 - _EARLY)])
-        return self._courses(self._parameters(values), last, 1e-9)[:, 0, : len(self.given.start)]
+        times = np.linspace(0, self.end * (1 - _EARLY), _LOOKS)
+        course = self._courses(self._parameters(values), times, 1e-9)[..., : len(self.given.start)]
+        last, sizes = course[:, -1], abs(course).max(axis=1)
+        noise = _OWN_ERROR * sizes + _ROUNDING * sizes.max(axis=1, keepdims=True)
+        return np.where((last < 0) & (last >= -noise), 0.0, last)
+
+    def accrue(self, values: Array, nodes: list[sp.Expr]) -> dict[sp.Expr, float]:
+        """Return each `total` or `integral` at the end of the data, before any pulse then."""
+        history, names = self._history.with_totals(nodes)
+        wider = Predictor(history, self.columns, self.end)
+        last = wider._courses(wider._parameters(values[None]), np.array([self.end * (1 - _EARLY)]), 1e-9)[0, 0]
+        totals = dict(zip((name for name, _ in wider.given.form.outcomes), last[len(wider.given.start) :]))
+        return {node: float(f"{totals[name]:.9g}") for node, name in zip(nodes, names)}
 
     def _courses(self, parameters: Array, times: Array, accuracy: float) -> Array:
         starts = np.array(self._start.map(len(parameters))(parameters.T)).T

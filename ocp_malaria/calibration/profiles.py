@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import norm
+from scipy import stats
 
 from ..model.compiled import Array
 from .ascent import ascend
 from .likelihood import Likelihood, Point
 
 # Distances from the top are in standard errors: the root of twice the fall in log-likelihood.
-EDGE = float(norm.ppf(0.975))  # Of a 95% interval (Wilks 1938).
-_STRIDE, _FURTHEST = 0.9, 2.4  # A profile is followed a little past the edge, so that its figure shows the crossing.
+_EDGE = float(stats.norm.ppf(0.975))  # Of a 95% interval, if the noise's spread is known (Wilks 1938).
+_STRIDE, _BEYOND = 0.9, 0.44  # A profile is followed a little past the edge, so that its figure shows the crossing.
 _LONGEST_STRIDE = 0.15  # Of the range, so that a flat profile is still looked at along its length.
 _ON_THE_EDGE = 2e-3
 _MOST_POINTS = 30  # On each side, for the walk and again for the edge.
@@ -26,6 +26,7 @@ class Profile:
 
     points: tuple[Point, ...]
     ends: tuple[Point, Point]
+    fall: float  # In log-likelihood, at the interval's edge.
 
 
 def distance(top: Point, point: Point) -> float:
@@ -36,26 +37,42 @@ def covariance(point: Point) -> Array:
     return np.linalg.pinv(point.information + _RANGE_PRECISION * np.eye(len(point.place)), hermitian=True)
 
 
+def find_edge(likelihood: Likelihood, top: Point, held: int) -> float:
+    """Return the distance to the end of a 95% interval, which is further where the spread is estimated from few rows.
+
+    For a linear model with normal noise it is exact: the likelihood ratio is a function of Student's t (Bates and
+    Watts 1988, section 6.1). Each column counts by its share of the estimate's variance.
+    """
+    spread, squares, shares = covariance(top), [], []
+    for column, part in zip(likelihood.columns, top.parts):
+        rows = len(column.seen)
+        freedom = max(rows - np.trace(spread @ part), 1)
+        student = rows * np.log1p(stats.t.ppf(0.975, freedom) ** 2 / freedom)
+        squares.append(student if column.noise.spread_name else _EDGE**2)
+        shares.append(max(spread[held] @ part @ spread[held], np.finfo(float).tiny))
+    return float(np.sqrt(np.average(squares, weights=shares)))
+
+
 def profile(likelihood: Likelihood, tops: Sequence[Point], held: int) -> Profile:
     """The profile through the first of `tops`, and through any other that fits nearly as well."""
-    points = [tops[0]]
+    points, edge = [tops[0]], find_edge(likelihood, tops[0], held)
     for side in (-1, 1):
-        points += _side(likelihood, tops[0], tops[0], held, side)
+        points += _side(likelihood, tops[0], tops[0], held, side, edge)
         for other in tops[1:]:
-            reach = max(side * each.place[held] for each in points if distance(tops[0], each) <= EDGE + _ON_THE_EDGE)
-            if distance(tops[0], other) < EDGE and side * other.place[held] > reach:
+            reach = max(side * each.place[held] for each in points if distance(tops[0], each) <= edge + _ON_THE_EDGE)
+            if distance(tops[0], other) < edge and side * other.place[held] > reach:
                 points = [each for each in points if side * each.place[held] < side * other.place[held]]
-                points += [other, *_side(likelihood, tops[0], other, held, side)]
+                points += [other, *_side(likelihood, tops[0], other, held, side, edge)]
     points.sort(key=lambda each: each.place[held])
-    inside = [each for each in points if distance(tops[0], each) <= EDGE + _ON_THE_EDGE]
-    return Profile(tuple(points), (inside[0], inside[-1]))
+    inside = [each for each in points if distance(tops[0], each) <= edge + _ON_THE_EDGE]
+    return Profile(tuple(points), (inside[0], inside[-1]), edge**2 / 2)
 
 
-def _side(likelihood: Likelihood, top: Point, start: Point, held: int, side: int) -> list[Point]:
+def _side(likelihood: Likelihood, top: Point, start: Point, held: int, side: int, edge: float) -> list[Point]:
     """Walk away from `start` until past the edge or at the end of the range, then close in on the edge."""
     spread = covariance(start)[held]
     walk, stride, heading = [start], _STRIDE * np.sqrt(spread[held]), spread / spread[held]
-    while len(walk) < _MOST_POINTS and distance(top, walk[-1]) < _FURTHEST:
+    while len(walk) < _MOST_POINTS and distance(top, walk[-1]) < edge + _BEYOND:
         last = walk[-1]
         stride = min(stride, _LONGEST_STRIDE, 1 - last.place[held] if side > 0 else last.place[held])
         if stride <= 0:
@@ -63,16 +80,16 @@ def _side(likelihood: Likelihood, top: Point, start: Point, held: int, side: int
         walk.append(_best(likelihood, top, last, last.place + side * stride * heading, held))
         heading = (walk[-1].place - last.place) / (side * stride)
         stride *= _STRIDE / max(distance(top, walk[-1]) - distance(top, last), _STRIDE / 3)
-    beyond = next((k for k, each in enumerate(walk) if distance(top, each) > EDGE), None)
+    beyond = next((k for k, each in enumerate(walk) if distance(top, each) > edge), None)
     if beyond is not None:
         inner, outer = walk[beyond - 1 : beyond + 1]
         for attempt in range(_MOST_POINTS):
             near, far = distance(top, inner), distance(top, outer)
-            if min(EDGE - near, far - EDGE) <= _ON_THE_EDGE:
+            if min(edge - near, far - edge) <= _ON_THE_EDGE:
                 break
-            share = (EDGE - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5
+            share = (edge - near) / (far - near) if np.isfinite(far) and attempt % 3 < 2 else 0.5
             walk.append(_best(likelihood, top, inner, inner.place + share * (outer.place - inner.place), held))
-            inner, outer = (inner, walk[-1]) if distance(top, walk[-1]) > EDGE else (walk[-1], outer)
+            inner, outer = (inner, walk[-1]) if distance(top, walk[-1]) > edge else (walk[-1], outer)
     return [each for each in walk[1:] if np.isfinite(each.value)]
 
 

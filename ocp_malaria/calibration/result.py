@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from . import sampling
 from .likelihood import Likelihood, Point
 from .onward import restarted
 from .profiles import Profile
+from .spending import deduct_past
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,11 +94,15 @@ class Fit:
         """The fitted problem from the end of the data on, for `horizon`, or until it if it is a date.
 
         Its time 0 is that end. The calendar, seasons, series and pulses carry on from there. By default it lasts as
-        long as the stated problem.
+        long as the stated problem. If the data end within the stated horizon, a budget or any other limit on a total
+        is what is left of it.
         """
-        return restarted(
-            self.problem, self.end, self._last_states, self.problem.horizon if horizon is None else horizon
+        accrue = partial(self._likelihood.predictor.accrue, np.array(list(self.values.values())))
+        limits, horizon = (
+            deduct_past(self.problem, self.end, accrue),
+            self.problem.horizon if horizon is None else horizon,
         )
+        return restarted(self.problem, self.end, self._last_states, horizon, limits)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each observation: its fitted mean, with 95% bands for the mean and for data, and its residual."""
@@ -130,8 +135,10 @@ class Fit:
         for column, raw in zip(self._likelihood.columns, self._likelihood.predictor.means(values)):
             noise, means = column.noise, column.noise.possible(raw)
             spreads = noise.best_spread(column.seen, means)
-            copies = np.vstack([noise.sample(means[1:], spreads[1:], random) for _ in range(_NOISY_COPIES)])
-            bands = (np.quantile(each, [0.025, 0.975], axis=0) for each in (means[1:], copies))
+            drawn = (noise.draw_spread(means[1:], spreads[1:], random) for _ in range(_NOISY_COPIES))
+            copies = np.vstack([noise.sample(means[1:], each, random) for each in drawn])
+            # Weibull's positions leave 2.5% beyond each end on average, however few the draws.
+            bands = (np.quantile(each, [0.025, 0.975], axis=0, method="weibull") for each in (means[1:], copies))
             dates = {"date": [calendar.date_of(time).date() for time in column.starts]} if calendar else {}
             yield pd.DataFrame(
                 {

@@ -40,6 +40,8 @@ from .robust import planned
     "--dates", metavar="HOW", help="dmy, mdy or ymd; iso-weeks or cdc-weeks. For what could be read two ways."
 )
 @click.option("--periods", metavar="WHERE", help="Whether a row's date is the begin or the end of its period.")
+@click.option("--dashes", metavar="MEANING", help="Whether a dash in the table is zero or missing.")
+@click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="Fit only the rows with this value. Repeatable.")
 @click.option(
     "--onward",
     type=click.FloatRange(0, min_open=True),
@@ -57,6 +59,7 @@ def command(
     observe: tuple[str, ...],
     noise: tuple[str, ...],
     hold: tuple[str, ...],
+    where: tuple[str, ...],
     onward: float | None,
     draws: int,
     seed: int,
@@ -71,6 +74,7 @@ def command(
     """
     ranges = {name: _range(name, text) for name, text in _pairs(estimate, "--estimate", "NAME=LOW:HIGH").items()}
     meanings = _pairs(observe, "--observe", "COLUMN=NAME")
+    reading["where"] = _pairs(where, "--where", "COLUMN=VALUE")
     shared = [each for each in noise if "=" not in each] or ["negative-binomial"]
     noises = dict.fromkeys(meanings, shared[-1]) | _pairs([n for n in noise if "=" in n], "--noise", "COLUMN=KIND")
     done, problem = assignments(hold, "--hold"), choice.load(source)

@@ -21,6 +21,7 @@ from ..parallel.workers import checked_workers, run_all
 from ..plotting import draw_figure
 from .display import as_html, as_text
 from .measure import BEATEN, Attempt, Measure, best_of, restated, spending
+from .own_budget import OwnBudget, find_budget
 from .strategies import members
 from .study import Study, study_of
 
@@ -76,13 +77,14 @@ def budget_curve(
     """For each budget, the control that has the most effect while the total of the outcome `cost` stays within it.
 
     `subject` is a problem, or a study from `cost_effectiveness`, whose options then apply. The problem's objective is
-    set aside; its constraints and plan stay. The default budgets run from the least that meets
-    the constraints to beyond the dearest strategy.
+    set aside; its constraints and plan stay, and those written in the parameter of its own budget move with the curve.
+    The default budgets run from the least that meets the constraints to beyond the dearest strategy.
     """
     amounts = None if budgets is None else checked_budgets(budgets)
     workers = checked_workers(workers)
     study, measure = study_of(subject, workers, progress)
-    uncapped, notes = _uncapped(measure)
+    own = find_budget(measure.problem)
+    uncapped = _uncapped(measure, own)
     symbol = sp.Symbol("budget")
     while symbol in uncapped.parameters or symbol in uncapped.states or symbol in uncapped.controls:
         symbol = sp.Symbol(symbol.name + "_")
@@ -94,11 +96,11 @@ def budget_curve(
     baseline = measure.baseline().outcomes
     offers = _offers(uncapped, study)
     bounded = all(None not in bounds for bounds in (*uncapped.controls.values(), *uncapped.decisions.values()))
-    ample = best_of(map(measure.attempt, offers)) if bounded else Attempt(None, "failed")
+    ample = best_of(map(measure.attempt, offers)) if bounded and not own.moved else Attempt(None, "failed")
     enough = math.inf if ample.trouble or not ample.solution else measure.total(ample.solution.outcomes, "cost")
     if amounts is None:
         amounts = _default_budgets(study, _least_cost(study, measure, uncapped, baseline), enough)
-    job = partial(_solved, measure, offers, capped, symbol.name)
+    job = partial(_solved, measure, offers, capped, symbol.name, own)
     waiting = {amount: amount for amount in amounts if amount < enough}
     done = dict(counted(run_all(job, waiting, workers), "budgets", len(waiting), progress))
     margin = BEATEN * measure.tolerance * abs(measure.total(baseline, measure.effect))
@@ -110,9 +112,14 @@ def budget_curve(
     totals = [baseline, *(each.solution.outcomes if each.solution else {} for each in attempts)]
     costs, effects = (values[1:] for values in measure.costs_and_effects(totals))
     # The objective is the outcome to avert, so its fall for one more unit of budget is the effect that this buys.
-    bought = np.array([-each.solution.shadow_prices.get(str(limit), 0) if each.solution else 0 for each in attempts])
+    prices = [each.solution.shadow_prices if each.solution else {} for each in attempts]
+    bought = -np.array([each.get(str(limit), 0) + own.slope(capped, each) for each in prices])
+    spent = bought * amounts > margin if own.moved else costs >= np.array(amounts) * (1 - _SPENT)
     # A budget that only just pays for no control leaves no room, and then its multiplier could be anything.
-    binds = (bought > 0) & (costs >= np.array(amounts) * (1 - _SPENT)) & (np.abs(effects) > margin)
+    binds = (bought > 0) & spent & (np.abs(effects) > margin)
+    notes = own.notes + ("They do not do so linearly, or are bounds, so the marginal cost is left empty.",) * bool(
+        np.isnan(bought).any()
+    )
     table = pd.DataFrame(
         {
             "budget": amounts,
@@ -123,7 +130,8 @@ def budget_curve(
             "note": [each.note for each in attempts],
         }
     )
-    _mark_beaten(table, study, margin)
+    if not own.moved:  # Otherwise another plan may break this budget's other limits.
+        _mark_beaten(table, study, margin)
     if not table["verified"].all():
         unsure = ", ".join(f"{amount:g}" for amount in table["budget"][~table["verified"]])
         warnings.warn(f"no verified solution for a budget of {unsure}", UnverifiedWarning, stacklevel=2)
@@ -140,14 +148,10 @@ def checked_budgets(budgets: Any) -> list[float]:
     return result
 
 
-def _uncapped(measure: Measure) -> tuple[Problem, tuple[str, ...]]:
+def _uncapped(measure: Measure, own: OwnBudget) -> Problem:
     """The problem of having the most effect at any cost. A budget of its own would cut the curve short, so it goes."""
-    problem = measure.problem
-    budgets = (integral(spending(problem)[0]), total("cost"))
-    own = [each for each in problem.constraints if getattr(each, "lts", None) in budgets]
-    others = [each for each in problem.constraints if each not in own]
-    uncapped = _minimising(problem, measure.name(measure.effect), -1 if measure.gained else 1, constraints=others)
-    return uncapped, ("Each budget on the curve takes the place of the problem's own.",) if own else ()
+    others = [each for each in measure.problem.constraints if each not in own.caps]
+    return _minimising(measure.problem, measure.name(measure.effect), -1 if measure.gained else 1, constraints=others)
 
 
 def _minimising(problem: Problem, outcome: str, sign: int = 1, **fields: Any) -> Problem:
@@ -209,12 +213,14 @@ def _solved(
     offers: list[Problem],
     capped: Problem,
     name: str,
+    own: OwnBudget,
     amount: Any,
     starts: "list[Solution] | None" = None,
 ) -> Attempt:
     attempts = []
-    for offer in offers:
-        problem, costs = capped.variant(strategy=offer.strategy, **{name: amount}), spending(offer)
+    values: dict[str, Any] = own.values(amount)
+    for offer in (each.variant(**values) for each in offers):
+        problem, costs = capped.variant(strategy=offer.strategy, **{name: amount}, **values), spending(offer)
         if amount == 0 and _at_rest(offer, sp.Add(*costs)).is_zero:
             # No multiplier exists where a budget leaves no room at all. Then only what is free can act.
             problem = _without(offer, costs, [each for each, cost in zip(offer.pulses, costs[1:]) if cost != 0])

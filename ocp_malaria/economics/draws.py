@@ -17,6 +17,7 @@ from ..parallel.checkpoint import Checkpoint
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
 from . import statistics
+from .dependence import dependence_notes
 from .external_psa import from_table
 from .fingerprint import fingerprints
 from .fixed import FixedPlans
@@ -114,7 +115,7 @@ def uncertainty(
         prcc=statistics.prcc_table(plan.samples, quantities.iloc[:draws], measure.tolerance),
         tornado=statistics.tornado_table(plan.ends, quantities.iloc[draws:]),
         willingness_to_pay=price,
-        notes=(*plan.notes, *_notes(study, one_way, reasons, draws)),
+        notes=(*plan.notes, *dependence_notes(plan.samples), *_notes(study, one_way, reasons, draws)),
         broken=broken[broken["strategy"].isin(study.solutions)].reset_index(drop=True),
     )
 

@@ -6,7 +6,9 @@ import pandas as pd
 
 from ..errors import InputError
 from ..tables.uncertain import read_samples
+from ..tables.weights import find_weights
 from . import statistics
+from .dependence import dependence_notes
 from .study import Study, frontier
 from .uncertain import Uncertainty
 
@@ -27,6 +29,8 @@ def from_table(subject: Any, parameters: Any, price: float | None) -> Uncertaint
         raise InputError(f"there are {len(costs):,} draws of costs and effects, and {len(samples):,} of the parameters")
     failures = dict.fromkeys(costs.index[costs.isna().any(axis=1)].tolist(), "the table lacks a cost or an effect")
     both = {(name, what): frame[name] for name in costs for what, frame in (("cost", costs), ("effect", effects))}
+    weights = find_weights(samples)
+    unweighted = [f"The column {weights} is taken as a parameter, and every draw counts alike."] if weights else []
     return Uncertainty(
         study,
         "",
@@ -37,7 +41,7 @@ def from_table(subject: Any, parameters: Any, price: float | None) -> Uncertaint
         statistics.prcc_table(samples, pd.DataFrame(both), _TOLERANCE),
         statistics.tornado_table({}, pd.DataFrame()),
         study.willingness_to_pay if price is None else price,
-        (),
+        (*dependence_notes(samples), *unweighted),
     )
 
 

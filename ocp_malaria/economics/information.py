@@ -35,11 +35,15 @@ class Estimate(float):
 
 
 class Learning:
-    """A regression on `samples`, which has a row a draw and a column for each parameter to be learnt."""
+    """A regression on `samples`, which has a row a draw and a column for each parameter to be learnt.
 
-    def __init__(self, samples: np.ndarray) -> None:
+    `effect` rows are worth one independent draw, as in a Markov chain.
+    """
+
+    def __init__(self, samples: np.ndarray, effect: float = 1.0) -> None:
         count = sum(1 for _ in _terms(samples[:: max(1, len(samples) // (_MOST_KNOTS * _DRAWS_A_KNOT))]))
         self.rows = np.random.default_rng(0).permutation(len(samples))[: _MOST_NUMBERS // max(count, 1)]
+        self.effect = 1 + (effect - 1) * len(self.rows) / len(samples)  # A random share of a chain repeats less.
         terms = np.array([np.zeros(len(self.rows)), *_terms(samples[self.rows])]).T
         terms -= terms.mean(axis=0)
         squares, directions = np.linalg.eigh(terms.T @ terms)
@@ -54,7 +58,8 @@ class Learning:
         residuals = gains - means - self.basis @ parts
         shrinkages = self.squares / (self.squares + count * _PENALTIES[:, None])
         misses = (residuals**2).sum(axis=0) + (1 - shrinkages) ** 2 @ parts**2
-        freedom = count - 1 - _CAUTION * shrinkages.sum(axis=1, keepdims=True)
+        independent = count / self.effect
+        freedom = independent - 1 - _CAUTION * shrinkages.sum(axis=1, keepdims=True)
         best = np.where(freedom > 0, misses / np.maximum(freedom, 1e-3) ** 2, np.inf).argmin(axis=0)
         shrinkage = shrinkages[best].T
         fitted = means + self.basis @ (shrinkage * parts)
@@ -62,7 +67,7 @@ class Learning:
 
         # What the draws leave unknown of the fit, and then the error of a mean over so many of them.
         residuals, rng = gains - fitted, np.random.default_rng(0)
-        scale = np.linalg.qr(residuals, mode="r") / np.sqrt(max(count - 1 - shrinkage.sum(axis=0).max(), 1))
+        scale = np.linalg.qr(residuals, mode="r") / np.sqrt(max(independent - 1 - shrinkage.sum(axis=0).max(), 1))
         basis, values = self.basis[:_REDRAWN_ROWS], []
         for _ in range(_REDRAWS):
             noise = rng.standard_normal((1 + len(parts), len(scale))) @ scale
@@ -70,7 +75,7 @@ class Learning:
             other = fitted[:_REDRAWN_ROWS] + shift + basis @ (np.sqrt(shrinkage) * noise[1:])
             values.append((other.max(axis=1) - other[:, (means + shift).argmax()]).mean())
         most = gains.max(axis=1).mean() - means.max()  # The value of learning everything.
-        return Estimate(min(worth.mean(), most), np.sqrt(np.var(values) + worth.var() / count))
+        return Estimate(min(worth.mean(), most), np.sqrt(np.var(values) + worth.var() / independent))
 
 
 def _terms(samples: np.ndarray) -> Any:

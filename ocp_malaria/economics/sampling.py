@@ -16,7 +16,8 @@ from ..model.frozen import name_of
 from ..model.problem import Problem, initial_values
 from ..solutions.draws import check_onward
 from ..tables.readers import Range
-from ..tables.uncertain import JointDraws, Quantiles, read_uncertain
+from ..tables.uncertain import JointDraws, Summary, read_uncertain
+from .summaries import Summarised
 
 _DRAWS = 200
 _MOST_VALUES = 30_000_000  # Draws times parameters: 240 MB, of which the statistics make a few copies.
@@ -92,7 +93,7 @@ def _read(ranges: Any, stated: Mapping[str, Any]) -> dict[str, Any] | JointDraws
     given = ranges if isinstance(ranges, Mapping) else read_uncertain(ranges, stated)
     if isinstance(given, JointDraws):
         return given
-    return {name: _distribution(name, given[name]) for name in stated if name in given}  # In one order, always.
+    return {name: _distribution(name, given[name], stated[name]) for name in stated if name in given}  # In one order.
 
 
 def _sampled(laws: Mapping[str, Any], draws: int, sampler: str, seed: int) -> Design:
@@ -106,9 +107,15 @@ def _sampled(laws: Mapping[str, Any], draws: int, sampler: str, seed: int) -> De
         ends[name] = tuple(quantiles(name, law, np.array([tail, 1 - tail])).tolist())
     if sampler == "sobol" and draws & (draws - 1):
         notes.append(f"Sobol points are best balanced when their number is a power of 2, and {draws} is not.")
-    if len(laws) > 1 and any(isinstance(law, _ThroughQuantiles) for law in laws.values()):
-        notes.append("A summary has no correlations, so the parameters are drawn independently. Joint draws keep them.")
+    notes += summary_notes(laws)
     return Design(pd.DataFrame(points, columns=list(laws), copy=False), ends, tuple(notes))
+
+
+def summary_notes(laws: Mapping[str, Any]) -> list[str]:
+    """Say what was assumed of the parameters that a posterior's summary describes."""
+    summarised = [law for law in laws.values() if isinstance(law, Summarised)]
+    apart = "A summary has no correlations, so the parameters are drawn independently. Joint draws keep them."
+    return [note for law in summarised for note in law.notes] + [apart] * bool(summarised and len(laws) > 1)
 
 
 def _chosen(given: JointDraws, stated: Mapping[str, Any], draws: int, seed: int) -> Design:
@@ -123,26 +130,12 @@ def _chosen(given: JointDraws, stated: Mapping[str, Any], draws: int, seed: int)
         f"Columns of the draws that are not the problem's values are left out: {', '.join(given.left_out[:_NAMED])}"
     )
     notes = (others + (", and more." if len(given.left_out) > _NAMED else "."),) if given.left_out else ()
-    return Design(frame.reset_index(drop=True), ends, notes)
+    return Design(frame.reset_index(drop=True), ends, (*given.notes, *notes))
 
 
-@dataclass(frozen=True)
-class _ThroughQuantiles:
-    """Normal between each two quantiles and beyond the ends. If all are positive, it is lognormal below the lowest."""
-
-    given: Quantiles
-
-    def ppf(self, shares: np.ndarray) -> np.ndarray:
-        known, scores, values = stats.norm.ppf(self.given.shares), stats.norm.ppf(shares), np.array(self.given.values)
-        slopes = np.diff(values) / np.diff(known)
-        fall, rise = slopes[0] * np.minimum(scores - known[0], 0), slopes[-1] * np.maximum(scores - known[-1], 0)
-        inner = np.interp(scores, known, values) + rise
-        return inner * np.exp(fall / values[0]) if values[0] > 0 else inner + fall
-
-
-def _distribution(name: str, given: Any) -> Any:
-    if isinstance(given, Quantiles):
-        return _ThroughQuantiles(given)
+def _distribution(name: str, given: Any, stated: Any) -> Any:
+    if isinstance(given, Summary):
+        return Summarised(name, given, isinstance(stated, numbers.Real) and float(stated) > 0)
     if isinstance(given, tuple | list) and len(given) == 2:
         low, high = (checks.number(end, f"an end of the range of {name}") for end in given)
         given = Range(low, high)

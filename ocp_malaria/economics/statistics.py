@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .dependence import design_effect
+
 _KEYS = ("strategy", "quantity", "parameter")
 _ROWS = 2000  # Draws at a time, few enough for the cache.
 _NO_VARIANCE = 1e-9  # A residual this small, against the ranks' own spread, is rounding.
@@ -23,10 +25,11 @@ def evpi(costs: np.ndarray, effects: np.ndarray, price: float) -> float:
     return float((benefits.max(axis=1, keepdims=True) - benefits).mean(axis=0).min())
 
 
-def prcc(samples: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def prcc(samples: np.ndarray, outputs: np.ndarray, effect: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Partial rank correlations and their p-values, a row a parameter and a column an output (Marino et al. 2008).
 
-    They have no value if the output is constant or there are too few draws.
+    They have no value if the output is constant, the other parameters determine this one, or there are too few draws.
+    `effect` rows count as one independent draw.
     """
     draws, parameters = samples.shape
     freedom = draws - parameters - 1
@@ -42,8 +45,10 @@ def prcc(samples: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarr
         residuals = both - others @ np.linalg.lstsq(others, both, rcond=None)[0]
         spreads, sizes = np.linalg.norm(both, axis=0), np.linalg.norm(residuals, axis=0)
         unit = residuals / np.where(sizes > _NO_VARIANCE * spreads, sizes, np.inf)  # 0 if the others explain it all.
-        result[k] = np.where(spreads[0] * spreads[1:] > 0, np.clip(unit[:, 0] @ unit[:, 1:], -1, 1), np.nan)
-    return result, stats.beta.sf(result**2, 0.5, freedom / 2)
+        result[k] = np.where(
+            (sizes[0] > _NO_VARIANCE * spreads[0]) & (spreads[1:] > 0), np.clip(unit[:, 0] @ unit[:, 1:], -1, 1), np.nan
+        )
+    return result, stats.beta.sf(result**2, 0.5, max(draws / effect - parameters - 1, 1) / 2)
 
 
 def quantities(costs: pd.DataFrame, effects: pd.DataFrame, price: float | None) -> pd.DataFrame:
@@ -61,7 +66,7 @@ def prcc_table(samples: pd.DataFrame, quantities: pd.DataFrame, tolerance: float
     solved = quantities.notna().all(axis=1).to_numpy()
     outputs = quantities.to_numpy(dtype=float)[solved]
     outputs = outputs * (np.ptp(outputs, axis=0) > tolerance * np.abs(outputs).max(axis=0))
-    values, chances = prcc(samples.to_numpy()[solved], outputs)
+    values, chances = prcc(samples.to_numpy()[solved], outputs, design_effect(samples))
     rows = [
         (*column, name, values[i, j], chances[i, j])
         for j, column in enumerate(quantities)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..errors import InputError, unknown
 from ..model.frozen import name_of
 from ..plotting import draw_figure
 from . import statistics
+from .dependence import design_effect
 from .display import as_html, as_text
 from .information import Learning
 from .ranking import ranked
@@ -109,7 +111,7 @@ class Uncertainty:
             if each not in self.samples:
                 raise unknown("drawn parameter", each, self.samples)
         prices, (costs, effects) = self._prices(willingness_to_pay), self._solved()
-        learning = Learning(self.samples[names].to_numpy()[self.costs.notna().all(axis=1)])
+        learning = Learning(self.samples[names].to_numpy()[self.costs.notna().all(axis=1)], self._design_effect)
         values = [learning.value(price * effects - costs) for price in prices]
         if np.isscalar(willingness_to_pay):
             return values[0]
@@ -154,6 +156,10 @@ class Uncertainty:
         return [
             f'The plan of "{name}" breaks {limit} in {100 * share:.3g}% of the draws.' for name, limit, share in rows
         ]
+
+    @cached_property
+    def _design_effect(self) -> float:
+        return design_effect(self.samples)
 
     def _solved(self) -> tuple[np.ndarray, np.ndarray]:
         return self.costs.dropna().to_numpy(), self.effects.dropna().to_numpy()

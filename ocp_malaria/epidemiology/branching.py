@@ -76,6 +76,15 @@ class Bifurcation:
     notes: tuple[str, ...] = ()
     _branch: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    @property
+    def _names(self) -> tuple[str, str]:
+        """Return how the coefficients are printed, which is never as one of the problem's own symbols."""
+        problem, suffix = self.problem, ""
+        taken = set(map(str, (*problem.states, *problem.controls, *problem.parameters, *problem.decisions)))
+        while taken & {f"a{suffix}", f"b{suffix}"}:
+            suffix += "_CS"
+        return f"a{suffix}", f"b{suffix}"
+
     def to_frame(self) -> pd.DataFrame:
         """The endemic branch from the threshold on: the parameter, "R0", "stable" (None if undecided), the states."""
         return self._branch.copy()
@@ -155,22 +164,25 @@ def _analysed(result: Bifurcation, free: DiseaseFree, index: int, given: float) 
     terms_b = np.append(by_state[x > 0] * free.response()[x > 0, index], direct[index])
     a, b = sum(terms_a.tolist()), float(terms_b.sum())
     result = replace(result, a=a, b=b)
+    name_a, name_b = result._names
     homes = free.start.homes
     sizes = np.where(x > 0, x, np.where((homes >= 0) & (x[homes] > 0), x[homes], system.typical))
     pace = left[critical[0].states] @ critical[0].new @ right[critical[0].states]
     if np.isnan(a) or not np.isfinite(b):
         return replace(result, a=None, b=None, reason="The rates have no second derivative at the disease-free state.")
     if abs(b) <= _CANCELLED * abs(terms_b).sum():
-        return replace(result, reason=f"b is 0: R0 touches 1 without crossing it as {result.parameter} changes.")
+        return replace(result, reason=f"{name_b} is 0: R0 touches 1 without crossing it as {result.parameter} changes.")
     # A power below 1, as of a level of immunity, makes a infinite. Its sign still gives the direction.
     if np.isfinite(a) and abs(a) <= _CANCELLED * abs(terms_a).sum() + _NOISE * pace * (abs(right) / sizes).max():
-        return replace(result, reason="a is 0 to within rounding: the model is on the border of the two directions.")
+        return replace(result, reason=f"{name_a} is 0 to within rounding: the model lies between the two directions.")
     if a > 0:
         result = replace(
-            result, direction="backward", reason="a > 0, so an unstable endemic state exists below R0 = 1."
+            result, direction="backward", reason=f"{name_a} > 0, so an unstable endemic state exists below R0 = 1."
         )
     else:
-        result = replace(result, direction="forward", reason="a < 0, so a stable endemic state appears above R0 = 1.")
+        result = replace(
+            result, direction="forward", reason=f"{name_a} < 0, so a stable endemic state appears above R0 = 1."
+        )
     if result.threshold == 0:
         return replace(result, notes=("The branch is not followed from a threshold of exactly 0.",))
     points, ended = Branch(free, index, right, sizes).follow(max(_FOLLOWED_R0, _BEYOND * result.r0), given)

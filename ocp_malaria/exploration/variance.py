@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from ..economics.display import as_html, as_text
-from ..economics.sampling import distributions, quantiles
+from ..economics.sampling import distributions, quantiles, summary_notes
 from ..economics.statistics import prcc
 from ..epidemiology.model import Levels, limits_of
 from ..errors import InputError, SolveError, UnverifiedWarning
@@ -40,7 +40,7 @@ class GlobalSensitivity:
     Attributes:
         of: "r0", "objective" or an outcome's name.
         table: a row a parameter, largest total first, with "prcc", "first" and "total", and for each the ends of a 95%
-            interval, such as "first_low" and "first_high".
+            interval, such as "first_low" and "first_high". "p_value" is that of the PRCC.
         samples: the independent draws, with the quantity as the last column.
         draws, runs: the draws in each of the two samples, and all the points that were worked out.
     """
@@ -105,14 +105,18 @@ def global_sensitivity(
     notes = [f"The draws were rounded up to {count:,}, since Sobol points need a power of 2."] * (count != draws)
 
     # Two samples, and for each parameter the first with that parameter's values taken from the second.
-    first, second = np.hsplit(stats.qmc.Sobol(2 * size, seed=int(seed)).random(count).clip(_OPEN, 1 - _OPEN), 2)
+    # Some of Sobol's coordinates follow a product of others, which makes an idle parameter seem to matter. Dealing them
+    # out at random makes that as rare as the intervals say.
+    random = np.random.default_rng(seed)
+    sobol = stats.qmc.Sobol(2 * size, seed=int(seed)).random(count).clip(_OPEN, 1 - _OPEN)
+    first, second = np.hsplit(sobol[:, random.permutation(2 * size)], 2)
     shares = np.vstack([first, second, *(np.where(swapped, second, first) for swapped in np.eye(size, dtype=bool))])
     points = pd.DataFrame({name: quantiles(name, law, column) for (name, law), column in zip(laws.items(), shares.T)})
     asked = asked.varying(points)
     if asked.optimised:
         asked = replace(asked, controls=_best_plan(problem, list(laws)))
     found = asked.at(points, workers, progress)
-    notes += asked.notes()
+    notes += [*summary_notes(laws), *asked.notes()]
     inputs, outputs = points.to_numpy()[: 2 * count].reshape(2, count, size), found.numbers.reshape(-1, count)
 
     if found.missing:
@@ -125,17 +129,24 @@ def global_sensitivity(
         notes.append("The quantity is the same in every draw, so it has no spread to share out.")
         estimates = np.full((1, len(MEASURES), size), np.nan).repeat(2, axis=0)
     else:
-        picks = [np.arange(count), *np.random.default_rng(seed).integers(count, size=(_RESAMPLES, count), dtype="i4")]
+        picks = [np.arange(count), *random.integers(count, size=(_RESAMPLES, count), dtype="i4")]
         estimates = np.array([_measures(inputs[:, pick], outputs[:, pick], not found.missing) for pick in picks])
         spread = (outputs[:2] - outputs[:2].mean()) ** 2
         if count > _FEWEST_DRAWS and spread.max() > _HEAVY_TAIL * spread.sum():
             notes.append("A few extreme draws make most of the variance, so trust the correlations over the indices.")
-    low, high = np.quantile(estimates[1:], _INTERVAL, axis=0)
+    low, high = np.quantile(estimates[1:], _INTERVAL, axis=0, method="weibull")
+    # Resampling shifts a rank correlation, so it gives only the width, on Fisher's scale, about the estimate itself.
+    scores = np.arctanh(estimates[:, 0].clip(_OPEN - 1, 1 - _OPEN))
+    low[0], high[0] = np.tanh(scores[0] + stats.norm.ppf(_INTERVAL)[:, None] * scores[1:].std(axis=0, ddof=1))
+    low[0], high[0] = np.minimum(low[0], estimates[0, 0]), np.maximum(high[0], estimates[0, 0])
     table = pd.DataFrame({"parameter": list(laws)})
     for row, measure in enumerate(MEASURES):
         table[[measure, f"{measure}_low", f"{measure}_high"]] = np.column_stack(
             [estimates[0, row], low[row], high[row]]
         )
+    known = ~np.isnan(outputs[:2])
+    chances = prcc(inputs[known], outputs[:2][known][:, None])[1][:, 0]
+    table["p_value"] = np.where(table["prcc"].isna(), np.nan, chances)
     table = table.sort_values(["total", "prcc"], key=abs, ascending=False, kind="stable", ignore_index=True)
     samples = points[: 2 * count].rename(columns={asked.name: f"{asked.name} (model)"})
     samples = samples.assign(**{asked.name: outputs[:2].ravel()})

@@ -59,7 +59,9 @@ def _on_cores(job: _Job, items: Mapping[K, Any], cores: int | None, typical: flo
     import loky
     from threadpoolctl import threadpool_limits
 
-    others = 0 if _CORES_TAKEN.is_set() else min(cores or loky.cpu_count(), loky.cpu_count()) - 1
+    # A worker of the user's own multiprocessing.Pool is a daemon, which may not have children.
+    alone = _CORES_TAKEN.is_set() or multiprocessing.current_process().daemon
+    others = 0 if alone else min(cores or loky.cpu_count(), loky.cpu_count()) - 1
     # Forking is safe on Linux alone, and only while no other thread could hold a lock.
     forking = sys.platform == "linux" and threading.active_count() == 1
     worth, left = _WORTH_SECONDS * (_FORKED if forking else 1), deque(items)

@@ -99,7 +99,7 @@ def _table(result: Scan) -> Table:
 
 def global_data(result: GlobalSensitivity) -> dict[str, Any]:
     return {
-        row["parameter"]: {measure: row[measure] for measure in MEASURES}
+        row["parameter"]: {measure: row[measure] for measure in (*MEASURES, "p_value")}
         | {f"{measure}_interval": [row[f"{measure}_low"], row[f"{measure}_high"]] for measure in MEASURES}
         for row in result.table.to_dict("records")
     }
@@ -125,9 +125,11 @@ def global_section(result: GlobalSensitivity) -> Section:
         value, *ends = (table[measure + part].round(3) + 0.0 for part in ("", "_low", "_high"))
         frame[title] = value
         frame[f"{title}, 95%"] = ["" if np.isnan(low) else f"{low:.3f} to {high:.3f}" for low, high in zip(*ends)]
+    frame.insert(3, "p", ["" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in table["p_value"]])
     words = (
         f"The parameters were drawn independently: {result.draws:,} draws, and {result.runs:,} runs. "
         f"The partial rank correlation (PRCC) says how steadily {name} rises or falls with a parameter. "
+        "Its p-value is under p. "
         "The first Sobol index is the share of the variance that a parameter causes alone. "
         "The total index adds what it causes together with others."
     )

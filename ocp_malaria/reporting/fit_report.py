@@ -41,7 +41,7 @@ def fit_document(result: Fit) -> Document:
         "residuals": "Each observation less its fitted mean, in standard deviations. Nearly all should lie between the "
         "dotted lines, with no pattern.",
         "profiles": "How far the best log-likelihood falls with one value held. The 95% interval is where it falls by "
-        "less than 1.92.",
+        "less than the limit: 1.92, or more where the noise's spread is estimated.",
     }
     caption = "Estimates by maximum likelihood, with 95% intervals by profile likelihood."
     sections = [

@@ -136,8 +136,10 @@ def _bifurcation(fork: Bifurcation) -> list[Block]:
         factor = f", a common factor on {listed(fork.scaled)}" if fork.scaled else ""
         words.append(f"R0 = 1 at {fork.parameter} = {shown(fork.threshold, 6)}{factor}.")
     if fork.a is not None:
-        a = shown(fork.a).replace("inf", "infinity")
-        words.append(f"Castillo-Chavez and Song's coefficients there are a = {a} and b = {shown(fork.b)}.")
+        a, (name_a, name_b) = shown(fork.a).replace("inf", "infinity"), fork._names
+        words.append(
+            f"Castillo-Chavez and Song's coefficients there are {name_a} = {a} and {name_b} = {shown(fork.b)}."
+        )
     words += [
         f"The endemic branch folds at {fork.parameter} = {shown(fold.value, 6)}, where R0 = {shown(fold.r0, 6)}."
         for fold in fork.folds

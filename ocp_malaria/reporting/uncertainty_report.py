@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..economics.dependence import tied_columns
 from ..economics.uncertain import Uncertainty
 from .document import Block, Picture, Section, Table
 from .figures.economics import deciding, leading
@@ -53,7 +54,7 @@ def uncertain_answer(draws: Uncertainty) -> str:
         low, high = (shown(table.loc[name, f"effect_{end}"]) for end in ("low", "high"))
         words.append(f"The effect of {quoted(name)} is between {low} and {high} in 95% of them.")
         top = _about(draws.tornado, name, quantity).iloc[0]
-        if top["swing"] > 0:
+        if top["swing"] > 0 and top["parameter"] not in tied_columns(draws.samples):
             words.append(f"Of the parameters, {top['parameter']} matters most to its {meaning}.")
     return " ".join([*words, *draws._breaches[:_MOST_FAILURES]])
 

@@ -29,6 +29,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+UNSAVED = "a formula with no saved value"  # The text that stands for such a cell.
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u202a\u202c\x1a"))
 
@@ -44,6 +45,7 @@ class Sheet:
     delimiter: str = ""
     encoding: str = ""
     fault: str = ""  # Why the rows stop early. It matters only if this turns out to be the table.
+    notes: tuple[str, ...] = ()  # What was assumed in reading it.
 
 
 def sheets_of(source: Any) -> list[Sheet]:
@@ -150,18 +152,30 @@ def _worksheets(path: Path, data: bytes) -> list[Sheet]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which hold no values.
             # data_only: a formula gives the value that the spreadsheet saved with it.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            sheets = []
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # Some programs state them wrongly, which would cut the table short.
-                    rows = _kept(path, sheet.iter_rows(values_only=True))
-                    sheets.append(Sheet(f"{path}, sheet {sheet.title!r}", rows))
-            return sheets
+            book, written = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
+                for saved in (True, False)
+            )
+            return [
+                Sheet(f"{path}, sheet {sheet.title!r}", _kept(path, _saved_values(sheet, formulas)))
+                for sheet, formulas in zip(book.worksheets, written.worksheets)
+                if sheet.sheet_state == "visible"
+            ]
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
         raise InputError(f"{path} is damaged or is not an xlsx workbook; save it again as xlsx or CSV") from error
+
+
+def _saved_values(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
+    """Yield a worksheet's rows. A formula that gave empty text is saved as text, and so is not `UNSAVED`."""
+    for each in (sheet, formulas):
+        each.reset_dimensions()  # Some programs state them wrongly, which would cut the table short.
+    for cells, written in zip(sheet.iter_rows(), formulas.iter_rows(values_only=True)):
+        yield [
+            UNSAVED if formula is not None and cell.value is None and cell.data_type == "n" else cell.value
+            for cell, formula in zip(cells, written)
+        ]
 
 
 def _kept(path: Path, records: Iterable[Sequence[Any]]) -> tuple[Row, ...]:

@@ -3,8 +3,9 @@
 import datetime
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ from .dates import MONTHS_IN, ORDERS, WEEKS, Cells, Span, month_step, months_lat
 from .layout import Table
 from .numerals import looks_numeric, read_numbers
 from .shorthand import spelt_out
-from .time_columns import EPI, find_times, time_cells
+from .strata import choose_rows, refuse_strata
+from .time_columns import EPI, ends_periods, find_times, time_cells
 
 Array = NDArray[np.float64]
 
 MOST_ROWS = 20_000  # Over fifty years of days.
 _DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
-_MISSING = re.compile(r"|#?n/?[ad]|n\.[ad]\.|s/?d|nan|null|none|missing|[-–—.…?]+", re.I)
+_MISSING = re.compile(r"|#?n/?[ad]|n\.[ad]\.|s/?d|nan|null|none|missing|[-–—−.…?]+", re.I)
+_DASH = re.compile("[-–—−]+")
 _UNEVEN = 0.3  # Periods of one kind differ by up to this share: a year's last week may have 9 days.
 
 
@@ -37,6 +40,7 @@ class Dated:
     unit: str  # What plain numbers count, if their header says.
     marks: Array  # A row's time, and the start and end of its period: days from `first`, or plain numbers.
     doubt: str = ""  # Why the periods are unknown, if they are.
+    notes: tuple[str, ...] = ()  # What was assumed in reading it.
 
     def times(self, origin: datetime.date | None = None, days_per_unit: float | None = None) -> Array:
         """Each row's time since `origin`, in units of so many days. A week or a month stands at its first day."""
@@ -70,6 +74,9 @@ def read_dated(
     time: str | None = None,
     dates: str | None = None,
     periods: str | None = None,
+    dashes: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    repeats: bool = False,
 ) -> Dated:
     """The named columns of a file or a frame, with each row's time.
 
@@ -77,19 +84,24 @@ def read_dated(
         time: the column of times, if its header is not a usual one.
         dates: "dmy", "mdy" or "ymd" for dates such as 03/04/2015; "iso-weeks" or "cdc-weeks" for numbered weeks.
         periods: whether a row's day or number is the "begin" or the "end" of its period, if the table does not show it.
+        dashes: whether a dash is "zero" or "missing". If this is not said, it is missing, with a note.
+        where: column -> value, to keep some rows of a long table.
+        repeats: whether several rows may be readings at one time.
     """
-    for kind, choice, choices in (("dates", dates, [*ORDERS, *WEEKS]), ("periods", periods, ["begin", "end"])):
+    options = {"dates": [*ORDERS, *WEEKS], "periods": ["begin", "end"], "dashes": ["zero", "missing"]}
+    for (kind, choices), choice in zip(options.items(), (dates, periods, dashes)):
         if choice is not None and choice not in choices:
             raise unknown("choice", choice, choices, kind)
-    if not isinstance(source, str | os.PathLike):
+    if not (isinstance(source, str | os.PathLike) or where):
         _check_length("the table", len(source := frame_of(source)))
     table, roles = find_times(source, columns, time)
+    kept, notes = choose_rows(table, where or {})
+    table, written = replace(table, rows=tuple(table.rows[k] for k in kept)), time_cells(table, roles)
     place, rows = table.sheet.place, [row for row, _ in table.rows]
     _check_length(place, len(rows))
     header = " ".join(str(table.header[table.columns[role]]) for role in roles).casefold()
-    if periods is None and roles != ("start", "end") and re.search(r"(?<![a-z])(week)?(end|fin\b)", header):
-        periods = "end"
-    cells = spelt_out(place, time_cells(table, roles), header, periods)
+    periods = periods or ("end" if ends_periods(table, roles) else None)
+    cells = spelt_out(place, [written[k] for k in kept], header, dates, periods)
     if _are_plain_numbers(cells, roles):
         first, unit = None, _unit(header, roles)
         at, spans = _numbered(table, roles, unit)
@@ -98,27 +110,42 @@ def read_dated(
         both = (cells, table.cells("end")) if roles == ("start", "end") else split_ranges(cells)
         named, lasts = (read_dates(place, each, dates, epi) if each else [] for each in both or (cells, []))
         first, unit = datetime.date.min, ""
-        at, spans = _days([each.first for each in named]), _calendar_periods(named, lasts, periods)
+        at = _days([each.first for each in named]) + [each.fraction for each in named]
+        spans = _calendar_periods(named, lasts, periods)
     order = np.argsort(at, kind="stable")
-    for before, after in zip(order, order[1:]):
-        if at[before] == at[after]:
-            cause = f"{cells[after][1]} is also in row {rows[before]}; give each time once, and each place a column"
-            raise table.error(rows[after], cause)
-    at, rows = at[order], [rows[k] for k in order]
+    distinct, places = np.unique(at, return_inverse=True)
+    if len(distinct) < len(at):
+        before, after = next(pair for pair in zip(order, order[1:]) if at[pair[0]] == at[pair[1]])
+        repeated = f"{cells[after][1]} is also in row {rows[before]}"
+        if not repeats:
+            raise table.error(rows[after], f"{repeated}; give each time once, and each place a column")
+        refuse_strata(table, at.tolist())
+        notes.append(
+            f"In row {rows[after]}, the time {repeated}. Rows of one time are taken as separate readings of the same "
+            "thing. If they are parts of a total, add them up; if one is a copy, remove it."
+        )
+    at, places, rows = at[order], places[order], [rows[k] for k in order]
     if spans is None:
-        starts, ends, doubtful = _spaced_periods(at, periods, first is not None)
+        starts, ends, doubtful = (each[places] for each in _spaced_periods(distinct, periods, first is not None))
         cause = "the rows are unevenly spaced, so the length of its period is unknown; "
         cause += "give columns 'start' and 'end', or say periods='begin' or 'end' (--periods)"
     else:
         starts, ends = spans[0][order], spans[1][order]
-        doubtful = (ends <= starts) | (ends > np.append(starts[1:], np.inf))
+        again = np.append((np.diff(starts) == 0) & (np.diff(ends) == 0), False)
+        doubtful = (ends <= starts) | (ends > np.append(starts[1:], np.inf)) & ~again
         cause = "its period is empty or overlaps the next"
     marks = np.column_stack([at, starts, ends])
     if first:
         first, marks = datetime.date.fromordinal(int(starts[0])), marks - int(starts[0])
-    values = {name: column[order] for name, column in _values(table, columns).items()}
+    values = {name: column[order] for name, column in _values(table, columns, dashes == "zero").items()}
+    notes += [
+        f"The column {name} has a dash in {count:,} of its rows, taken as missing. Some sources write a dash for zero; "
+        "say which with dashes='zero' or 'missing' (--dashes)."
+        for name in (columns if dashes is None else ())
+        if (count := sum(bool(_DASH.fullmatch(str(cell))) for _, cell in table.cells(f"column {name}")))
+    ]
     why = next((f"{place}, row {rows[k]}: {cause}" for k in np.flatnonzero(doubtful)), "")
-    return Dated(place, tuple(rows), values, first, unit, marks, why)
+    return Dated(place, tuple(rows), values, first, unit, marks, why, (*table.sheet.notes, *notes))
 
 
 def _check_length(place: str, rows: int) -> None:
@@ -197,13 +224,17 @@ def _spaced_periods(at: Array, periods: str | None, are_days: bool) -> tuple[Arr
     return at, at + lengths, doubtful
 
 
-def _values(table: Table, columns: Sequence[str]) -> dict[str, Array]:
-    cells = {f"column {name}": table.cells(f"column {name}") for name in columns}
-    given = {role: [each for each in column if not _MISSING.fullmatch(str(each[1]))] for role, column in cells.items()}
+def _values(table: Table, columns: Sequence[str], dash_is_zero: bool) -> dict[str, Array]:
+    cells = {
+        role: [(row, 0 if dash_is_zero and _DASH.fullmatch(str(cell)) else cell) for row, cell in table.cells(role)]
+        for role in (f"column {name}" for name in columns)
+    }
+    known = {role: [not _MISSING.fullmatch(str(cell)) for _, cell in column] for role, column in cells.items()}
+    given = {role: list(compress(column, known[role])) for role, column in cells.items()}
     values = {}
     for name, (role, numbers) in zip(columns, read_numbers(table.sheet, given).items()):
         if not numbers:
             raise InputError(f"{table.sheet.place}: the {role} has no numbers")
-        by_row = {row: number for (row, _), number in zip(given[role], numbers)}
-        values[name] = np.array([by_row.get(row, np.nan) for row, _ in table.rows])
+        values[name] = np.full(len(table.rows), np.nan)
+        values[name][known[role]] = numbers
     return values

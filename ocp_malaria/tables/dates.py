@@ -51,10 +51,12 @@ _LONGEST = 60  # Characters; no date needs more.
 
 @dataclass(frozen=True, order=True)
 class Span:
-    """The day, week, month, quarter or year that a cell names."""
+    """The day, week, month, quarter or year that a cell names, or a run of `count` of them."""
 
     first: datetime.date
     unit: str = "day"
+    count: int = 1
+    fraction: float = 0.0  # Of the first day, for a decimal year that falls within it.
 
     def __str__(self) -> str:
         return str(self.first)
@@ -62,8 +64,8 @@ class Span:
     @property
     def after(self) -> datetime.date:
         if self.unit in MONTHS_IN:
-            return months_later(self.first, MONTHS_IN[self.unit])
-        return self.first + datetime.timedelta(7 if self.unit == "week" else 1)
+            return months_later(self.first, self.count * MONTHS_IN[self.unit])
+        return self.first + datetime.timedelta(self.count * (7 if self.unit == "week" else 1))
 
 
 def months_later(date: datetime.date, count: int) -> datetime.date:
@@ -95,18 +97,18 @@ def read_dates(place: str, cells: Cells, told: str | None = None, epi: bool = Fa
 
     `told` is a key of `ORDERS` or `WEEKS`. Weeks are ISO's unless `epi`, their spelling or a 53rd week says otherwise.
     """
-    readings = {row: _readings(cell, epi) for row, cell in _local_days(place, cells)}
-    known = dict.fromkeys(way for each in readings.values() for way in each if way)
+    readings = [_readings(cell, epi) for _, cell in _local_days(place, cells)]
+    known = dict.fromkeys(way for each in readings for way in each if way)
     ways = [told] if told in known else list(known) or [""]
-    for row, cell in cells:
-        if not readings[row]:
+    for (row, cell), reading in zip(cells, readings):
+        if not reading:
             raise InputError(f"{place}, row {row}: {_why_not(cell)}")
-        left = [way for way in ways if way in readings[row] or "" in readings[row]]
+        left = [way for way in ways if way in reading or "" in reading]
         if not left:
             meant = " or ".join((ORDERS | WEEKS)[way] for way in ways)
             raise InputError(f"{place}, row {row}: {str(cell)!r} is not a date as the others are written ({meant})")
         ways = left
-    columns = [[each.get(way) or each[""] for each in readings.values()] for way in ways]
+    columns = [[each.get(way) or each[""] for each in readings] for way in ways]
     if ways[0] in WEEKS:
         return columns[0]
     likely = [column for column in columns if _evenly_spaced(column)] or columns
@@ -152,6 +154,13 @@ def split_ranges(cells: Cells) -> tuple[Cells, Cells] | None:
         firsts.append((row, f"{first} {match[5]}" if first.isalpha() else first))
         lasts.append((row, last))
     return firsts, lasts
+
+
+def date_shape(cell: Any) -> str:
+    """Return how a date is written, "M" for a month's name alone, and "" for a cell that could be a plain number."""
+    shape = "range" if _RANGE.fullmatch(str(cell)[:_LONGEST]) else _tokens(cell)[0]
+    dated = shape not in ("S", "nn") and not re.fullmatch(r"\d+\.\d*[1-9]\d*", str(cell)) and _readings(cell, False)
+    return shape if dated or shape in ("M", "range") else ""
 
 
 def _why_not(cell: Any) -> str:
@@ -241,11 +250,14 @@ def _first_day(way: str, unit: str, year: int, month: int = 1, day: int = 1) -> 
         year += 1900 if year >= _CENTURY_TURNS else 2000
     if year not in _YEARS:
         raise ValueError(year)
-    if unit != "week":
-        return datetime.date(year, month, day)
+    return week_start(year, month, 6 * (way == "cdc-weeks")) if unit == "week" else datetime.date(year, month, day)
+
+
+def week_start(year: int, week: int, weekday: int) -> datetime.date:
+    """Return the first day of a numbered week that starts on `weekday`, which is 0 for Monday."""
     # A week belongs to the year that holds its fourth day, so the first week holds 4 January.
     fourth = datetime.date(year, 1, 4)
-    first = fourth + datetime.timedelta(7 * (month - 1) - (fourth.weekday() + (way == "cdc-weeks")) % 7)
+    first = fourth + datetime.timedelta(7 * (week - 1) - (fourth.weekday() - weekday) % 7)
     if (first + datetime.timedelta(3)).year != year:
-        raise ValueError(month)
+        raise ValueError(week)
     return first

@@ -5,14 +5,15 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError
 from .cells import Row, Sheet
 from .numerals import CURRENCY_CODES, looks_numeric, read_numbers
 
-_DEEPEST_HEADER = 50  # Rows of title and notes that may stand above a header.
-_WIDEST_HEADER = 500  # Columns that are searched.
+DEEPEST_HEADER = 50  # Rows of title and notes that may stand above a header.
+_WIDEST_HEADER = 16_384  # Columns that are searched: as many as a worksheet has.
 _LONGEST_HEADER = 200  # Characters; longer text is prose.
 _UNIT = re.compile(rf"[(\[].*|,.*|[ _]in[ _].*|[ _](?:{CURRENCY_CODES.replace(' ', '|')}|US\$)$", re.I | re.S)
 _ANOTHER_QUANTITY = re.compile(r"\b(inc|incr|incremental|difference|sd|se|ci|low|lower|high|upper|min|max)\b", re.I)
@@ -20,6 +21,10 @@ _FOR_TEXT = re.compile("|(note|comment|remark|description|meaning|unit)s?")  # N
 _NOTE = re.compile(
     r"[#*†]+(\s|$)|```|//|(sources?|notes?)\b|(generated|exported|printed|created|page|end of)[ :]", re.I
 )
+_HXL_TAG = re.compile(
+    r"#[a-z]\w*( *\+\w+)*"
+)  # The Humanitarian Exchange Language puts a row of these under the header.
+SUMMARY = re.compile(r"(grand |sub-?)?(totals?|totaux|sum|average|mean)\b", re.I)
 
 # A column's role -> patterns for its header with only letters and digits kept, best first.
 Headers = Mapping[str, Sequence[str]]
@@ -73,8 +78,8 @@ def find_table(sheets: Iterable[Sheet], headers: Headers, *needs: Sequence[str])
     """The one table whose header has every role of one of `needs`."""
     found = []
     for sheet in sheets:
-        for position, (number, cells) in enumerate(sheet.rows[:_DEEPEST_HEADER]):
-            matches = {role: best for role, patterns in headers.items() if (best := _matching(cells, patterns))}
+        for position, (number, cells) in enumerate(sheet.rows[:DEEPEST_HEADER]):
+            matches = {role: best for role, patterns in headers.items() if (best := matching(cells, patterns))}
             if any(set(roles) <= matches.keys() for roles in needs):
                 for role, indices in matches.items():
                     if len(indices) > 1:
@@ -107,6 +112,8 @@ def table_of(sheet: Sheet, columns: Mapping[str, int], header: tuple[Any, ...], 
     def is_data(cells: tuple[Any, ...]) -> bool:
         if all(index >= len(cells) or cells[index] == "" for index in columns.values()):
             return any(map(looks_numeric, cells))
+        if all(_HXL_TAG.fullmatch(str(cell)) for cell in cells if cell != ""):
+            return False
         first = str(next(cell for cell in cells if cell != ""))
         values = (cells[index] for role, index in columns.items() if role != "name" and index < len(cells))
         return cells != header and not (_NOTE.match(first) and not any(re.match(r"\W*\d", str(v)) for v in values))
@@ -119,17 +126,22 @@ def table_of(sheet: Sheet, columns: Mapping[str, int], header: tuple[Any, ...], 
     return table
 
 
-def _matching(cells: Sequence[Any], patterns: Sequence[str]) -> list[int]:
+def matching(cells: Sequence[Any], patterns: Sequence[str]) -> list[int]:
     """The columns that fit best. `Cost (USD)` fits as `cost` does, but yields to it."""
-    cells = cells[:_WIDEST_HEADER]
-    texts = {k: cell for k, cell in enumerate(cells) if isinstance(cell, str) and 0 < len(cell) <= _LONGEST_HEADER}
-    whole = {k: squeezed(text) for k, text in texts.items()}
-    bare = {k: squeezed(_UNIT.sub("", text)) for k, text in texts.items() if not _ANOTHER_QUANTITY.search(text)}
     for pattern in patterns:
-        for forms in (whole, bare):
+        for forms in _spellings(tuple(cells[:_WIDEST_HEADER]), pattern.isdecimal()):
             if indices := [k for k, form in forms.items() if re.fullmatch(pattern, form)]:
                 return indices
     return []
+
+
+@lru_cache(maxsize=4 * DEEPEST_HEADER)
+def _spellings(cells: tuple[Any, ...], numbers: bool) -> tuple[dict[int, str], dict[int, str]]:
+    """Return a row's headers, whole and without their units. Passing over numbers keeps a wide table quick."""
+    texts = {k: cell for k, cell in enumerate(cells) if isinstance(cell, str) and 0 < len(cell) <= _LONGEST_HEADER}
+    texts = {k: text for k, text in texts.items() if numbers or text.strip("0123456789.,-")}
+    bare = {k: squeezed(_UNIT.sub("", text)) for k, text in texts.items() if not _ANOTHER_QUANTITY.search(text)}
+    return {k: squeezed(text) for k, text in texts.items()}, bare
 
 
 def _refuse_split_numbers(table: Table) -> None:

@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from ..errors import InputError
-from .cells import Sheet
+from .cells import UNSAVED, Sheet
 
 CURRENCY_CODES = (
     "USD EUR GBP CHF CAD AUD JPY CNY INR IDR COP BRL MXN PEN NGN GHS KES TZS UGX RWF ETB MWK ZMW MZN ZAR XOF XAF "
@@ -107,9 +107,10 @@ def _checked(sheet: Sheet, column: str, row: int, cell: Any) -> _Reading:
         return reading
     if isinstance(cell, datetime.date | datetime.time):
         cause = f"is the date {cell}; spreadsheets turn 1/12 into one, so write =1/12 or a decimal"
+    elif cell == UNSAVED:
+        cause = f"is {UNSAVED}; open the workbook in a spreadsheet and save it"
     elif cell == "":
-        formula = " (or a formula with no saved value: open the workbook and save it)" if "sheet" in sheet.place else ""
-        cause = f"is empty{formula}; give a number or remove the row"
+        cause = "is empty; give a number or remove the row"
     else:
         cause = f"{str(cell)[:_LONGEST]!r} is not a finite number; write it like 1234.5, 2e-5 or 1/730"
     raise InputError(f"{sheet.place}, row {row}: the {column} {cause}")

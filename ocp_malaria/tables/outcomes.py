@@ -12,6 +12,7 @@ from .cells import Sheet
 from .layout import Table, find_table, table_of
 from .numerals import looks_numeric
 from .readers import BOOKKEEPING, numbers_in, strategy_headers
+from .weights import find_weights
 
 _DRAW = ("(psa|mc)?(draw|sim|simulation|iteration|iter|run|sample|replicate|rep|trial)s?(id|no|number|index)?",)
 _WORDS = {"cost": "costs?|c", "effect": "effectiveness|effects?|eff|qalys?|utility|e"}
@@ -101,6 +102,13 @@ def _has_names(header: tuple[Any, ...], rows: tuple[tuple[int, tuple[Any, ...]],
 
 def _numbers(table: Table, *roles: str) -> pd.DataFrame:
     """By row number, and empty in a row that lacks any of them."""
+    if name := find_weights(table.header, table.columns):
+        column = replace(table, columns={name: table.header.index(name)}).cells(name)
+        if len({cell for _, cell in column}) > 1:
+            raise InputError(
+                f"{table.sheet.place} has a column of weights, {name!r}, and draws of costs and effects must count "
+                "alike; resample them by their weights, or remove the column"
+            )
     lacking = {row for role in roles for row, cell in table.cells(role) if cell in _MISSING}
     whole = replace(table, rows=tuple(row for row in table.rows if row[0] not in lacking))
     frame = pd.DataFrame(numbers_in(whole, *roles, one_currency=True), [row for row, _ in whole.rows])

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, unknown
-from .cells import Sheet, sheets_of
+from .cells import Row, Sheet, sheets_of
 from .layout import Headers, Table, find_table, no_header, squeezed, table_of
 from .numerals import looks_numeric, read_numbers
 
@@ -148,7 +148,7 @@ def strategy_headers(effect: str | None) -> Headers:
 def by_columns(sheets: list[Sheet], known: Collection[str]) -> Table | None:
     """The table whose header has known names, with numbers below."""
     for sheet in sheets:
-        rows = [row for row in sheet.rows if not str(row[1][0]).startswith("#")]
+        rows = _without_comments(sheet.rows)
         for position, ((number, cells), (_, below)) in enumerate(zip(rows[:_DEEPEST_HEADER], rows[1:])):
             names = [cell for cell in cells if isinstance(cell, str) and cell in known]
             columns = {name: cells.index(name) for name in names}
@@ -158,6 +158,21 @@ def by_columns(sheets: list[Sheet], known: Collection[str]) -> Table | None:
                     raise InputError(f"{sheet.place}, row {number}: two columns are named {twice!r}; keep one")
                 return table_of(sheet, columns, cells, rows[position + 1 :])
     return None
+
+
+def _without_comments(rows: Iterable[Row]) -> list[Row]:
+    """Leave out comments, and the warm-up of each of Stan's chains: the numbers just above the end of adaptation."""
+    kept: list[Row] = []
+    settled = 0
+    for row in rows:
+        first = str(row[1][0])
+        if first.startswith("# Adaptation terminated"):
+            del kept[settled:]
+        elif not first.startswith("#"):
+            kept.append(row)
+        if first.startswith("#") or first[:1].isalpha():
+            settled = len(kept)
+    return kept
 
 
 def numbers_in(table: Table, *roles: str, one_currency: bool = False) -> dict[str, list[float]]:

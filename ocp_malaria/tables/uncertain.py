@@ -1,10 +1,10 @@
 """What is known of uncertain parameters: their ranges, a posterior's summary, or joint draws."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,44 +12,54 @@ import pandas as pd
 
 from ..errors import InputError, unknown
 from .cells import Sheet, frame_of, sheets_of
-from .layout import Table, find_table, no_header, squeezed, table_of
+from .layout import Table, find_table, matching, no_header, squeezed, table_of
 from .readers import BOOKKEEPING, PARAMETER, Range, by_columns, known_rows, numbers_in, ranges_in
+from .weights import find_weights, resample
 
-_SPREAD = {"mean": ("mean|estimate",), "sd": ("sd|std|stdev|stddev|standarddeviation|se|stderror|standarderror",)}
+_SPREAD = {"mean": ("mean", "estimate"), "sd": ("sd|std|stdev|stddev|standarddeviation", "se|(std|standard|est)error")}
 _PERCENT = r"(\d{1,2}(?:[.,]\d+)?)"
 # 2.5% as R prints it and as it mends it (X2.5.), q2.5 from posterior and brms, hdi_3% from ArviZ.
-_QUANTILE = re.compile(rf"(?:hdi_|eti_)?{_PERCENT} ?%|x{_PERCENT}\.|[qp]_?{_PERCENT}", re.I)
+_QUANTILE = re.compile(rf"(?:hdi_|hpd_|eti_)?{_PERCENT} ?%|x{_PERCENT}\.|[qp]_?{_PERCENT}", re.I)
 _INTERVAL = re.compile(rf"([lu])[-.]{_PERCENT}[%.][ .]?CI", re.I)  # brms: l-95% CI.
+_BOUND = re.compile(rf"(?:hdi|eti){_PERCENT}_([lu])b", re.I)  # ArviZ 1: eti89_lb.
 _DEEPEST_HEADER, _WIDEST = 50, 500
 _SLIP = 0.8  # A column this like the name of a parameter that has no column is taken for a slip of the pen.
 
 
 @dataclass(frozen=True)
-class Quantiles:
-    """The values below which these shares of a distribution lie. Both rise."""
+class Summary:
+    """What a table says of one distribution. A mean or an sd that it lacks is NaN."""
 
     shares: tuple[float, ...]
-    values: tuple[float, ...]
+    values: tuple[float, ...]  # These shares of the distribution lie below them. Both rise.
+    mean: float
+    sd: float
+    densest: tuple[float, ...] = ()  # A highest-density interval: the share that it holds, and its two ends.
 
 
 @dataclass(frozen=True)
 class JointDraws:
     frame: pd.DataFrame  # A row a draw, and a column for each known name.
     left_out: tuple[str, ...]  # Other columns, but for a sampler's own.
+    notes: tuple[str, ...] = ()
 
 
-def read_uncertain(source: Any, known: Collection[str]) -> Mapping[str, Range | Quantiles] | JointDraws:
+def read_uncertain(source: Any, known: Collection[str]) -> Mapping[str, Range | Summary] | JointDraws:
     """A table with a row a parameter (ranges, quantiles, or mean and sd), or with a column a parameter (draws)."""
     if isinstance(source, pd.DataFrame) and _holds_draws(source, known):  # It may be too long to read cell by cell.
         frame = source.rename(columns=str)
-        others = _others(list(frame), known)
-        return JointDraws(_finite(frame[[name for name in frame if name in known]]), others)
+        weights = find_weights(frame, known)
+        draws = _finite(frame[[name for name in frame if name in known]])
+        return _joint(draws, list(frame), known, weights, frame[weights] if weights else ())
     sheets = sheets_of(source)
     if found := ranges_in(sheets, known) or _summary(sheets, known):
         return found
     if table := by_columns(sheets, known):
-        others = _others([str(cell) for cell in table.header], known)
-        return JointDraws(pd.DataFrame(numbers_in(table, *table.columns)), others)
+        header = list(map(str, table.header))
+        weights = find_weights(header, known)
+        cells = replace(table, columns={"weight": header.index(weights)}) if weights else None
+        column = numbers_in(cells, "weight")["weight"] if cells else ()
+        return _joint(pd.DataFrame(numbers_in(table, *table.columns)), header, known, weights, column)
     for sheet in filter(lambda each: each.rows, sheets):  # The one column of draws may be misspelt.
         _others([str(cell) for cell in sheet.rows[0][1][:_WIDEST]], known)
     raise no_header(source, sheets, "name, low and high (or, for joint draws, a column for each parameter)")
@@ -69,9 +79,22 @@ def read_samples(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         headers = [tuple(source.columns)]
     else:
-        headers = [sheet.rows[0][1] for sheet in sheets_of(source) if sheet.rows]
+        tops = (
+            next((row for _, row in each.rows if not str(row[0]).startswith("#")), ()) for each in sheets_of(source)
+        )
+        headers = list(tops)
     names = [str(cell) for cell in max(headers, key=len, default=()) if not BOOKKEEPING.fullmatch(str(cell))]
     return read_draws(source, names).frame
+
+
+def _joint(
+    frame: pd.DataFrame, header: list[str], known: Collection[str], name: str | None, weights: Any
+) -> JointDraws:
+    others = _others([each for each in header if each != name], known)
+    if name is None:
+        return JointDraws(frame, others)
+    rows, note = resample(name, pd.to_numeric(pd.Series(weights), errors="coerce"))
+    return JointDraws(frame.iloc[rows].reset_index(drop=True), others, (note,))
 
 
 def _holds_draws(frame: pd.DataFrame, known: Collection[str]) -> bool:
@@ -99,7 +122,7 @@ def _finite(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, columns=frame.columns)
 
 
-def _summary(sheets: list[Sheet], known: Collection[str]) -> dict[str, Quantiles] | None:
+def _summary(sheets: list[Sheet], known: Collection[str]) -> dict[str, Summary] | None:
     table = _with_quantiles(sheets) or _with_spread(sheets)
     if table is None:
         return None
@@ -107,17 +130,19 @@ def _summary(sheets: list[Sheet], known: Collection[str]) -> dict[str, Quantiles
     table = table_of(table.sheet, table.columns, table.header, rows)
     names, roles = known_rows(table, known), [role for role in table.columns if role != "name"]
     numbers = table.numbers(*roles)
-    if "sd" in numbers:
-        shares: tuple[float, ...] = (0.025, 0.975)
-        columns = [np.add(numbers["mean"], NormalDist().inv_cdf(p) * np.array(numbers["sd"])).tolist() for p in shares]
-    else:
-        roles.sort(key=lambda role: float(role[:-1]))
-        shares, columns = tuple(float(role[:-1]) / 100 for role in roles), [numbers[role] for role in roles]
+    percents = sorted((role for role in roles if role.endswith("%")), key=lambda role: float(role[:-1]))
+    densest = [role for role in percents if re.match("hdi|hpd", str(table.header[table.columns[role]]), re.I)]
     result = {}
-    for (name, row), values in zip(names.items(), zip(*columns)):
-        if (np.diff(values) < 0).any() or values[0] == values[-1]:
+    for k, (name, row) in enumerate(names.items()):
+        mean, sd = (numbers[role][k] if role in numbers else math.nan for role in _SPREAD)
+        points = {role: (float(role[:-1]) / 100, numbers[role][k]) for role in percents}
+        values = [value for _, value in points.values()]
+        if (np.diff(values) < 0).any() or not (values[0] < values[-1] if values else sd > 0):
             raise table.error(row, f"{name} needs a positive sd, or quantiles that rise")
-        result[name] = Quantiles(shares, values)
+        ends = [points.pop(role) for role in densest]
+        interval = (ends[-1][0] - ends[0][0], ends[0][1], ends[-1][1]) if ends else ()
+        shares, below = (tuple(point[j] for point in points.values()) for j in (0, 1))
+        result[name] = Summary(shares, below, mean, sd if sd > 0 else math.nan, interval)
     return result
 
 
@@ -131,6 +156,7 @@ def _with_quantiles(sheets: list[Sheet]) -> Table | None:
             columns = {f"{percent:g}%": k for k, cell in enumerate(cells) if (percent := _percent(cell))}
             if len(columns.keys() - {"50%"}) > 1:
                 named = (k for k, cell in enumerate(cells) if re.fullmatch("|".join(PARAMETER), squeezed(cell)))
+                columns |= {role: found[0] for role, each in _SPREAD.items() if (found := matching(cells, each))}
                 return table_of(sheet, {"name": next(named, 0), **columns}, cells, sheet.rows[position + 1 :])
     return None
 
@@ -147,4 +173,6 @@ def _percent(header: Any) -> float | None:
         return float(match[match.lastindex or 0].replace(",", "."))
     if match := _INTERVAL.fullmatch(str(header)):
         return 50 + float(match[2].replace(",", ".")) / (2 if match[1] in "uU" else -2)
+    if match := _BOUND.fullmatch(str(header)):
+        return 50 + float(match[1].replace(",", ".")) / (2 if match[2] in "uU" else -2)
     return 50.0 if squeezed(header) == "median" else None

@@ -33,11 +33,18 @@ def misdirected(model: Reading) -> Iterator[str]:
             )
         elif costly and model.contacts and not any(_infects(model, flow, u) for _, flow in model.contacts):
             yield f"with {u} at 0 nobody passes the infection on; check the brackets in (1 - {u})"
-        elif lowered and not raised and u not in priced and priced & set(problem.controls):
+        elif lowered and not raised and u not in priced and _prices_a_control(model):
             yield (
                 f"the control {u} is in no cost and no constraint, though others are, so it will run at its maximum; "
                 "give it a term in running_cost"
             )
+
+
+def _prices_a_control(model: Reading) -> bool:
+    """Return whether a term of the cost rises with some control. One that only prevents costly cases has no price."""
+    terms = [term for cost in model.costs for term in sp.Add.make_args(cost)]
+    levels = {u: min(closed(bounds)[1], 1.0) for u, bounds in model.problem.controls.items()}
+    return any(_change(model, term, u, level) > 0 for term in terms for u, level in levels.items())
 
 
 def _infects(model: Reading, flow: Flow, u: sp.Symbol) -> bool:

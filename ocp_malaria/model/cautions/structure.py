@@ -26,6 +26,8 @@ def idle_controls(model: Reading) -> Iterator[str]:
     limited = _in_constraints(model) | _in_ranges(model)
     for u in model.ranges:
         kind = "control" if u in problem.controls else "decision"
+        if u not in upstream and _pays_directly(model, u):
+            continue
         if u not in acting and not (_is_tied(model, u) or kind == "decision" and u in limited):
             written = u in model.symbols(sp.Tuple(*problem.dynamics.values()))
             cause = "it is multiplied by a parameter that is 0; give that a value"
@@ -34,6 +36,17 @@ def idle_controls(model: Reading) -> Iterator[str]:
         elif waiting and u not in upstream and u not in limited:
             reached = named(x for x in problem.states if u in drivers[x])
             yield f"the {kind} {u} changes only {reached}, on which the cost does not depend; check where it stands"
+
+
+def _pays_directly(model: Reading, u: sp.Symbol) -> bool:
+    """Return whether it may lower a cost or a total with no state between, as care that prevents deaths does."""
+    problem = model.problem
+    terms = [*model.costs, *(problem.outcomes[name] for name in model.totals if name in problem.outcomes)]
+    written = sp.Tuple(*(term for term in terms if u in model.symbols(term)))
+    # Parameters take their values and all else is positive, so that a mere price has a slope of known sign.
+    values = {each: sp.S(problem.parameters.get(each, sp.Dummy(positive=True))) for each in model.symbols(written)}
+    slopes = (term.xreplace(values).diff(values[u]) for term in written if u in values)
+    return any(not each.is_nonnegative for each in slopes)
 
 
 def _is_tied(model: Reading, u: sp.Symbol) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from ...calibration.profiles import EDGE
 from ...errors import unknown
 from ..model import heading
 from ..widths import Width
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("fit", "residuals", "profiles")
 _MANY = 200  # Points. More are drawn smaller.
-_DEEPEST = 3.5  # Profiles are shown down to this fall in log-likelihood.
+_DEEPEST = 1.8  # Profiles are shown down to this multiple of the fall at an interval's edge.
 
 
 def plot_fit(result: "Fit", kind: str = "fit", *, width: Width = None) -> Figure:
@@ -54,6 +53,7 @@ def _profiles(result: "Fit", width: Width) -> Figure:
     figure, panels = new_figure(
         count, 2 if count == 4 else min(count, 3), 2.0, width, heading=heading(problem), sharey=True
     )
+    edges = dict(zip(result.values, (each.fall for each in result._profiles)))
     for panel, (name, rows), logarithmic in zip(panels, result.profiles.items(), ranges.logarithmic):
         rows = rows.drop_duplicates("value")
         values, falls = rows["value"].to_numpy(), (result.log_likelihood - rows["log_likelihood"]).clip(0).to_numpy()
@@ -65,9 +65,9 @@ def _profiles(result: "Fit", width: Width) -> Figure:
         panel.plot(fine, curve, color=PALETTE[0], label="Profile")
         panel.plot(result.values[name], 0, "o", color="black", markersize=4, label="Estimate")
         panel.axvspan(*result.intervals[name], color=PALETTE[0], alpha=0.12, linewidth=0, label="95% interval")
-        panel.axhline(EDGE**2 / 2, label="A fall of 1.92", **LIMIT)
+        panel.axhline(edges[name], label="Limit of the fall", **LIMIT)
         label = f"{symbol(name)} at time 0" if name in problem.states else axis_label(problem, name)
-        panel.set(xlabel=label, ylim=(-0.15, _DEEPEST), xscale="log" if logarithmic else "linear")
+        panel.set(xlabel=label, ylim=(-0.15, _DEEPEST * max(edges.values())), xscale="log" if logarithmic else "linear")
         if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             panel.set_ylabel("Fall in log-likelihood")
     add_key(figure)

@@ -39,6 +39,8 @@ class Members:
         if table.left_out:
             message = f"these columns of the draws are not the problem's values: {', '.join(table.left_out[:_NAMED])}"
             warnings.warn(message, stacklevel=3)
+        for note in table.notes:
+            warnings.warn(note, stacklevel=3)
         self.frame = table.frame.reset_index(drop=True)
         values = self.frame.to_numpy(float)
         distinct, kinds, counts = np.unique(values, axis=0, return_inverse=True, return_counts=True)
