@@ -270,6 +270,8 @@ CLEAN = {
     "doses a day": changed(SIR, "S: -infection", "S: -infection - u", "R: gamma * I", "R: gamma * I + u"),
     "an inflow less a part": changed(SIR, "R: gamma * I", "R: gamma * I - I / 100"),
     "capacity as a control": with_field(changed(SIR, "(1 - u) * ", ""), "constraints=[I <= 5000 * u]"),
+    "care that only lowers the cost": changed(SIR, "(1 - u) * ", "", "I + w", "(1 - u) * I + w"),
+    "no control has a price": changed(MALARIA, "Ih + 50 * nets**2 + 900 * drug**2", "human"),
     "an override": changed(SIR, "w: 500", "w: 500, **{w: 600}"),
     "five years of days": changed(SIR, "=100", "=2000"),
 }

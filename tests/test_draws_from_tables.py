@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from economic_models import MODULE, single
+from scipy import stats
 
 from ocp_malaria import InputError, cost_effectiveness, frontier, uncertainty
 from ocp_malaria.cli import main
+from ocp_malaria.economics.sampling import design, distributions
 from ocp_malaria.tables.readers import read_parameters
+from ocp_malaria.tables.uncertain import read_draws, read_samples
 
 LONG = """"","sim","Strategy","Cost","Effect"
 1,1,"Nets",90,10
@@ -140,3 +143,48 @@ def test_both_kinds_of_draws_on_the_command_line(saved):
     joint = saved("a,k\n0.5,3\n1,4\n1.5,6\n")
     found = run(saved(MODULE, "mine.py"), "--uncertainty", joint, "--question", "fixed", "--wtp", 0.5)
     assert found["draws"] == 3 and {row["parameter"] for row in found["evppi"]} == {"a", "k"}
+
+
+@pytest.mark.parametrize(
+    "law", [stats.lognorm(0.8, scale=0.05), stats.gamma(1.5, scale=0.1), stats.beta(18, 2), stats.norm(-1, 2)]
+)
+@pytest.mark.parametrize("header", ["hdi_3%,hdi_97%", "hdi94_lb,hdi94_ub", "l-94% CI,u-94% CI", "eti94_lb,eti94_ub"])
+def test_a_summary_gives_back_the_distribution_that_it_summarises(saved, law, header):
+    lows = np.linspace(0, 0.06, 601)
+    low = lows[np.argmin(law.ppf(lows + 0.94) - law.ppf(lows))] if "hdi" in header else 0.03
+    text = f",mean,sd,{header}\na,{law.mean()},{law.std()},{law.ppf(low)},{law.ppf(low + 0.94)}\n"
+    shares = np.array([0.001, 0.03, 0.5, 0.97])
+    assert distributions(single(), saved(text))["a"].ppf(shares) == pytest.approx(law.ppf(shares), rel=0.01)
+
+
+@pytest.mark.parametrize("text", [",mean,sd\na,0.0689,0.065\n", ",Estimate,q2.5,q97.5\na,0.0689,0.002,0.15\n"])
+def test_a_positive_rate_keeps_its_mean_and_its_sign(saved, text):
+    drawn = design(single(), saved(text), 20_000, "lhs", 0, 20_000).samples["a"]
+    assert drawn.min() > 0 and drawn.mean() == pytest.approx(0.0689, rel=0.005)
+
+
+def test_a_mean_that_the_quantiles_do_not_allow_is_noted(saved):
+    notes = design(single(), saved(",mean,q5,q50,q95\na,1.4,0.5,1,1.5\n"), 20, "lhs", 0, 20).notes
+    assert "and its summary of 1.4" in notes[0]
+
+
+@pytest.mark.parametrize("warm_up", ["", "-9,50\n-8,40\n"])
+def test_stans_warm_up_is_left_out_of_each_chain(saved, warm_up):
+    chain = f"# model = m\nlp__,a\n{warm_up}# Adaptation terminated\n# 1, 2\n-1,0.5\n-2,0.7\n# Elapsed Time: 1\n"
+    assert read_draws(saved(2 * chain), "ab").frame["a"].tolist() == [0.5, 0.7] * 2
+    assert read_samples(saved(chain))["a"].tolist() == [0.5, 0.7]
+
+
+@pytest.mark.parametrize("weights", [{"weight": [7, 2, 1, 0]}, {".log_weight": np.log([7, 2, 1, 1e-99]) - 900}])
+def test_draws_count_by_their_weights(saved, weights):
+    frame = pd.DataFrame({"a": [1.0, 2, 3, 4], **weights})
+    for source in (frame, saved(frame.to_csv())):
+        plan = design(single(), source, None, "lhs", 0, 1000)
+        assert plan.samples["a"].mean() == pytest.approx(1.4) and "resampled" in plan.notes[0]
+
+
+def test_weights_that_cannot_be_used_are_refused(saved):
+    with pytest.raises(InputError, match="not negative"):
+        read_draws(saved("a,weight\n1,1\n2,-1\n"), "ab")
+    with pytest.raises(InputError, match="a column of weights"):
+        frontier(saved("c.A,c.B,e.A,e.B,weight\n1,2,3,4,1\n1,2,3,5,2\n"))

@@ -2,9 +2,11 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 import threshold_models as models
 from pytest import approx
 
@@ -205,3 +207,11 @@ def test_a_long_chain_of_groups_that_barely_meet():
     assert found[1]["I9"] / 10000 == approx(0.5 * (1e-4 / 0.7) ** 9, rel=1e-3, abs=0)
     near = branch[branch["R0"].between(2, 3)].iloc[0]
     assert near["I0"] / 1005 == approx(1 - 1 / near["R0"])
+
+
+def test_the_coefficients_are_not_named_as_a_parameter_is():
+    problem, b = models.rising_contact(), sp.Symbol("b")
+    rates = {x: b * rate for x, rate in problem.dynamics.items()}
+    new = {x: b * rate for x, rate in problem.new_infections.items()}
+    clashing = replace(problem, parameters={**problem.parameters, b: 1}, dynamics=rates, new_infections=new)
+    assert bifurcation(clashing, parameter="beta").reason.startswith("a_CS > 0")

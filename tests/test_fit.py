@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 import sympy as sp
 from click.testing import CliRunner
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
-from ocp_malaria import InputError, Problem, Pulse, SolveError, at, simulate, t
+from ocp_malaria import InputError, Problem, Pulse, SolveError, at, integral, simulate, solve, t, total
 from ocp_malaria.calibration.fitting import fit
 from ocp_malaria.cli import main
 from ocp_malaria.model.instance import instance
@@ -71,8 +71,7 @@ def test_the_negative_binomial_with_a_reporting_fraction_and_missing_rows():
 
 def test_a_line_has_the_estimates_and_intervals_of_a_regression(line):
     result, known = line
-    n = len(DAYS)
-    reach = np.sqrt((n - 2) * np.expm1(stats.chi2.ppf(0.95, 1) / n))  # Standard errors to the likelihood ratio's edge.
+    reach = stats.t.ppf(0.975, len(DAYS) - 2)
     for name, value, error in (("a", known.slope, known.stderr), ("x", known.intercept, known.intercept_stderr)):
         assert result.values[name] == pytest.approx(value, abs=1e-3 * error)
         assert result.intervals[name] == pytest.approx([value - reach * error, value + reach * error], abs=0.01 * error)
@@ -294,8 +293,7 @@ def test_the_report_has_values_that_are_read_back(run, tmp_path):
     assert str(data["values"]["a"]) in json.dumps(run("show steady.py --parameters fit/parameters.csv --json"))
 
 
-@pytest.mark.parametrize(("column", "known"), [("obs_pf", -232.90704), ("obs_pv", -270.87149)])
-def test_the_real_counts_reach_the_likelihood_that_scipy_reaches(column, known):
+def test_the_simulated_counts_give_back_their_values_and_scipys_likelihood():
     I, beta, swing, crest, fall = sp.symbols("I beta swing crest fall")
     season = 1 + swing * sp.cos(2 * sp.pi * (t - crest) / 365)
     new = beta * season * sp.exp(-fall * t / 365) * I * (1 - I / 10_000) + 0.05
@@ -304,6 +302,80 @@ def test_the_real_counts_reach_the_likelihood_that_scipy_reaches(column, known):
         states={I: 50}, parameters=dict.fromkeys(ranges, 0), dynamics={I: new - I / 30}, running_cost=new, horizon=1,
         outcomes={"infections": new},
     )  # fmt: skip
-    counts = files("ocp_malaria.problems.data") / "french-guiana.csv"
-    result = fit(model, counts, ranges | {I: (1, 200)}, {column: "infections"})
+    counts = files("ocp_malaria.problems.data") / "simulated-cases.csv"
+    result = fit(model, counts, ranges | {I: (1, 200)}, {"simulated_cases": "infections"})
+    truth = {"beta": 0.04, "swing": 0.25, "crest": 240, "fall": 0.06, "I": 15}
+    assert all(low < truth[name] < high for name, (low, high) in result.intervals.items())
+    rate, k = sp.lambdify((t, I), new.subs(result.problem.parameters)), result.spreads["simulated_cases"]["k"]
+    days = (pd.date_range("2014-04-01", periods=73, freq="MS") - pd.Timestamp("2014-04-01")).days
+    course = integrate.odeint(
+        lambda y, s: rate(s, y[0]) - np.array([y[0] / 30, 0]), [result.values["I"], 0], days, rtol=1e-11
+    )
+    known = stats.nbinom.logpmf(pd.read_csv(counts)["simulated_cases"], k, k / (k + np.diff(course[:, 1]))).sum()
     assert result.log_likelihood == pytest.approx(known, abs=1e-5)
+
+
+def test_the_bands_of_a_short_line_are_students():
+    times = np.arange(6.0)
+    seen = 5 + 0.7 * times + np.random.default_rng(1).normal(0, 1, 6)
+    frame = fit(STEADY, {"t": times, "y": seen}, {"x": (-20, 20), "a": (-5, 5)}, {"y": "x"}, "normal").to_frame()
+    sd, leverage = np.sqrt(((seen - frame["fitted"]) ** 2).sum() / 4), 1 / 6 + (times - 2.5) ** 2 / 17.5
+    widths = 2 * stats.t.ppf(0.975, 4) * sd * np.sqrt(1 + leverage)
+    assert (frame["data_high"] - frame["data_low"]).mean() == pytest.approx(widths.mean(), rel=0.1)
+
+
+def test_the_command_reads_one_place_with_dashes_for_zero(run, tmp_path):
+    (tmp_path / "long.csv").write_text("t,place,n\n0,N,12\n0,S,99\n1,N,-\n1,S,99\n2,N,9\n2,N,11\n")
+    data = run(
+        "fit steady.py long.csv --estimate a=1:99 --observe n=new --noise poisson --where place=N --dashes zero --json"
+    )
+    assert data["values"]["a"] == pytest.approx(8, rel=1e-4) and "separate readings" in data["notes"][0]
+
+
+@pytest.mark.parametrize("counts", [COUNTS.cumsum(), np.tile(COUNTS.cumsum(), 2), COUNTS])
+def test_a_running_total_is_noted(counts):
+    result = fit(STEADY, {"t": range(len(counts)), "n": counts}, {"a": (0, 500)}, {"n": "new"}, "poisson")
+    assert ("running total" in " ".join(result.notes)) == (counts is not COUNTS)
+
+
+def test_onward_has_what_is_left_of_each_limit():
+    """Over 84 days at u = 0.5, the cost is 42 and a round's 5. The round on day 84 is still to come."""
+    limits = [total("cost") <= 100, 2 * integral(u**2) <= 100 * b, total("cost") <= 9 * integral(u)]
+    rounds = [Pulse(k, outcomes={"cost": 5}) for k in (10, 84)]
+    fine = sp.Max(total("cost") - 90, 0)
+    model = problem(a, horizon=200, outcomes={"new": a, "cost": u}, pulses=rounds, constraints=limits, final_cost=fine)
+    later = fit(model, WEEKS, {"a": (0, 5)}, {"cases": "new"}, "poisson", controls={u: 0.5}).onward(116)
+    nothing = {total("cost"): 0, integral(u): 0, integral(u**2): 0, b: 0.1}
+    assert [(each.gts - each.lts).xreplace(nothing) for each in later.constraints] == pytest.approx([53, -32, 331])
+    assert later.final_cost.xreplace({total("cost"): 50}) == pytest.approx(7)
+    ended = fit(model.variant(horizon=84), WEEKS, {"a": (0, 5)}, {"cases": "new"}, "poisson", controls={u: 0.5})
+    with pytest.warns(UserWarning, match="start afresh"):
+        assert ended.onward().constraints == model.constraints
+
+
+def test_onward_leaves_no_population_below_zero_but_keeps_a_sign_that_is_real():
+    y, z = sp.symbols("y z")
+    model = Problem(
+        states={x: 10, y: 1e6, z: 0}, parameters={a: 1}, dynamics={x: -9 * x, y: a, z: -1e-6},
+        running_cost=x, horizon=9, outcomes={"new": a},
+    )  # fmt: skip
+    result = fit(model, WEEKS, {"a": (0, 5)}, {"cases": "new"}, "poisson")
+    assert min(result.onward().states["x"], result.draws(50, onward=True)["x"].min()) >= 0
+    assert result.onward().states["z"] == pytest.approx(-84e-6)
+
+
+@pytest.mark.parametrize("plan", [None, 7])
+def test_a_solution_is_a_record_of_what_was_done(plan):
+    model = problem(-(b + u / 5) * x, plan=plan)
+    solution = solve(model, starts=1)
+    result = levels(model, solution.at(DAYS)["x"], {"b": (0, 1)}, controls=solution)
+    assert result.values["b"] == pytest.approx(0.1, rel=1e-3)
+
+
+def test_a_record_keeps_its_own_dates_and_must_cover_the_data():
+    model = replace(DECAY, start_date="2020-01-01")
+    record = simulate(replace(model, start_date="2020-01-11"), {"u": 0.05})
+    seen = 10 * np.exp(-0.1 * DAYS - 0.05 * (DAYS - 10).clip(0))
+    assert levels(model, seen, {"b": (0, 1)}, controls=record).values["b"] == pytest.approx(0.1, rel=1e-5)
+    with pytest.raises(InputError, match="the solution ends at t = 5 and the data at t = 20"):
+        levels(model, seen, {"b": (0, 1)}, controls=simulate(model.variant(horizon=5)))

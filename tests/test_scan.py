@@ -189,3 +189,22 @@ def test_runs_without_a_value_leave_only_the_correlations():
 def test_bad_ranges_are_refused_by_name(arguments, message):
     with pytest.raises(InputError, match=message):
         global_sensitivity(models.sir(), **arguments)
+
+
+@pytest.mark.slow
+def test_an_idle_parameter_seldom_seems_to_matter():
+    """In their own order, Sobol's sixth coordinate follows a product of the first four in a third of the seeds."""
+    ranges = {"phi": (0.2, 0.35), "mu_v": (0.003, 0.006), "beta_hv": (0.5, 0.9), "beta_vh": (0.1, 0.6)}
+    ranges |= {"xi2": (0.1, 0.9), "omega_h": (0.001, 0.02)}
+    problem = load_problem("romero2019")
+    tables = [global_sensitivity(problem, ranges, draws=256, seed=seed, workers=1).table for seed in range(100)]
+    idle = pd.concat(tables).query("parameter == 'omega_h'")
+    assert max(idle.eval("prcc_low > 0 or prcc_high < 0").sum(), (idle["p_value"] < 0.05).sum()) <= stats.binom.ppf(
+        0.99, 100, 0.05
+    )
+
+
+def test_the_p_value_of_a_prcc_is_students():
+    result = global_sensitivity(models.sir(), {"beta": (0.2, 0.8), "I": (1, 9), "gamma": (0.1, 0.3)}, draws=16)["I"]
+    score = result["prcc"] * math.sqrt(28 / (1 - result["prcc"] ** 2))  # 32 draws, less 3 parameters and a mean.
+    assert result["p_value"] == approx(2 * stats.t.sf(abs(score), 28))

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -144,3 +145,15 @@ def test_a_checkpoint_of_other_inputs_is_refused_and_left_alone(interrupted):
         with pytest.raises(InputError, match=message):
             uncertainty(**same)
         assert interrupted.read_bytes() == content
+
+
+def squares(_):
+    return dict(workers.run_all(np.square, {k: k for k in range(4)}, 2, seconds=100))
+
+
+@two_cores
+@pytest.mark.skipif(sys.platform != "linux", reason="a fresh process would take seconds to start")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_worker_of_the_users_own_pool_does_the_work_itself():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map_async(squares, [0]).get(60) == [{0: 0, 1: 1, 2: 4, 3: 9}]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from economic_models import single
-from scipy import stats
+from scipy import signal, stats
 
 from ocp_malaria import InputError, uncertainty
+from ocp_malaria.economics.dependence import design_effect
 from ocp_malaria.economics.information import Learning
 
 
@@ -50,3 +51,36 @@ def test_groups_curves_and_products():
     assert evppi(x[:, :2], product) == pytest.approx(1 / np.pi, rel=0.08)
     assert evppi(x[:, :1], product) < 0.03
     assert evppi(np.ones((5000, 1)), product) == 0
+
+
+def of_gain(samples, gain):
+    return uncertainty(pd.DataFrame({"cost.A": 0, "cost.B": 0, "effect.A": 0, "effect.B": gain}), samples)
+
+
+@pytest.mark.parametrize("kind", ["repeats", "shuffled repeats", "random walk"])
+def test_a_chain_does_not_give_an_idle_parameter_a_value(kind):
+    """Both chains have an autocorrelation of 0.8 at lag 1, and so 9 rows to an independent draw."""
+    random = np.random.default_rng(0)
+    values = random.normal(size=(4001, 2))
+    if kind == "random walk":
+        values = signal.lfilter([0.6], [1, -0.8], values, axis=0)
+    else:
+        values = values[np.cumsum(random.random(4000) < 0.2)]
+    samples = pd.DataFrame(random.permutation(values) if "shuffled" in kind else values, columns=["idle", "gain"])
+    result = of_gain(samples, samples["gain"] + 0.1)
+    assert design_effect(samples) == pytest.approx(9, rel=0.25) and "independent ones" in result.notes[0]
+    assert result.evppi("idle", 1) < 0.05 * result.evpi(1)
+    assert result.evppi("gain", 1) == pytest.approx(result.evpi(1), rel=0.01)
+
+
+def test_discrete_and_sorted_draws_are_no_chain():
+    random = np.random.default_rng(0)
+    assert design_effect(pd.DataFrame(random.integers(3, size=(500, 2)))) == 1
+    assert design_effect(pd.DataFrame({"a": np.sort(random.random(500))})) == 1
+
+
+def test_parameters_that_are_functions_of_each_other_are_not_ranked():
+    samples = pd.DataFrame(np.random.default_rng(0).random((200, 2)), columns=["a", "b"])
+    result = of_gain(samples.assign(state=np.exp(samples["a"])), samples["a"] + samples["b"] / 9)
+    assert "The draws of a, state are each nearly a function of the others" in result.notes[0]
+    assert result.prcc["prcc"].tail(3).isna().tolist() == [True, False, True]

@@ -23,7 +23,7 @@ def read_record(problem: Problem, run: Simulation, end: float) -> dict[str, Any]
     theirs, calendar = run.problem, problem.calendar
     if theirs.time_unit != problem.time_unit:
         raise InputError(f"the solution counts time in {theirs.time_unit}, and the problem in {problem.time_unit}")
-    start = calendar.time_of(theirs.start_date) if calendar and theirs.start_date else 0.0
+    start = calendar.time_of(theirs.calendar.start) if calendar and theirs.calendar else 0.0
     if start and run.decisions:
         raise InputError(
             f"the solution starts on {theirs.start_date} and the problem on {problem.start_date}, so its decisions "

@@ -137,7 +137,7 @@ def global_sensitivity(
     low, high = np.quantile(estimates[1:], _INTERVAL, axis=0, method="weibull")
     # Resampling shifts a rank correlation, so it gives only the width, on Fisher's scale, about the estimate itself.
     scores = np.arctanh(estimates[:, 0].clip(_OPEN - 1, 1 - _OPEN))
-    low[0], high[0] = np.tanh(scores[0] + stats.norm.ppf(_INTERVAL)[:, None] * scores[1:].std(axis=0, ddof=1))
+    low[0], high[0] = np.tanh(scores[0] + stats.norm.ppf(_INTERVAL)[:, None] * scores[1:].std(axis=0))
     low[0], high[0] = np.minimum(low[0], estimates[0, 0]), np.maximum(high[0], estimates[0, 0])
     table = pd.DataFrame({"parameter": list(laws)})
     for row, measure in enumerate(MEASURES):

@@ -27,7 +27,9 @@ def unpivot(sheet: Sheet, names: Sequence[str]) -> Sheet | None:
             rows = [(row, cells) for row, cells in rows if any(looks_numeric(cells[k]) for k in periods)]
             title = "month" if shape == "M" else "date"
             return _melt(sheet, (number, header), rows, periods, title, names) if rows else None
-        if any(map(looks_numeric, header[1:])):
+        # A row of numbers is data, and words over every column are the header of an ordinary table.
+        below = sheet.rows[position + 1][1] if position + 1 < len(sheet.rows) else ()
+        if any(map(looks_numeric, header[1:])) or 1 < len(below) <= sum(cell != "" for cell in header):
             break
     return None
 

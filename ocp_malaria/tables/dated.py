@@ -134,7 +134,7 @@ def read_dated(
         again = np.append((np.diff(starts) == 0) & (np.diff(ends) == 0), False)
         doubtful = (ends <= starts) | (ends > np.append(starts[1:], np.inf)) & ~again
         cause = "its period is empty or overlaps the next"
-    marks = np.column_stack([at, starts, ends])
+    marks: Array = np.column_stack([at, starts, ends])
     if first:
         first, marks = datetime.date.fromordinal(int(starts[0])), marks - int(starts[0])
     values = {name: column[order] for name, column in _values(table, columns, dashes == "zero").items()}

@@ -39,8 +39,8 @@ _TIMES: Headers = {
 _SPELLINGS = {
     ("date",): "{}", ("start", "end"): "{}", ("start",): "{}", ("year", "month", "day"): "{} {} {}",
     ("year", "day of year"): "{} D{:0>3}", ("year", "week"): "{} W{}", ("year", "month"): "{} {}",
-    ("year", "quarter"): "{} Q{}", ("year", "half"): "{} H{}", ("time",): "{}", ("day",): "{}", ("week",): "{}", ("month",): "{}",
-    ("quarter",): "{}", ("end",): "{}", ("other date",): "{}", ("year",): "{}",
+    ("year", "quarter"): "{} Q{}", ("year", "half"): "{} H{}", ("time",): "{}", ("day",): "{}", ("week",): "{}",
+    ("month",): "{}", ("quarter",): "{}", ("end",): "{}", ("other date",): "{}", ("year",): "{}",
 }  # fmt: skip
 _ENDING = re.compile(
     r"\b(week|month|period|date)?(end(s|ed|ing)?|fin|final|fim|until|hasta)(date|of\w+)?\b|\bto( ?date)?$"

@@ -47,7 +47,7 @@ def test_an_installed_copy_works(form, built, tmp_path):
     run(python, "-c", "import ocp_malaria as m; [getattr(m, name) for name in m.__all__]", cwd=tmp_path)
     run(command, "new", "model.py", cwd=tmp_path)
     (tmp_path / "cases.csv").write_text("day,cases\n7,420\n14,560\n21,690\n28,800\n", encoding="utf-8")
-    assert (home / "problems/data/french-guiana.LICENSE").is_file()
+    assert (home / "problems/data/simulated-cases.csv").is_file()
     for line, words in REPORTS.items():
         name, *arguments = line.split()
         run(command, name, "model.py", *arguments, "--out", name, cwd=tmp_path)
