@@ -94,7 +94,7 @@ DEFAULTS = {
     "mu_L": _about(0.0348, "Death of late larvae", "1/day", _LARVAE),
     "mu_P": _about(0.249, "Death of pupae", "1/day", _LARVAE),
     "gamma": _about(13.25, "Crowding of late larvae against early ones", "", _LARVAE),
-    "settling": Default(0.5, 0, 0.5, "Least time in which larvae follow their capacity", "days", "ours; the source has 0"),
+    "settling": Default(1, 0, 1, "Least time in which a larval stage settles", "days", "ours; the source has 0"),
     # Nets.
     "resistance": Default(0.6, 0, 1, "Share of mosquitoes that survive the pyrethroid bioassay", "", "assumed"),
     "net_use": Default(0, 0, 1, "Share of people under a net today", "", "the user's"),

@@ -146,11 +146,13 @@ class Equations:
             v.mu_E * (1 + crowding) + 1 / v.d_Le,
             v.mu_L * (1 + v.gamma * crowding) + 1 / v.d_Ll,
         )
-        self.dynamics |= {
-            early: (v.beta * adults - leaving_early * early) / (1 + v.settling * (leaving_early + v.mu_E * crowding)),
-            late: (early / v.d_Le - leaving_late * late) / (1 + v.settling * leaving_late),
-            pupae: late / v.d_Ll - (v.mu_P + 1 / v.d_Pu) * pupae,
-        }
+        leaving_pupae = v.mu_P + 1 / v.d_Pu
+        for x, arriving, leaving, pace in (
+            (early, v.beta * adults, leaving_early, leaving_early + v.mu_E * crowding),
+            (late, early / v.d_Le, leaving_late, leaving_late),
+            (pupae, late / v.d_Ll, leaving_pupae, leaving_pupae),
+        ):
+            self.dynamics[x] = (arriving - leaving * x) / sp.sqrt(1 + (v.settling * pace) ** 2)
 
 
 def _first(axis: Axis) -> Any:

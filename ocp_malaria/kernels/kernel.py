@@ -9,10 +9,12 @@ import casadi as ca
 import numpy as np
 
 from ..model.compiled import Array
+from .formulas import compile_formulas
 from .machine import Code, lane_count
 from .translation import ENTRY, compile_function
 
 LANES = 8  # The widest vector. Callers that fill this many runs get the same results on any processor.
+_LONGEST_WRITTEN_OUT = 12_000  # Instructions. The code of a longer function would not stay in the cache.
 
 # For each step and each vector of runs: point the table's entries at their numbers, and call the function. An entry
 # holds that address, the stride of its elements, its first address, and the strides of its steps and of its runs.
@@ -70,13 +72,16 @@ class Kernel:
     """A function of CasADi symbols, compiled on first use."""
 
     def __init__(self, inputs: Sequence[ca.SX], *outputs: ca.SX) -> None:
-        self.function = ca.Function("kernel", list(inputs), ca.cse([ca.densify(each) for each in outputs]))
+        self.function = ca.Function("kernel", list(inputs), results := [ca.densify(each) for each in outputs])
+        self._long = self.function.n_instructions() > _LONGEST_WRITTEN_OUT
+        if not self._long:
+            self.function = ca.Function("kernel", list(inputs), ca.cse(results))
         self.sizes, self.size = [each.numel() for each in inputs], outputs[0].numel()
         self._rows = [*self.sizes, *(each.numel() for each in outputs)]
 
     @cached_property
     def _code(self) -> tuple[Code, int]:
-        return compile_function(self.function), self.function.sz_w()
+        return compile_formulas(self.function) if self._long else (compile_function(self.function), self.function.sz_w())
 
     def __call__(self, out: Array, *inputs: Array) -> Array:
         """Fill the only output. Each array has a column a run, and an input may have one column for all."""

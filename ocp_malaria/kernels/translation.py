@@ -59,7 +59,7 @@ _OTHERS: dict[int, Callable[..., str]] = {
 }
 
 # The row of a table whose first column is the last that is not above a time, by bisection.
-_FIND_ROW = """
+FIND_ROW = """
 define internal ptr @find_row(ptr %rows, i64 %count, i64 %columns, double %time) nounwind {
 entry:
   br label %halve
@@ -100,10 +100,12 @@ def compile_function(function: ca.Function) -> Code:
             part.store(part.read(sources[0]), part.element(inputs + targets[0], targets[1]))
         elif code == ca.OP_CALL:
             tables.append(pieces_of(nodes[k].which_function()))
-            _look_up(part, tables[-1], sources[0], targets)
+            columns = [j for j, target in enumerate(targets) if target >= 0]
+            for j, value in zip(columns, look_up(part, tables[-1], part.read(sources[0]), columns)):
+                part.write(targets[j], value)
         else:
-            part.write(targets[0], _operate(part, code, [part.read(each) for each in sources]))
-    whole, texts = Block(), [_FIND_ROW] * bool(tables)
+            part.write(targets[0], operate(part, code, [part.read(each) for each in sources]))
+    whole, texts = Block(), [FIND_ROW] * bool(tables)
     whole.lines = [f"call void @part{k}{_PARAMETERS}" for k in range(len(parts))]
     for name, block in [*((f"part{k}", each) for k, each in enumerate(parts)), ("main", whole)]:
         block.lines.append("ret void")
@@ -111,7 +113,7 @@ def compile_function(function: ca.Function) -> Code:
     return Code("\n".join(dict.fromkeys(texts)), optimised=False, kept=tables)
 
 
-def _operate(block: Block, code: int, values: list[str]) -> str:
+def operate(block: Block, code: int, values: list[str]) -> str:
     if code in _ARITHMETIC:
         return block.apply(_ARITHMETIC[code], *values)
     if code in _COMPARISONS:
@@ -123,18 +125,14 @@ def _operate(block: Block, code: int, values: list[str]) -> str:
     return _OTHERS[code](block, *values)
 
 
-def _look_up(part: "_Part", pieces: Any, source: int, targets: list[int]) -> None:
+def look_up(block: Block, pieces: Any, time: str, columns: list[int]) -> list[str]:
     """Find each lane's piece of a long series. With no `pieces` the call is a derivative, and gives zeros."""
     if pieces is None:
-        for target in (each for each in targets if each >= 0):
-            part.fix(target, 0.0)
-        return
-    time, table = part.read(source), f"ptr {pointer(pieces.ctypes.data)}, i64 {len(pieces)}, i64 {len(targets)}"
-    rows = [part.put(f"call ptr @find_row({table}, double {part.lane(time, k)})") for k in range(part.width)]
-    for column, target in enumerate(targets):
-        if target >= 0:
-            places = [part.put(f"getelementptr double, ptr {row}, i64 {column}") for row in rows]
-            part.write(target, part.join([part.put(f"load double, ptr {each}") for each in places]))
+        return [block.constant(0)] * len(columns)
+    table = f"ptr {pointer(pieces.ctypes.data)}, i64 {len(pieces)}, i64 {pieces.shape[1]}"
+    rows = [block.put(f"call ptr @find_row({table}, double {block.lane(time, k)})") for k in range(block.width)]
+    places = ([block.put(f"getelementptr double, ptr {row}, i64 {column}") for row in rows] for column in columns)
+    return [block.join([block.put(f"load double, ptr {each}") for each in lanes]) for lanes in places]
 
 
 class _Part(Block):

@@ -45,6 +45,7 @@ class Compiled:
         self.delayed, self.lags = (self.column([each.args[k] for each in self.delays]) for k in (0, 1))
         n = len(form.states)
         along = self.column([*form.rates, form.running_cost, *(each.excess for each in form.path)])
+        along = ca.cse(along) if isinstance(form.rates[0], Element) else along  # Products of arrays share factors.
         self.rates, self.cost, self.path = ca.vertsplit(along, [0, n, n + 1, along.numel()])
         self.ends = self.column([form.final_cost, *(each.excess for each in form.terminal)])
         self.hamiltonian = self.cost + ca.dot(self.costate, self.rates) + ca.dot(self.density, self.path)

@@ -9,7 +9,7 @@ import casadi as ca
 import sympy as sp
 
 from .language import delay
-from .strata.axes import broadcast_index
+from .strata.axes import Axes, broadcast_index, merge_axes, size_of
 from .strata.cells import Block, Element, cells_of, is_input, operands
 from .strata.templates import Along, Named, axes_of, weights_of
 from .tabulated import Series, Table
@@ -123,12 +123,24 @@ class _ToCasadi(_Translation):
             column = ca.vertcat(ca.SX(0, 1), *map(self.build, cells_of(node)))
         elif isinstance(node, Along):
             column = ca.densify(sparse_matrix(weights_of(node)) @ self._column(node.args[1]))
+        elif node.is_Add or node.is_Mul:  # Small arrays are combined before they are repeated.
+            first, *others = sorted(node.args, key=lambda each: size_of(axes_of(each)))
+            axes, column = axes_of(first), self._column(first)
+            for each in others:
+                both = merge_axes([axes, axes_of(each)])
+                axes, column = both, self.rules[type(node)](_repeat(column, axes, both), self._over(each, both))
+            column = _repeat(column, axes, axes_of(node))
         else:
-            parts = [
-                self._column(each)[broadcast_index(axes_of(each), axes_of(node)).tolist(), 0] for each in operands(node)
-            ]
+            parts = [self._over(each, axes_of(node)) for each in operands(node)]
             column = parts[0] if isinstance(node, Named) else self.rules[type(node)](*parts)
         return self._columns.setdefault(node, column)
+
+    def _over(self, node: sp.Basic, axes: Axes) -> ca.SX:
+        return _repeat(self._column(node), axes_of(node), axes)
+
+
+def _repeat(column: ca.SX, own: Axes, axes: Axes) -> ca.SX:
+    return column if own == axes else column[broadcast_index(own, axes).tolist(), 0]
 
 
 def sparse_matrix(matrix: Any) -> ca.DM:

@@ -27,6 +27,7 @@ _DEEPEST = 1e-12
 # The eighth-order pair pays on smooth equations with long spans, from this accuracy on. Spans are long if they are
 # fewer than half the steps that the fifth-order pair would take: about this many over the accuracy's fifth root.
 _FINE, _FEW_STOPS = 1e-5, 6
+_FEW_STATES = 200  # With more, some are fast enough to hold the step down, and a longer step is not to be had.
 _UNSEEN = 1e-6  # The floor of a state that starts at 0, as a share of the smallest initial value.
 _TOTALS = 1e-4  # The floor of a total, as a share of what its first rate would come to with the controls in use.
 _AT_THE_END = 1e-9  # A jump this share of the horizon past its end is at its end.
@@ -149,6 +150,7 @@ class _Chunk:
         longest = stops.longest_step(model, self.parameters, float(self.horizon.max()))
         times, events = self._stops(corners)
         smooth = not (model.form.path or any(each.has(*model.form.states) for each in model.kinks))
+        smooth &= n <= _FEW_STATES
         pair = (
             pairs.eighth() if smooth and accuracy <= _FINE and len(times) * accuracy**0.2 <= _FEW_STOPS else pairs.FIFTH
         )
