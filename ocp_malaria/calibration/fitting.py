@@ -153,7 +153,7 @@ def _check_used(problem: Problem, history: History, observed: sp.Basic) -> None:
 
 def _profiled(likelihood: Likelihood, tops: list[Point], progress: Progress) -> tuple[Point, list[profiles.Profile]]:
     best = tops[0]
-    likelihood.predictor.sensitivities.stiff = False  # It may have been so only in a far corner of the ranges.
+    likelihood.predictor.forget_stiffness()  # It may have been so only in a far corner of the ranges.
     for _ in range(_MOST_RESTARTS):
         best = ascent.ascend(likelihood, best, _TOLERANCE)
         each_one = (profiles.profile(likelihood, [best, *tops], k) for k in range(likelihood.size))

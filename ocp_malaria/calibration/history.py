@@ -7,11 +7,13 @@ import sympy as sp
 
 from ..errors import InputError, unknown
 from ..model import checks
+from ..model.delays import stated_delays
 from ..model.frozen import Frozen, name_of
 from ..model.language import Pulse, slope, t, total
 from ..model.problem import Problem, default_decisions, outcome_rates
 from ..model.ranges import Values, closed, resting
 from ..model.reading import time_of
+from ..model.strata.lookup import expand_values
 from ..model.strategies import efforts
 from ..solutions.simulation import Simulation
 from .record import read_record
@@ -31,7 +33,8 @@ class History:
     ) -> None:
         self._stated, self._estimated, self._done, self._end = stated, estimated, done, end
         done = read_record(stated, done, end) if isinstance(done, Simulation) else done
-        done = Frozen(checks.mapping({} if done is None else done, "controls"))
+        done = checks.mapping({} if done is None else done, "controls")
+        done = Frozen(expand_values(stated._statement.families, done, "the level of", whole=tuple))
         choices = Frozen({**stated.controls, **stated.decisions})
         for name in done:
             if name not in choices:
@@ -56,6 +59,8 @@ class History:
                 for name, given in done.items()
             },
         }
+        for u in stated.controls if stated_delays(stated) else ():  # A delay reads them before time 0 too.
+            self._put[u] = sp.Piecewise((stated.history.get(u, 0), t < 0), (self._put[u], True))
         self._untold = untold
         times = {each: float(Values(parameters, {}).put_in(self.put_in(each.time))) for each in pulses}
         pulses = [each for each in pulses if times[each] <= end or each.time.has(*self.symbols)]
@@ -77,6 +82,7 @@ class History:
                 )
                 for each in pulses
             ],
+            history={x: value for x, value in stated.history.items() if x in stated.states},
             running_cost=0,
             horizon=max([end, *(times[each] for each in pulses)]),
             start_date=stated.start_date,

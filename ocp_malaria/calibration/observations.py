@@ -17,6 +17,7 @@ from ..model.compiled import Array
 from ..model.dates import Calendar, days_in, is_unit
 from ..model.language import t
 from ..model.problem import Problem, outcome_rates
+from ..model.strata.axes import cell_names
 from ..tables.dated import Dated
 from .noise import NOISES, Noise
 
@@ -108,13 +109,18 @@ def read_meanings(problem: Problem, observe: Any, estimated: list[str]) -> dict[
     """Column -> expression. It may use an estimated name that the problem lacks, such as a reporting fraction."""
     own = {each.name: each for each in (*problem.states, *problem.controls, *problem.parameters, *problem.decisions)}
     known = {name: sp.Symbol(name) for name in estimated} | own | {name: Total(name) for name in outcome_rates(problem)}
+    terms = {
+        name: cell
+        for term, cells in problem._statement.term_cells.items()
+        for name, cell in zip(cell_names(term, problem._statement.terms[term].axes), cells)
+    }
     if not checks.mapping(observe, "observe"):
         raise InputError("observe is empty; say what a column measures, as in {'cases': 'infections'}")
     meanings = {}
     for column, meaning in observe.items():
         what = f"what the column {checks.text(column, 'a column in observe')!r} observes"
         if isinstance(meaning, str):
-            expression = _parsed(meaning, known | {t.name: t}, what)
+            expression = _parsed(meaning, terms | known | {t.name: t}, what)
             if both := totals_in(expression) & own.keys():
                 raise InputError(f"{min(both)!r} in {what} is both an outcome and a symbol; rename the outcome")
         else:

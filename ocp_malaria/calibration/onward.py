@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..errors import InputError
 from ..model import checks
+from ..model.delays import stated_delays
 from ..model.language import at, t
 from ..model.problem import Problem
 from ..model.ranges import Values, closed
@@ -27,6 +28,8 @@ def restarted(
     What is still to be planned cannot lie in the past: such a time counts from `now`, with a warning. `limits`
     has the constraints and the final cost, if the past has changed them.
     """
+    for node in stated_delays(problem):
+        raise InputError(f"a problem cannot be carried on past the data with {node}, whose history would be lost")
     problem = copy.copy(problem)
     problem._set(**limits)
     values = Values(problem.parameters, problem.decisions)

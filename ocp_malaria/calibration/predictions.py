@@ -1,18 +1,21 @@
 """What the model says that each row of data should be, for many values at once or with derivatives for one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import casadi as ca
 import numpy as np
 import sympy as sp
 
+from ..errors import InputError
 from ..kernels import Kernel
 from ..model.compiled import Array, compiled, evaluate
 from ..model.instance import instance
-from ..model.language import t
+from ..model.language import delay, t
 from ..model.translation import to_casadi
 from ..simulation.batch import run_many
 from ..simulation.polynomials import constant
+from . import differences
 from .history import History
 from .observations import Column, Total
 from .sensitivities import Sensitivities
@@ -22,6 +25,7 @@ _EARLY = 1e-11
 _STIFF = 20_000  # The fastest rate times the data's span. Past it, explicit steps cost more than an implicit run each.
 # A state below 0 by this share of its own largest value, or of the largest state's, is there by the integrator's error.
 _OWN_ERROR, _ROUNDING = 1e-7, 1e-14
+_MOST_VARIATIONAL = 200  # States. With more, runs side by side in the compiled model are far quicker.
 _LOOKS = 8  # Times at which that largest value is sought.
 _MOST_NUMBERS = 2**22  # That one call of the batch engine returns.
 
@@ -38,19 +42,34 @@ class Predictor:
         known = dict(zip(symbols, ca.vertsplit(ca.vertcat(*inputs))))
         self._values, self._slopes = [], []
         for column in self.columns:
-            value = to_casadi([history.put_in(column.expression)], known)
+            if (expression := history.put_in(column.expression)).has(delay):
+                raise InputError(
+                    f"what the column {column.name!r} observes has a delay; make it an outcome, and count it"
+                )
+            value = to_casadi([expression], known)
             slopes = [ca.gradient(value, inputs[1]), ca.gradient(value, model.p)[self.estimated]]
             self._values.append(Kernel(inputs, value))
             self._slopes.append(ca.Function("observed", inputs, [ca.densify(each) for each in (value, *slopes)]))
-        start = model.column([sp.S(value) for value in history.problem.states.values()])
+        start = model.column([sp.S(history.problem.states.get(x, 0)) for x in form.states])
         self._start = ca.Function("start", [model.p], [ca.densify(start)])
-        rates = ca.jacobian(model.column(form.rates), model.x)
-        self._jacobian = ca.Function("jacobian", [model.t, model.x, model.p], [ca.vec(ca.densify(rates))])
         marks = [self._marks(each) for each in self.columns]
         self.times = np.unique(np.concatenate(marks, axis=None))
         self._places = [np.searchsorted(self.times, each) for each in marks]
+        self._differenced = bool(model.delays) or len(form.states) > _MOST_VARIATIONAL
+        self.sensitivities: Callable[[Array, Array], Array]
+        if self._differenced:
+            courses = partial(self._courses, times=self.times, accuracy=differences.ACCURACY)
+            self.sensitivities = partial(differences.differentiate, courses, self.estimated)
+            return
+        rates = ca.jacobian(model.rates, model.x)
+        self._jacobian = ca.Function("jacobian", [model.t, model.x, model.p], [ca.vec(ca.densify(rates))])
         self.sensitivities = Sensitivities(model, start, self.estimated, self.times, end)
         self._alone = Sensitivities(model, start, [], self.times, end)
+
+    def forget_stiffness(self) -> None:
+        """Let the integrator try its quicker method again."""
+        if isinstance(self.sensitivities, Sensitivities):
+            self.sensitivities.stiff = False
 
     def _marks(self, column: Column) -> Array:
         periods = np.array([column.starts, column.ends]) - _EARLY * self.end * column.is_count
@@ -86,9 +105,8 @@ class Predictor:
 
     def _means(self, values: Array, accuracy: float) -> list[Array]:
         parameters, result = self._parameters(values), []
-        if self._is_stiff(
-            np.median(parameters, axis=0)
-        ):  # The batch engine would start its implicit integrator afresh at every row.
+        # The batch engine would start its implicit integrator afresh at every row.
+        if not self._differenced and self._is_stiff(np.median(parameters, axis=0)):
             course = np.concatenate([self._alone(row, np.empty(0)) for row in parameters], axis=-1)
         else:
             course = np.moveaxis(self._courses(parameters, self.times, accuracy), 0, -1)

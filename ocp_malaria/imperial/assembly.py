@@ -56,7 +56,7 @@ def grid_arrays(grid: Grid, values: Mapping[str, float]) -> tuple[dict[str, Any]
 
 
 def assemble(grid: Grid, values: Mapping[str, float], programme: Programme) -> dict[str, Any]:
-    """Return the fields of the problem. Its people and mosquitoes start at 0. "shares" is of the strata of protection."""
+    """Return the fields of the problem. Its states start at 0, and "shares" is of the strata of protection."""
     horizon, seasonal = YEAR * (programme.years + programme.extra_years), rain.COEFFICIENTS[0] in values
     symbols: dict[str, Any] = {name: sp.Symbol(name) for name in values if name not in SHAPES}
     parameters = {symbol: values[name] for name, symbol in symbols.items()} | dict(programme.parameters)

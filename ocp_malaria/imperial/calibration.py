@@ -111,7 +111,8 @@ def _one_year(grid: Grid, values: tuple[tuple[str, float], ...]) -> Instance:
     fields = assemble(grid, dict(values), Programme())
     del fields["shares"]
     means = {each.name: each / YEAR for each in fields["terms"] if each.name in TARGETS.values()}
-    return instance(Problem(**fields | {"outcomes": {"cost": 0} | means, "running_cost": 0, "labels": {}}))
+    fields.update(outcomes={"cost": 0} | means, running_cost=0, labels={})
+    return instance(Problem(**fields))
 
 
 def rows_of(given: Instance, values: Mapping[str, Any], states: Mapping[str, Array], count: int) -> tuple[Array, Array]:
@@ -145,7 +146,9 @@ class _Seasons:
     def __init__(self, grid: Grid, values: Mapping[str, Any], v: SimpleNamespace, found: Calibrated) -> None:
         fixed = {name: float(np.mean(each)) if name in (*SHAPES, "eta") else 0.5 for name, each in values.items()}
         self.given, self.found, self.v = _one_year(grid, tuple((fixed | {"K_0": 1.0}).items())), found, v
-        self.parameters, self.starts = rows_of(self.given, values, found.states, len(found.capacity))
+        self.parameters, self.starts = rows_of(
+            self.given, {**values, "net_upkeep": 1.0}, found.states, len(found.capacity)
+        )
         places, self.shape = places_of(self.given), (-1, len(grid.ages), grid.nodes)
         self.people, self.places = np.array([places[name] for name in "STDAUP"]), places
         pace, lag, self.settled = v.pace.ravel(), v.lag.ravel(), {}
@@ -163,7 +166,7 @@ class _Seasons:
         for year in range(_MOST_YEARS):
             starts, parameters = self._normalised(np.exp(x[active, :-1])), self.parameters[active]
             parameters[:, [each.name for each in self.given.form.parameters].index("K_0")] = np.exp(x[active, -1])
-            runs = run_many(self.given, None, parameters, starts, accuracy=tolerance / 30, check=check)
+            runs = run_many(self.given, None, parameters, starts, accuracy=tolerance, check=check)
             miss = np.log(levels[active] / runs.outcomes[:, outcome(term)])
             step = np.zeros_like(x)
             step[active, :-1] = np.log(self._carried_on(starts, runs.final).clip(0) + _TRACE) - x[active, :-1]

@@ -4,6 +4,8 @@ The values were read from the programs of the model's authors (mrc-ide), and not
 the published alternatives where there are any. Otherwise it is our own quarter either way, and is marked so.
 """
 
+# ruff: noqa: E501 (A default and its source are one row of a table.)
+
 from dataclasses import dataclass
 
 

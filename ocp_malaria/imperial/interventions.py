@@ -170,7 +170,7 @@ class Interventions:
     def _cohorts(
         self, name: str, campaigns: Campaigns
     ) -> list[tuple[Mapping[str, Any], sp.Expr, sp.Symbol, dict[Any, Any]]]:
-        """Add a state for the share of people whose last campaign each was. Return each with its time and its changes."""
+        """Add a state for the people whom each round was the last to reach. Return it with its time and changes."""
         rounds = [(each, time) for each in campaigns for time in self.settings.times(each)]
         if not rounds:
             return []

@@ -18,7 +18,10 @@ from .calibration import calibrate
 from .defaults import DEFAULTS, ICDMM, SHAPES
 from .grid import AGES, ICDMM_AGES, NODES, YEAR, Grid
 
-CITATION = "Griffin and others (2010), PLoS Medicine 7:e1000324; (2014), Nature Communications 5:3136; (2016), Lancet Infectious Diseases 16:465"
+CITATION = (
+    "Griffin and others (2010), PLoS Medicine 7:e1000324; (2014), Nature Communications 5:3136; "
+    "(2016), Lancet Infectious Diseases 16:465"
+)
 MOST_YEARS = 30
 _RUN_IN = 10  # Years of its season that ICDMM runs from the steady state, before time 0.
 _SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "booster", "smc_cure", "use_rate")
@@ -104,7 +107,7 @@ def falciparum(
         budget,
         years,
         extra_years,
-        start and Calendar(start, "day"),
+        Calendar(start, "day") if start else None,
         own.pop("parameters", {}),
         own.pop("decisions", {}),
     )
@@ -156,7 +159,8 @@ def _started(stated: dict[str, Any], values: dict[str, float], states: dict[str,
         if len(getattr(key, "axes", ())) == 3:
             value = value[..., None] * (shares if str(key) in "STDAUP" else np.ones(len(shares)))
         starts[key] = value
-    return Problem(**stated | {"states": starts, "parameters": parameters})
+    stated.update(states=starts, parameters=parameters)
+    return Problem(**stated)
 
 
 def _run_in(grid: Grid, values: dict[str, float], states: dict[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:

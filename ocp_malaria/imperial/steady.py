@@ -60,7 +60,7 @@ def steady_prevalence(v: SimpleNamespace, people: dict[str, Array], ages: Array)
 def steady_mosquitoes(
     v: SimpleNamespace, eir: Array, people: dict[str, Array], protection: curves.Protection
 ) -> dict[str, Array]:
-    """Return the mosquitoes that keep up this EIR, and their larval capacity `K_0`. That is not positive if none can."""
+    """Return the mosquitoes that keep up this EIR, and their capacity `K_0`, which is not positive if none can."""
     bitten, survives, turned = protection.attempt(v)
     alpha, mu = curves.feeding_cycle(v, survives, turned, np)
     omega, local = (v.n * v.psi).sum(axis=1, keepdims=True), (np.reshape(eir, (-1, 1, 1)) - v.imports) / YEAR

@@ -142,7 +142,7 @@ def _integrator(model: Compiled, name: str, accuracy: float, *degrees: int | Non
     if name == "erk":  # BDF's linear algebra grows faster with the states than the equations do.
         options["max_num_steps"] = max(options["max_num_steps"], n)
     integrator = ca.integrator("replay", name, equations, 0, NODES.points[1:].tolist(), options)
-    return lambda y, numbers: (call(integrator, y, np.empty(0), numbers) or [None])[0]
+    return lambda y, numbers: next(iter(call(integrator, y, np.empty(0), numbers) or ()), None)
 
 
 def _step_with_scipy(field: ca.Function, accuracy: float, y: Array, numbers: Array) -> Array | None:

@@ -73,6 +73,8 @@ def unused_parameters(model: Reading) -> Iterator[str]:
 
 
 def stateless_cost(model: Reading) -> Iterator[str]:
+    if not model.ranges:  # With nothing to choose, it is a model to simulate.
+        return
     if not model.problem.constraints and not _aims(model) & model.states:
         yield (
             "the cost has no state in it and there is no constraint, so the equations have no bearing on the answer; "

@@ -57,6 +57,8 @@ class Adaptation:
             if errors.state_error > _LEGIBLE and not mesh.splines:
                 return rough
             finer = mesh.with_edges(switching.finer_steps(mesh, rough, gap))
+            if system.model.delays:  # Its mesh cannot move, so ever finer steps close in on each switch.
+                return None if verified else finer
             self._to_beat = found.objective + max(errors.objective_error, errors.distance / 10) * sizes.cost
             arcs = switching.with_arcs(system, mesh, found, sizes, linear)
             fallback = finer if has_many_pulses(arcs) else switching.with_splines(system, finer, linear)

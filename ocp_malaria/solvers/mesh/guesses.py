@@ -147,8 +147,6 @@ def warm(system: System, mesh: Mesh, known: Trajectory) -> Trajectory:
 
 def linear_controls(system: System) -> Array:
     """The controls in use in which H is a line or concave, so that they jump between arcs. A plan has no arcs."""
-    if system.model.delays:  # Its edges must stay where they are, so a switch is closed in on by refining the mesh.
-        return np.zeros(len(system.low), bool)
     generator = np.random.default_rng(0)
     times = generator.uniform(0, system.longest, _TRIALS)
     x = np.where(system.start == 0, 1, system.start) * generator.uniform(0.5, 1.5, (_TRIALS, len(system.start)))

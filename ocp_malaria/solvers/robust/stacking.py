@@ -38,7 +38,9 @@ class Stack:
             states=states,
             controls=form.controls,
             parameters=parameters,
-            terms=(),
+            history=tuple(
+                map(tuple, self._copies([sp.Tuple(*each) for each in form.history], list(dict(form.history)))[0])
+            ),
             rates=self._copies(form.rates, form.states)[0],
             running_cost=self._mean(form.running_cost),
             final_cost=self._mean(form.final_cost),
