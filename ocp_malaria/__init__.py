@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from .model.strata.arrays import named as named
     from .model.strata.arrays import stratified as stratified
     from .model.strata.axes import Axis as Axis
+    from .random_runs.running import stochastic as stochastic
     from .solutions.simulation import Simulation as Simulation
     from .solutions.simulation import simulate as simulate
     from .solutions.solution import Solution as Solution
@@ -110,6 +111,7 @@ _HOMES = {
     "series": "model.series",
     "Simulation": "solutions.simulation",
     "simulate": "solutions.simulation",
+    "stochastic": "random_runs.running",
     "Solution": "solutions.solution",
     "load_solution": "solutions.solution",
     "local_optima": "solvers.alternatives",

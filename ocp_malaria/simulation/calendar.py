@@ -96,6 +96,11 @@ def _functions(model: Compiled) -> tuple[ca.Function, ca.Function]:
     return model.function([model.t], [model.column(timed)]), model.function([model.t], [model.column(forcing)])
 
 
+def forcing_of(model: Compiled) -> ca.Function:
+    """Return the function from time to the parts of the equations that depend on time alone."""
+    return _functions(model)[1]
+
+
 def jumps(model: Compiled, parameters: Array, horizon: float) -> Array:
     """0, the horizon, and the times between at which the equations jump or have a corner."""
     timed, _ = _functions(model)

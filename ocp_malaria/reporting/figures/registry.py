@@ -11,6 +11,7 @@ _FIGURES = {  # By the result's class: the module, and the function in it.
     "Fit": ("fits", "plot_fit"),
     "GlobalSensitivity": ("exploration", "plot_global_sensitivity"),
     "Instantaneous": ("instantaneous", "plot_instantaneous"),
+    "RandomRuns": ("random_runs", "plot_random_runs"),
     "Scan": ("exploration", "plot_scan"),
     "Sensitivity": ("thresholds", "plot_sensitivity"),
     "Simulation": ("solution", "plot_solution"),
