@@ -7,6 +7,7 @@ The names below are the public interface; the submodules are private. Each name 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import exchange as _exchange
 from . import moved as _moved
 from . import plotting as _plotting
 from .version import __version__ as __version__
@@ -141,4 +142,5 @@ def _render(*arguments: Any, **options: Any) -> Any:
 
 
 _plotting.set_renderer(_render)
+_exchange.import_sbml = lambda name: import_module(f".sbml.{name}", __name__)
 _moved.register_aliases()

@@ -17,7 +17,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .. import exchange
 from ..errors import InputError, ModelWarning, unknown
+from . import checks
 from .cautions import cautions, deferred
 from .cautions.source import borrowed_names, source_cautions
 from .problem import Problem
@@ -55,13 +57,19 @@ def builtin_names() -> list[str]:
     return sorted(module.name for module in modules if not module.ispkg and not module.name.startswith("_"))
 
 
-def load_problem(source: str | os.PathLike[str]) -> Problem:
+def load_problem(source: str | os.PathLike[str], *, infections: str | Iterable[str] = ()) -> Problem:
     """The built-in problem of this name, or the module-level `problem` of the Python file at this path.
 
     The file is run as Python, with its folder on the import path. What it prints goes to standard error.
+    A file that ends in .xml or .sbml is read as SBML, and `infections` gives the ids of the reactions that infect.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load_problem takes a built-in name or a module's path, not a {type(source).__name__}")
+    marked = [checks.text(each, "each of infections") for each in checks.sequence(infections)]
+    if Path(source).suffix.lower() in exchange.SBML_SUFFIXES and Path(source).is_file():
+        return exchange.import_sbml("reading").read_sbml(Path(source), marked)
+    if marked and (Path(source).is_file() or source in builtin_names()):
+        raise InputError("infections marks the reactions of an SBML file; in a module write Flow(..., infection=True)")
     if source in builtin_names():
         return importlib.import_module(f"{_PACKAGE}.{source}").problem
     path = Path(source)

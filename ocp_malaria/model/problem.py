@@ -1,12 +1,15 @@
 """The optimal control problem as a user states it."""
 
 import copy
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
+from .. import exchange
 from ..errors import InputError, unknown
 from . import checks, plans, reading, refusals
 from . import strategies as choices
@@ -127,6 +130,10 @@ class Problem(ProblemFields):
             new._set(plan=plans.checked(reading.time_of(self, plan)))
         new._assign(changes | expand_values(self._statement.families, values, "the value of"), "")
         return new
+
+    def to_sbml(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model as SBML, with its controls at rest. `load_problem` reads the whole problem back."""
+        return exchange.import_sbml("writing").write_sbml(self, path)
 
     def __repr__(self) -> str:
         choice = f", scenario {self.scenario}" if self.scenario else ""

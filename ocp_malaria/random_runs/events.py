@@ -87,7 +87,8 @@ class Events:
         x, rates = self.x, self._possible(self.rates)
         leaving, entering = (sparse_matrix(each[: x.numel()]) for each in (self.leaving, self.entering))
         exact = ((leaving + entering).T @ (x < SMALL)) > 0
-        sound = ca.logic_and(ca.mmin(rates) >= -_ROUNDING, ca.sum1(rates) < np.inf)
+        # A rate below 0 counts even if its source is empty, as it would fill that source.
+        sound = ca.logic_and(ca.mmin(ca.fmin(self.rates, 0)) >= -_ROUNDING, ca.sum1(rates) < np.inf)
         step = ca.if_else(sound, _longest_step(x, leaving @ rates, entering @ rates), -1)
         return Kernel([x, self.setting], ca.vertcat(step, exact))
 
@@ -98,7 +99,7 @@ class Events:
         shift, exact, uniform = ca.SX.sym("shift", self.x.numel()), ca.SX.sym("exact", count), ca.SX.sym("uniform", 2)
         accruing = self.column([sp.S.Zero if name in counted else rate for name, rate in self.outcomes.items()])
         rates, accruing = ca.substitute([self.rates, accruing], [self.x], [ca.fmax(self.x + shift, 0)])
-        rates = self._possible(ca.fmax(rates, 0))
+        rates = self._possible(ca.if_else(rates < np.inf, ca.fmax(rates, 0), 0))  # The next survey names a fault.
         running = ca.cumsum(rates * exact)
         wait = -ca.log(uniform[0]) / ca.fabs(running[-1])
         passed = ca.fmin(wait, left)
@@ -111,8 +112,8 @@ class Events:
 
     def name_fault(self, states: Array, setting: Array) -> InputError:
         """Return the error that names the flow whose rate is negative or no number in this run."""
-        rates = ca.Function("rates", [self.x, self.setting], [self._possible(self.rates)])(states, setting)
-        rates = rates.full().ravel()
+        counted = ca.if_else(self.rates < 0, self.rates, self._possible(self.rates))
+        rates = ca.Function("rates", [self.x, self.setting], [counted])(states, setting).full().ravel()
         k = int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
         cure = "state each direction as a flow of its own" if rates[k] < 0 else "it must stay finite as classes empty"
         return InputError(f"the rate of {self.flows[k]} is {rates[k]:g} in a run, near t = {setting[0]:g}; {cure}")

@@ -29,7 +29,9 @@ class RandomPulse:
         after = events.column([pulse.changes.get(x, x) for x in problem.states])
         added = events.column([pulse.amounts.get(each, sp.S.Zero) for each in events.outcomes])
         after, added = ca.substitute([after, added], [events.setting[0]], [ca.SX(time)])
-        self._jump = ca.Function("jump", [ca.SX.sym("t"), events.x, ca.SX(0, 1)], [ca.densify(after), ca.densify(added)])
+        self._jump = ca.Function(
+            "jump", [ca.SX.sym("t"), events.x, ca.SX(0, 1)], [ca.densify(after), ca.densify(added)]
+        )
         self._shares, slopes = sparse.csc_array(sparse.identity(len(self.states))), ca.jacobian(after, events.x)
         if not ca.depends_on(slopes, events.x):
             shares = sparse.csc_array(ca.evalf(slopes).sparse())

@@ -66,7 +66,7 @@ def stochastic(
         pd.DataFrame(final.T.astype(np.int64), columns=[x.name for x in problem.states]).rename_axis("run"),
         pd.DataFrame(totals.T, columns=list(runner.events.outcomes)).rename_axis("run"),
         course,
-        runner.edges[runner.recorded],
+        np.repeat(runner.edges, runner.recorded),
         dict(zip(groups, np.moveaxis(bands, -1, 0))),
     )
 
@@ -89,10 +89,11 @@ def _prepare(course: Simulation, groups: dict[str, list[int]]) -> Runner:
     pulses: dict[int, list[int]] = {}
     for k, edge in enumerate(nearest(edges, times).tolist()):
         pulses.setdefault(edge, []).append(k)
+    recorded = np.isin(edges, shown) + np.bincount(nearest(edges, times), minlength=len(edges))
     quarters = edges[:-1, None] + np.diff(edges)[:, None] * [0.25, 0.75]
     sums = sparse.csr_array(np.array([np.bincount(each, minlength=len(start)) for each in groups.values()], float))
     controls = course._control_values(quarters)
-    return Runner(problem, course.decisions, start, edges, controls, pulses, np.isin(edges, shown), sums)
+    return Runner(problem, course.decisions, start, edges, controls, pulses, recorded, sums)
 
 
 def _initial_people(course: Simulation) -> Array:
@@ -103,7 +104,9 @@ def _initial_people(course: Simulation) -> Array:
         if not 0 <= value <= MOST_PEOPLE:
             raise InputError(f"random runs count people, from 0 to {MOST_PEOPLE:g}, but {x} starts at {value:g}")
     if start.max() <= 1 and (start % 1).any():
-        raise InputError("random runs count people, but the initial values look like shares; state the model in numbers")
+        raise InputError(
+            "random runs count people, but the initial values look like shares; state the model in numbers"
+        )
     return start
 
 

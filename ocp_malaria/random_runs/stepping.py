@@ -34,7 +34,8 @@ class Runner:
         edges: times between which no pulse happens, and the controls and seasons are close to straight lines.
         controls: their values a quarter and three quarters through each interval.
         pulses: by edge, the pulses that happen there.
-        recorded, groups: the edges at which the course is kept, and the matrix that adds states up for that.
+        recorded, groups: how often the course is kept at each edge, which is once more for each pulse; and the matrix
+            that adds states up for that.
     """
 
     problem: Problem
@@ -71,14 +72,20 @@ class Runner:
         runs = np.zeros((size + flows + 1, _whole_vectors(count)))
         states, course, steps = runs[: len(self.start)], [], 0
         states[:] = round_randomly(self.start[:, None] + states, generator)
+
+        def record() -> None:
+            if wanted:
+                course.append((self.groups @ states[:, :count]).astype(np.float32))
+
         for edge in range(len(self.edges)):
             if edge:
                 steps += self._cross(edge - 1, runs, generator, MOST_STEPS - steps)
             for pulse in self._jumps.get(edge, ()):
+                record()
                 states[:], added = pulse.apply(states, generator)
                 runs[len(states) : size] += added
-            if wanted and self.recorded[edge]:
-                course.append((self.groups @ states[:, :count]).astype(np.float32))
+            if self.recorded[edge]:
+                record()
         return runs[:size, :count].copy(), np.array(course)
 
     def _cross(self, interval: int, runs: Array, generator: np.random.Generator, allowed: int) -> int:

@@ -10,8 +10,7 @@ from .style import PALETTE, add_key, axis_label, new_figure, time_axis
 
 def plot_random_runs(result: RandomRuns, *, width: Width = None) -> Figure:
     problem, course, count = result.problem, result._course, len(result._bands)
-    columns = 2 if count == 4 else min(count, 3)
-    figure, panels = new_figure(count, columns, 2.2, width, heading=heading(problem))
+    figure, panels = new_figure(count, min(count, 2 if count <= 6 else 3), 2.2, width, heading=heading(problem))
     for panel, (name, (lowest, low, median, high, highest)) in zip(panels, result._bands.items()):
         for ends, alpha, label in (((lowest, highest), 0.15, "95% of runs"), ((low, high), 0.35, "50% of runs")):
             panel.fill_between(result._times, *ends, color=PALETTE[0], alpha=alpha, linewidth=0, label=label)
