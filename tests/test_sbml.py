@@ -155,7 +155,10 @@ def chemistry(folder):
     return write(
         folder,
         FunctionDefinitions=[tag("functionDefinition", "=lambda(k, x, k * x)", id="first")],
-        Compartments=[tag("compartment", id=name, size=v, constant=name != "bag") for name, v in {"c": 2, "big": 5, "bag": 1}.items()],
+        Compartments=[
+            tag("compartment", id=name, size=v, constant=name != "bag")
+            for name, v in {"c": 2, "big": 5, "bag": 1}.items()
+        ],
         Species=[
             species("A", initialConcentration=3),
             species("B", initialAmount=0, compartment="big"),
@@ -168,8 +171,17 @@ def chemistry(folder):
             species("source", initialConcentration=7, boundaryCondition=True),
             species("salt", initialAmount=1, compartment="bag", boundaryCondition=True, constant=True),
         ],
-        Parameters=[parameter("k", 0.5), parameter("two", 2), parameter("t", 3), parameter("plan"), parameter("lambda", constant=False)],
-        InitialAssignments=[tag("initialAssignment", "=2 * t", symbol="plan"), tag("initialAssignment", "=plan - A", symbol="D")],
+        Parameters=[
+            parameter("k", 0.5),
+            parameter("two", 2),
+            parameter("t", 3),
+            parameter("plan"),
+            parameter("lambda", constant=False),
+        ],
+        InitialAssignments=[
+            tag("initialAssignment", "=2 * t", symbol="plan"),
+            tag("initialAssignment", "=plan - A", symbol="D"),
+        ],
         Rules=[
             tag("assignmentRule", "=piecewise(k, time < 1, 0)", variable="lambda"),
             tag("assignmentRule", "=2 * A", variable="G"),
@@ -183,7 +195,7 @@ def chemistry(folder):
             reaction("leak", {}, {"H": 1}, "salt + feed"),
         ],
         Events=[event("top_up", "time >= t / 2", {"F": "F + 1"}, tag("delay", "=0.25"), early=False)],
-    )  # fmt: skip
+    )
 
 
 def test_amounts_concentrations_rules_and_stoichiometry_have_their_closed_forms(tmp_path):

@@ -18,7 +18,7 @@ from ..model.strata.values import is_data
 from ..model.translation import sparse_matrix, to_casadi
 
 SMALL = 50  # A flow from or to fewer people than this happens one event at a time.
-TURNOVER = 0.2  # The share of a large class that may leave in a step. A variance is then out by about 1%.
+TURNOVER = 0.2  # The share of a large class that may leave in a step. A steady variance is then out by about 0.1%.
 _CHANGE = 0.05  # The share by which a class may grow or shrink in a step, beyond its noise.
 _FEW = 2  # People by which any class may change in a step, so that an empty one does not stop the clock.
 _ROUNDING = 1e-9  # A rate that is so little below 0 is 0.

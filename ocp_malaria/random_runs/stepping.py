@@ -124,7 +124,7 @@ class Runner:
             uniform = generator.random((events, 2, len(places)))
             self.events.fire.scan([steps, shift[None], exact[None], setting[None], uniform], [steps])
             busy = part[-1] > 0
-            if 2 * (count := _whole_vectors(np.count_nonzero(busy))) <= len(places):
+            if 2 * (count := _whole_vectors(int(busy.sum()))) <= len(places):
                 if part is not runs:
                     runs[:, places] = part
                 if not count:

@@ -71,8 +71,10 @@ _OF_NUMBERS = {
     **_by_type("FUNCTION_", ln=sp.log, log=lambda base, a: sp.log(a) / sp.log(base), delay=delay),
     **_by_type("FUNCTION_", root=lambda degree, a: _power(a, 1 / degree)),
     **_by_type("FUNCTION_", quotient=_quotient, rem=lambda a, b: a - b * _quotient(a, b)),
-    **_by_type("RELATIONAL_", **{x: _chained(getattr(sp, x[:2].title())) for x in ("eq", "neq", "lt", "leq", "gt", "geq")}),
-}  # fmt: skip
+    **_by_type(
+        "RELATIONAL_", **{x: _chained(getattr(sp, x[:2].title())) for x in ("eq", "neq", "lt", "leq", "gt", "geq")}
+    ),
+}
 _OF_CONDITIONS = {
     **_by_type("LOGICAL_", **{"and": sp.And, "or": sp.Or, "not": sp.Not}, implies=lambda a, b: ~a | b),
     **_by_type("LOGICAL_", xor=lambda *parts: reduce(lambda a, b: (a & ~b) | (b & ~a), parts, sp.false)),

@@ -14,7 +14,8 @@ TIME = f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/time">time</csymbol>
 DELAY = f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/delay">delay</csymbol>'
 _OPERATORS = {
     **{getattr(sp, x): {"log": "ln"}.get(x, "arc" + x[1:] if x[0] == "a" else x) for x in ELEMENTARY},
-    **{getattr(sp, x): x.lower() for x in "cot sec csc floor ceiling Abs Max Min And Or Not Eq Lt Gt".split()},
+    **{getattr(sp, x): x.lower() for x in ("cot", "sec", "csc", "floor", "ceiling", "Abs", "Max", "Min")},
+    **{getattr(sp, x): x.lower() for x in ("And", "Or", "Not", "Eq", "Lt", "Gt")},
     **{sp.Add: "plus", sp.Mul: "times", sp.Pow: "power", sp.Ne: "neq", sp.Le: "leq", sp.Ge: "geq"},
 }
 _CONSTANTS = {sp.true: "<true/>", sp.false: "<false/>", sp.pi: "<pi/>", sp.E: "<exponentiale/>"}
@@ -66,7 +67,7 @@ def _piecewise(pieces: list[tuple[str, str]], otherwise: str) -> str:
 
 
 def _series(node: Series, time: str) -> str:
-    """A series is a polynomial between each two rows. The pieces are found by bisection, so that they nest shallowly."""
+    """A series is a polynomial between each two rows. Bisection finds the piece, so the nesting is shallow."""
     rows, first = node.rows, _number(node.rows.pieces[0, 0])
     if rows.order:
         raise InputError(f"the derivative {node} of a series cannot be written as SBML")
