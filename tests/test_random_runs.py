@@ -67,7 +67,8 @@ def test_an_outbreak_dies_out_with_the_chance_of_a_birth_and_death_process():
     [
         (series([0, 40.2, 40.4, 40.6, 100], [0, 0, 15, 0, 0]), 3),  # A shower within what would be one long wait.
         (sp.Piecewise((1e5, (t > 7.3) & (t < 7.4)), (0, True)), 1e4),
-        (1000 * sp.sin(sp.pi * t) ** 2, 5e4),  # Its period is that of the times at which the course is kept.
+        # Its period is that of the times at which the course is kept.
+        pytest.param(1000 * sp.sin(sp.pi * t) ** 2, 5e4, marks=pytest.mark.slow),
     ],
 )
 def test_arrivals_at_a_varying_rate_are_poisson(rate, total):

@@ -129,14 +129,18 @@ def test_an_sis_model_is_logistic_at_every_level_and_after_a_round_trip(level, t
         assert final(each, 20)["I"] == pytest.approx(2000 / 3 / (1 + (200 / 3 - 1) * math.exp(-4)), rel=1e-9)
 
 
-def test_marked_infections_give_r0_and_commands_take_the_file(tmp_path):
+def test_marked_infections_give_r0(tmp_path):
     path = sis(tmp_path)
     assert r0(load_problem(path, infections="infection")) == pytest.approx(3)
     with pytest.raises(InputError, match="unknown reaction 'infect'.*did you mean 'infection'"):
         load_problem(path, infections=["infect"])
     with pytest.raises(InputError, match="reactions of an SBML file"):
         load_problem("okosun2011", infections=["infection"])
-    load_problem(path, infections="infection").to_sbml(path)
+
+
+@pytest.mark.slow
+def test_a_command_takes_the_file_with_the_marks_that_were_written(tmp_path):
+    path = load_problem(sis(tmp_path), infections="infection").to_sbml(tmp_path / "marked.xml")
     result = CliRunner().invoke(main, ["analyze", str(path), "--set", "g=0.15", "--json"], catch_exceptions=False)
     assert json.loads(result.stdout)["r0"] == pytest.approx(2)
 
@@ -279,6 +283,7 @@ def test_events_fire_when_their_trigger_turns_true_and_by_priority(tmp_path):
         ("h", {"Events": [event("alarm", "time > z", {"z": "0"})]}, "time of the event alarm is not fixed"),
         ("h", {"Events": [event("late", "time > 1", {"z": "2 * z"}, tag("delay", "=1"))]}, "late assigns values from"),
         ("h", {"Events": [event(each, "time > 1", {"z": "z + 1"}) for each in "ab"]}, "event a and the event b"),
+        ("h", {"Species": [species(f"s{n}") for n in range(1000)]}, "1,001 states; the limit"),
         ("h", {"version": 1, "Reactions": [reaction("quick", {}, {}, "1", fast=True)]}, "quick is fast"),
     ],
 )

@@ -60,7 +60,8 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
     if not checked(problem).new_infections:
         raise UndefinedError(
             f"{problem.name} does not name its new infections; add new_infections, "
-            "with every infected state and its rate of new infections (0 where it has none)"
+            "with every infected state and its rate of new infections (0 where it has none). "
+            "For SBML, give the ids of the reactions: load_problem(path, infections=[...])"
         )
     if period is not None and (period := checks.number(period, "period")) <= 0:
         raise InputError(f"period must be above 0, not {period:g}")

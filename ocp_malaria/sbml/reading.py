@@ -22,7 +22,8 @@ from .units import read_time_unit
 
 _HORIZON = 100.0  # SBML has none.
 _MOST_BYTES, _DEEPEST = 100_000_000, 400  # libSBML recurses into elements, and would overflow its stack.
-_LEAST_SECONDS, _SECONDS_A_BYTE = 10.0, 5e-5  # Of processor time: many times what a sound model takes.
+_LEAST_SECONDS, _SECONDS_A_BYTE = 10.0, 2e-4  # Of processor time: several times what a sound model takes.
+_MOST_STATES = 1000  # Plain SBML has no arrays, so each equation is checked with all the terms that it shares.
 
 
 def read_sbml(path: Path, infections: Collection[str]) -> Problem:
@@ -100,6 +101,8 @@ def _problem(model: Any, name: str, horizon: float | None, infections: Collectio
     known = Quantities(model)
     if not known.states:
         raise InputError("nothing in it changes with time")
+    if len(known.states) > _MOST_STATES:
+        raise InputError(f"it has {len(known.states):,} states; the limit for plain SBML is {_MOST_STATES:,}")
     known.read_all()
     equations, pulses = read_reactions(model, known, infections), read_events(model, known)
     for key, rule in known.rates.items():
