@@ -7,6 +7,7 @@ The names below are the public interface; the submodules are private. Each name 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import exchange as _exchange
 from . import moved as _moved
 from . import plotting as _plotting
 from .version import __version__ as __version__
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .model.strata.arrays import named as named
     from .model.strata.arrays import stratified as stratified
     from .model.strata.axes import Axis as Axis
+    from .random_runs.running import stochastic as stochastic
     from .solutions.simulation import Simulation as Simulation
     from .solutions.simulation import simulate as simulate
     from .solutions.solution import Solution as Solution
@@ -110,6 +112,7 @@ _HOMES = {
     "series": "model.series",
     "Simulation": "solutions.simulation",
     "simulate": "solutions.simulation",
+    "stochastic": "random_runs.running",
     "Solution": "solutions.solution",
     "load_solution": "solutions.solution",
     "local_optima": "solvers.alternatives",
@@ -139,4 +142,5 @@ def _render(*arguments: Any, **options: Any) -> Any:
 
 
 _plotting.set_renderer(_render)
+_exchange.import_sbml = lambda name: import_module(f".sbml.{name}", __name__)
 _moved.register_aliases()
