@@ -74,7 +74,7 @@ def _values(function: ca.Function, tables: list[Any]) -> list[_Value]:
             continue
         if code == ca.OP_CALL:
             tables.append(pieces := pieces_of(nodes[k].which_function()))
-            found = [
+            found: list[_Value] = [
                 (ca.OP_CONST, (0.0).hex(), None)
                 if pieces is None
                 else (code, (len(tables) - 1, j), None, held[sources[0]])
