@@ -11,6 +11,7 @@ from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import Frozen, name_of
 from ..model.problem import Problem
+from ..model.strata.lookup import expand_names
 from ..plotting import draw_figure
 from .compiled import Array
 from .continuation import Branch, Point
@@ -18,7 +19,7 @@ from .disease_free import DiseaseFree, disease_free, named_states, shift_at_rest
 from .generations import cycles, leading
 from .model import Levels, held
 from .system import EpidemicSystem
-from .threshold import at_threshold, candidates, reproduction_number, scaled_together
+from .threshold import at_threshold, candidates, held_together, reproduction_number, scaled_together
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +108,9 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
     By default it is one that scales transmission, or several such if none can do it alone.
     """
     system = EpidemicSystem(held(problem, controls))
-    chosen = None if parameter is None else _checked_names(system, parameter)
+    chosen = None if parameter is None else _checked_names(system, problem, parameter)
+    system.require_small("a bifurcation")
+    system.require_undelayed("the bifurcation")
     free = disease_free(system)
     result = Bifurcation(problem, reproduction_number(free), "undetermined", "")
     if system.stable(free.x, free.face) is False:
@@ -117,7 +120,11 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
     tried = [chosen] if chosen else candidates(free)
     for names in tried:
         varied, name = free, names[0]
-        if len(names) > 1:
+        if len(names) > 1 and name in system.model.levels:
+            name = name_of(checks.sequence(parameter)[0])
+            varied = disease_free(EpidemicSystem(held_together(system.model, names, name)), free)
+            names = (name,)
+        elif len(names) > 1:
             together, name = scaled_together(system.model, names)
             varied = disease_free(EpidemicSystem(together), free)
         index = varied.system.constants.index(name)
@@ -131,14 +138,15 @@ def bifurcation(problem: Problem, controls: Levels = None, *, parameter: Any = N
     return replace(result, reason=f"No value of {alone} was found that makes R0 = 1.")
 
 
-def _checked_names(system: EpidemicSystem, parameter: Any) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(map(name_of, checks.sequence(parameter))))
+def _checked_names(system: EpidemicSystem, problem: Problem, parameter: Any) -> tuple[str, ...]:
+    given = checks.sequence(parameter)
+    names = tuple(dict.fromkeys(map(name_of, expand_names(problem._statement.families, given))))
     if not names:
         raise InputError("parameter is empty; name one, or leave it out to have one chosen")
     for name in names:
         if name not in system.constants:
             raise unknown("parameter", name, system.constants)
-        if name in system.model.levels and len(names) > 1:
+        if name in system.model.levels and len(names) > 1 and len(given) > 1:
             raise InputError(f"the control {name} cannot be scaled together with others; vary it alone")
     return names
 
@@ -161,7 +169,7 @@ def _analysed(result: Bifurcation, free: DiseaseFree, index: int, given: float) 
     left, right = _null_vectors(free, critical[0].states)
     by_state, direct = system.code.curvature(x, system.values, right, left, 0 * left)
     terms_a = by_state[right != 0] * right[right != 0]
-    terms_b = np.append(by_state[x > 0] * free.response()[x > 0, index], direct[index])
+    terms_b = np.append(by_state[x > 0] * free.response[x > 0, index], direct[index])
     a, b = sum(terms_a.tolist()), float(terms_b.sum())
     result = replace(result, a=a, b=b)
     name_a, name_b = result._names

@@ -1,17 +1,20 @@
 """A model's rates and their exact derivatives as CasADi functions of the states and the constants."""
 
 import math
-from collections.abc import Callable
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 import sympy as sp
 
 from ..model.compiled import call
-from ..model.language import t
-from ..model.translation import to_casadi
+from ..model.language import delay, t
+from ..model.strata.cells import walk
+from ..model.translation import UNDELAYED, ToCasadi
+from .columns import WithHubs, column, split_rates
+from .model import MOST_DENSE as MOST_DENSE
 from .model import Model
+from .sparse import Entries
 
 Array = np.ndarray
 
@@ -36,7 +39,7 @@ class Function:
         """
         self._layouts = [(each.shape, *np.array(each.sparsity().get_triplet(), int)) for each in outputs]
         self._columns, self._infected = columns, infected
-        entries = ca.vertcat(ca.SX(0, 1), *(ca.vec(each.nz[:]) for each in outputs))
+        entries = column(ca.vec(each if each.is_dense() else each.nz[:]) for each in outputs)
         self._function = ca.Function("f", inputs, [entries])
 
     def __call__(self, *inputs: Array, within: Array | None = None) -> list[Array]:
@@ -91,9 +94,50 @@ class EpidemicFunctions:
         self._x, self._p = ca.SX.sym("x", len(states)), ca.SX.sym("p", len(constants))
         # Time is left only where it has no effect: in a counter, or beside a factor that is 0.
         self._symbols = dict(zip((*states, *constants, t), (*self._x.elements(), *self._p.elements(), ca.SX(0))))
-        self._f, self._new = (to_casadi(each, self._symbols) for each in (dynamics, infections))
-        # The symbols that each state's rate depends on.
-        self.reads = [rate.free_symbols | new.free_symbols for rate, new in zip(dynamics, infections)]
+        self._translation = ToCasadi(self._symbols, UNDELAYED)
+        self._f, self._new = (column(map(self._translation.build, each)) for each in (dynamics, infections))
+
+    @cached_property
+    def used(self) -> set[sp.Symbol]:
+        """The constants that some rate depends on."""
+        return set(walk(sp.Tuple(*self.dynamics, *self.infections))).intersection(self.constants)
+
+    @cached_property
+    def extended(self) -> tuple[Entries, Function]:
+        """The pattern of the Jacobians of the rates and of the new infections, and (x, p) -> the entries of each.
+
+        A large model's are extended by its hubs. A hub's row is that of its sum less itself, and has no infections.
+        """
+        rates, new, hubs, sums = self._f, self._new, column([]), column([])
+        if len(self.states) > MOST_DENSE:
+            translation = WithHubs(self._symbols)
+            rates, new = (column(map(translation.build, each)) for each in (self.dynamics, self.infections))
+            hubs, sums = (column(pair[side] for pair in translation.hubs) for side in (0, 1))
+        unknowns = ca.vertcat(self._x, hubs)
+        size = unknowns.numel()
+        # The sums are apart, so that CasADi can take their wide rows in reverse and the rates' wide columns forward.
+        whole = ca.vertcat(ca.jacobian(rates, unknowns), ca.jacobian(sums - hubs, unknowns))
+        new = ca.vertcat(ca.jacobian(new, unknowns), ca.SX(hubs.numel(), size))
+        pattern = whole.sparsity() + new.sparsity()
+        outputs = [ca.vec(ca.project(each, pattern).nz[:]) for each in (whole, new)]
+        if hubs.numel():
+            outputs = ca.substitute_inplace([hubs], [sums], outputs, False)[1]
+        rows, columns = np.array(pattern.get_triplet(), int).reshape(2, -1)
+        entries = Entries(rows, columns, np.ones(len(rows)), len(self.states), size)
+        return entries, Function([self._x, self._p], outputs, 2, self._infected)
+
+    @cached_property
+    def delay_effects(self) -> Function:
+        """(x, p) -> the change in the rates if all that is delayed were doubled."""
+        doubled = ToCasadi(self._symbols, {**UNDELAYED, delay: lambda value, *_: 2 * value})
+        return Function([self._x, self._p], [column(map(doubled.build, self.dynamics)) - self._f], 1)
+
+    @cached_property
+    def weighted_slopes(self) -> Function:
+        """(x, p, weights) -> the gradient in the constants of a weighted sum of the rates."""
+        weights = ca.SX.sym("w", len(self.states))
+        gradient = ca.gradient(ca.dot(weights, self._f), self._p)
+        return Function([self._x, self._p, weights], [gradient], 1, self._infected)
 
     @cached_property
     def closed(self) -> bool:
@@ -147,41 +191,7 @@ class EpidemicFunctions:
 
     @cached_property
     def _flows(self) -> list[ca.SX]:
-        split = _splitter(set(self.states), self._symbols)
-        return [ca.vertcat(*side) for side in zip(*map(split, self.dynamics))]
-
-
-def _splitter(states: set[sp.Symbol], symbols: dict[sp.Symbol, ca.SX]) -> Callable[[sp.Expr], tuple[ca.SX, ca.SX]]:
-    """A function from an expression to its positive and negative terms, as if it had been multiplied out."""
-    zero, one = ca.SX(0), ca.SX(1)
-
-    @cache
-    def moves(node: sp.Basic) -> bool:
-        return node in states or any(map(moves, node.args))
-
-    @cache
-    def value(node: sp.Expr) -> ca.SX:
-        return to_casadi([node], {each: symbols[each] for each in node.free_symbols})
-
-    @cache
-    def split(node: sp.Expr) -> tuple[ca.SX, ca.SX]:
-        if node in states:
-            return symbols[node], zero
-        if node.is_Add and moves(node):
-            gains, losses = zip(*map(split, node.args))
-            return sum(gains[1:], gains[0]), sum(losses[1:], losses[0])
-        factors = sp.Mul.make_args(node)
-        opened = [each for each in factors if each in states or (each.is_Add and moves(each))]
-        whole = math.prod((value(each) for each in factors if each not in opened), start=one)
-        gain, loss = ca.fmax(whole, zero), ca.fmax(-whole, zero)
-        for more, less in map(split, opened):
-            if less.is_zero():
-                gain, loss = gain * more, loss * more
-            else:
-                gain, loss = gain * more + loss * less, gain * less + loss * more
-        return gain, loss
-
-    return split
+        return split_rates(self.dynamics, set(self.states), self._translation)
 
 
 _compiled = lru_cache(maxsize=16)(EpidemicFunctions)

@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 
 from ..errors import InputError
 from .compiled import Array
-from .disease_free import DiseaseFree, healthy_start
+from .disease_free import DiseaseFree
 from .roots import BALANCED, Balance, newton_step
+from .start import healthy_start
 from .system import ROUNDING
 from .threshold import limits, moved, reproduction_number
 

@@ -14,13 +14,14 @@ from ..errors import InputError
 from ..model.frozen import Frozen
 from ..model.kinks import KINKED
 from ..model.language import t
+from ..model.strata.cells import written_out
 from ..model.tabulated import Series
 from ..model.translation import to_casadi
 from ..simulation import calendar
 from ..simulation.polynomials import radau, resolving, subdivided
 from .compiled import Array, Function
 from .model import UndefinedError
-from .system import EpidemicSystem, evaluated
+from .system import EpidemicSystem, evaluated, reads_time
 
 NODES = radau(4)  # Collocation of order 7, which damps fast modes as they should be damped.
 _QUADRATURE = radau(10)  # Exact to rounding on a mesh that four nodes can follow.
@@ -29,6 +30,7 @@ _FOLLOWED = 1e-3  # Of a term's largest value: enough for the first mesh to see 
 _SAME = 1e-9  # Relative difference below which two periods, or two rates, are the same.
 _ROUNDED = 2e-3  # A given period this near is the same one, rounded: 365 for 365.25, or for cos(0.0172 t).
 _MOST_CYCLES = 30  # Of the longest period within a common one. Weeks and years need 7.
+_MOST_STATES = 2500  # Each has an unknown at every node of the mesh, and each rate that varies is written out.
 _TURNS = {**dict.fromkeys((sp.sin, sp.cos, sp.sec, sp.csc), 2 * math.pi), sp.tan: math.pi, sp.cot: math.pi}
 
 
@@ -40,6 +42,7 @@ class Forcing:
     """
 
     def __init__(self, system: EpidemicSystem, span: float) -> None:
+        system.require_small("a periodic R0", _MOST_STATES)
         self.system, self.span = system, span
         code = system.code
         rates, self.terms, self._terms, kinks = _lifted(code.states, code.constants, code.dynamics + code.infections)
@@ -88,6 +91,8 @@ class Forcing:
 
 def one_period(system: EpidemicSystem) -> tuple[Forcing, list[str]]:
     """The system over the period that its equations have, or that was given; and what to say about that."""
+    system.require_small("a periodic R0", _MOST_STATES)
+    system.require_undelayed("a periodic R0")
     given = system.model.period
     try:
         own = _period(system)
@@ -124,7 +129,7 @@ def detuning(system: EpidemicSystem, names: list[str]) -> list[str]:
 def _period(system: EpidemicSystem) -> float:
     periods: list[float] = []
     for name, rate in system.varying:
-        if _drift(rate, system.numbers, periods) != 0:
+        if _drift(written_out(rate), system.numbers, periods) != 0:
             raise UndefinedError(
                 f"the rate of {name} depends on time and does not repeat, so there is no R0; take out the trend or "
                 "the one-off change, let a series repeat, or give a period to have the first one repeated"
@@ -143,7 +148,7 @@ def _period(system: EpidemicSystem) -> float:
 
 def _drift(node: sp.Basic, numbers: Mapping[sp.Symbol, float], periods: list[float]) -> float:
     """The c for which `node` - c t is periodic, or NaN if there is none. Adds the periods that it meets."""
-    if node == t or not node.has(t):
+    if node == t or not reads_time(node):
         return float(node == t)
     drifts = [_drift(each, numbers, periods) for each in node.args]
     if not any(drifts):
@@ -179,14 +184,14 @@ def _lifted(
     moving = set(states)
 
     def alone(node: sp.Basic) -> bool:
-        return node.has(t) and not node.free_symbols & moving
+        return reads_time(node) and not node.free_symbols & moving
 
     def named(term: sp.Expr) -> sp.Symbol:
         return symbols.setdefault(term, sp.Dummy(f"varying term {len(symbols)}"))
 
     @cache
     def lift(node: sp.Basic) -> sp.Basic:
-        if not node.has(t):
+        if not reads_time(node):
             return node
         if node.is_Mul and any(map(alone, node.args)):  # Together, since a product's mean is not that of the means.
             return sp.Mul(named(sp.Mul(*filter(alone, node.args))), *(lift(x) for x in node.args if not alone(x)))
@@ -196,7 +201,7 @@ def _lifted(
             return sp.Add(*(named(_share(node, k)) * lift(pair.expr) for k, pair in enumerate(node.args)))
         return node.func(*map(lift, node.args))
 
-    lifted = tuple(map(lift, rates))
+    lifted = tuple(lift(written_out(rate)) if reads_time(rate) else rate for rate in rates)
     time, p = ca.SX.sym("t"), ca.SX.sym("p", len(constants))
     values = dict(zip((t, *constants), (time, *p.elements())))
     branches = calendar.branches(sp.Tuple(*symbols).atoms(*KINKED))

@@ -28,11 +28,12 @@ class Formulas:
     """One formula or None for each strain, worked out when first read."""
 
     def __init__(self, free: DiseaseFree, found: list[Cycle], seconds: float) -> None:
-        small = len(found) <= _MOST_STRAINS and all(each.states.sum() <= _MOST_INFECTED for each in found)
-        laws = free.system.laws(free.face)
-        whole = (laws == laws.round()).all() or not free.upsetting().any()  # Or the weights hide parameters.
-        self._count = len(found)
-        self._task = _task(free, found, seconds) if small and whole and seconds > 0 else None
+        small = len(found) <= _MOST_STRAINS and all(len(each.members) <= _MOST_INFECTED for each in found)
+        self._count, self._task = len(found), None
+        if small and seconds > 0 and not free.system.large:
+            laws = free.system.laws(free.face)
+            if (laws == laws.round()).all() or not free.upsetting().any():  # Or the weights hide parameters.
+                self._task = _task(free, found, seconds)
 
     @cached_property
     def each(self) -> list[Formula | None]:

@@ -7,9 +7,10 @@ import sympy as sp
 
 from ..model.frozen import Frozen
 from .compiled import Array
-from .disease_free import healthy_start
 from .forcing import Forcing
 from .model import Model
+from .sparse import reach
+from .start import healthy_start
 from .system import ROUNDING, EpidemicSystem, evaluated
 
 
@@ -23,7 +24,7 @@ def note(imports: str) -> str:
 def local(model: Model) -> tuple[EpidemicSystem, str | None]:
     """The system without its imports, and how they were taken out; None if there are none."""
     system = EpidemicSystem(model)
-    if system.code.closed:
+    if (system.varying or not system.large) and system.code.closed:
         return system, None
     forcing = Forcing(system, model.period or model.horizon) if system.varying else None
     steady = forcing.averaged if forcing else system
@@ -49,6 +50,10 @@ def _switches(system: EpidemicSystem) -> list[sp.Symbol]:
     code, infected, x = system.code, system.infected, system.typical * system.healthy
     homes = np.isin(np.arange(len(x)), healthy_start(system).homes[infected])
 
+    slopes = system.entries(x)
+    rising = slopes.where((slopes.rows >= slopes.states) & (slopes.values[0] != 0))
+    carrying = reach(rising.rows, rising.columns, slopes.extend(infected))  # With the hubs that count the infected.
+
     def zeroed(chosen: list[int]) -> Array:
         return np.where(np.isin(np.arange(len(system.values)), chosen), 0, system.values)
 
@@ -56,13 +61,13 @@ def _switches(system: EpidemicSystem) -> list[sp.Symbol]:
         return float(code.rates(x, zeroed(chosen))[0][infected].sum())
 
     def essential(values: Array) -> Array:
-        return np.append(code.slopes(x, values, within=infected)[1], code.flows(x * homes, values)[0][homes]) > 0
+        new = system.entries(x, values).values[1, carrying[slopes.rows] & carrying[slopes.columns]]
+        return np.append(new, code.flows(x * homes, values)[0][homes]) > 0
 
     def footprint(index: int) -> int:
         """Of a rate of travel and the prevalence abroad, the second acts on less, and is the one to set to 0."""
-        return sum(
-            np.sum(a != b) for a, b in zip(code.flow_slopes(x, zeroed([index])), code.flow_slopes(x, system.values))
-        )
+        now, then = ((*code.flows(x, v), system.entries(x, v).values[0]) for v in (system.values, zeroed([index])))
+        return sum(np.sum(a != b) for a, b in zip(now, then))
 
     whole, needed = inflow([]), essential(system.values)
     lowering = [k for k in range(len(system.model.parameters)) if inflow([k]) < (1 - ROUNDING) * whole]
@@ -76,6 +81,7 @@ def _switches(system: EpidemicSystem) -> list[sp.Symbol]:
 
 def _without_inflows(system: EpidemicSystem) -> tuple[Model, dict[sp.Symbol, sp.Expr]]:
     """For imports that are written as plain numbers. People whom they would have infected stay where they were."""
+    system.require_small("imports that no parameter sets to 0")
     model, states = system.model, system.code.states
     nobody = dict.fromkeys(model.new_infections, sp.S.Zero)
     numbers = system.numbers | dict(zip(states, system.typical.tolist()))

@@ -14,7 +14,7 @@ from .disease_free import DiseaseFree, disease_free
 from .forcing import detuning
 from .generations import TIED, Cycle, cycles
 from .imports import local
-from .model import Levels, held
+from .model import Levels, UndefinedError, held
 from .periodic import Periodic
 from .system import ROUNDING
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DIGITS = 6  # Decimals of an index that central differences can vouch for.
+_MOST_WORK = 2_000_000  # Each strain's indices take a pass over all the equations.
 
 
 class Sensitivity(Frozen[float]):
@@ -59,16 +60,22 @@ def sensitivity(problem: Problem, controls: Levels = None, *, period: float | No
     system, _ = local(held(problem, controls, period))
     names = [name for name in system.constants if name in problem.parameters or name in system.model.named]
     if system.varying:
+        system.require_small("the sensitivity of a periodic R0")
         periodic = Periodic(system)
         free, values = periodic.free, np.array(periodic.values or [0.0])
         each = periodic.indices(names, _upsetting(free, names)).round(_DIGITS) + 0.0
         doubtful, apart = periodic.doubtful, 2 * 10.0**-_DIGITS
     else:
         free = disease_free(system)
-        found, response = cycles(free), free.response()
+        found = cycles(free)
+        if len(found) * len(system.names) > _MOST_WORK:
+            raise UndefinedError(
+                f"the model has {len(found):,} strains (or separate patches) and {len(system.names):,} states; "
+                f"for sensitivity indices, the limit of their product is {_MOST_WORK:,}"
+            )
         values = np.array([cycle.value for cycle in found])
-        each = np.array([cycle_indices(free, cycle, response) for cycle in found])[:, np.isin(system.constants, names)]
-        doubtful, apart = system.stable(free.x, free.face) is None, TIED
+        each = np.array([cycle_indices(free, cycle) for cycle in found])[:, np.isin(system.constants, names)]
+        doubtful, apart = free.stable is None and not system.delayed, TIED
     tied = each[values >= values.max() * (1 - TIED)]
     corner = np.ptp(tied, axis=0) > apart * np.maximum(abs(tied).max(axis=0), 1)
 
@@ -107,13 +114,12 @@ def _upsetting(free: DiseaseFree, names: list[str]) -> list[str]:
     return [name for name, upsets in zip(system.constants, upsetting) if upsets and name in names]
 
 
-def cycle_indices(free: DiseaseFree, cycle: Cycle, response: Array) -> Array:
+def cycle_indices(free: DiseaseFree, cycle: Cycle) -> Array:
     """For every constant, exactly. With F v = R V v and w' V v = 1, dR = w' (dF - R dV) v; and V = F - J."""
     system, value = free.system, cycle.value
     if value == 0:
         return np.full(len(system.values), np.nan)
     left, right = cycle.vectors()
     by_state, direct = system.code.infected_curvature(free.x, system.values, right, value * left, (1 - value) * left)
-    alive = free.x > 0
-    indices = np.where(system.values == 0, 0, (direct + by_state[alive] @ response[alive]) * system.values / value)
+    indices = np.where(system.values == 0, 0, (direct + free.effects(by_state)) * system.values / value)
     return np.where(abs(indices) < ROUNDING, 0.0, indices)

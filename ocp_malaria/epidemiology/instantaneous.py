@@ -61,6 +61,8 @@ def instantaneous_reproduction_number(course: Simulation) -> Instantaneous:
     if not isinstance(course, Simulation):
         raise InputError(f"expected the result of solve or simulate, not a {type(course).__name__}")
     system, imports = local(held(course.problem))
+    system.require_small("the instantaneous reproduction number")
+    system.require_undelayed("the instantaneous reproduction number")
     times = course.t
     known = course.at(times) | course.decisions
     x = np.column_stack([known[name] for name in system.names])

@@ -16,7 +16,7 @@ from .compiled import Array, Function
 from .disease_free import DiseaseFree, disease_free
 from .generations import cycles, misplaced, split
 from .imports import local
-from .model import Model
+from .model import MOST_DENSE, Model
 from .periodic import Periodic
 from .roots import Balance
 from .system import NEUTRAL, ROUNDING, EpidemicSystem
@@ -38,7 +38,7 @@ def single(model: Model, values: Mapping[str, float]) -> float | str:
 def together(model: Model, names: list[str], points: Array) -> tuple[Array, Array]:
     """R0 at each row of `points`, NaN where there is none; and which rows are still to be given to `single`."""
     values, waiting = np.full(len(points), np.nan), np.ones(len(points), bool)
-    fruitless = 0
+    fruitless = _FRUITLESS if len(model.states) > MOST_DENSE else 0
     for anchor in np.random.default_rng(0).permutation(len(points)):
         if fruitless == _FRUITLESS:
             break

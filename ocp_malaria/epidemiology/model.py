@@ -8,16 +8,23 @@ import sympy as sp
 
 from ..errors import InputError, unknown
 from ..model import checks
+from ..model.delays import delays_in, without_delays
 from ..model.frozen import Frozen, name_of
+from ..model.language import t
 from ..model.problem import Problem, checked, default_decisions
 from ..model.ranges import closed, resting
 from ..model.series import series
+from ..model.strata.cells import walk, written_out
+from ..model.strata.lookup import expand_values
 from ..simulation import schedules
 from ..simulation.system import System
 from ..solutions.simulation import Simulation
-from .removable import regular
+from .removable import regulariser
 
 Levels = Mapping[Any, Any] | Simulation | None
+
+# The most states for dense linear algebra and for SymPy on every equation. A model with more is *large*.
+MOST_DENSE = 300
 
 
 class UndefinedError(InputError):
@@ -26,7 +33,10 @@ class UndefinedError(InputError):
 
 @dataclass(frozen=True)
 class Model:
-    """Equations and their numbers. A control that follows a schedule is written out in the equations."""
+    """Equations and their numbers. A control that follows a schedule is written out in the equations.
+
+    The equations are read as if they had no delays. Only a large model's still hold delays and unwritten cells.
+    """
 
     states: Frozen[Any]
     parameters: Frozen[float]
@@ -38,12 +48,15 @@ class Model:
     new_infections: Frozen[sp.Expr]
     horizon: float
     period: float | None = None  # If one was given.
+    lags: tuple[sp.Expr, ...] = ()  # The lengths of the delays of what changes with time.
+    lagged: tuple[sp.Expr, ...] = ()  # The rates with their delays, if they have any and the model is not large.
 
     def substituted(self, replacements: Mapping[sp.Symbol, sp.Expr]) -> "Model":
         def each(values: Frozen[sp.Expr]) -> Frozen[sp.Expr]:
             return Frozen({x: rate.xreplace(replacements) for x, rate in values.items()})
 
-        return replace(self, dynamics=each(self.dynamics), new_infections=each(self.new_infections))
+        lagged = tuple(rate.xreplace(replacements) for rate in self.lagged)
+        return replace(self, dynamics=each(self.dynamics), new_infections=each(self.new_infections), lagged=lagged)
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """With parameters, initial values and levels set by name."""
@@ -60,7 +73,8 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
     if not checked(problem).new_infections:
         raise UndefinedError(
             f"{problem.name} does not name its new infections; add new_infections, "
-            "with every infected state and its rate of new infections (0 where it has none)"
+            "with every infected state and its rate of new infections (0 where it has none), "
+            "or give a flow infection=True"
         )
     if period is not None and (period := checks.number(period, "period")) <= 0:
         raise InputError(f"period must be above 0, not {period:g}")
@@ -69,7 +83,7 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
     if isinstance(controls, Simulation):
         period = controls.horizon if period is None else period
         controls = _repeated(controls, period)
-    for key, value in checks.mapping({} if controls is None else controls, "controls").items():
+    for key, value in by_cell(problem, {} if controls is None else controls).items():
         if (name := name_of(key)) not in limits:
             raise unknown("control", name, limits)
         if callable(value) and not isinstance(value, sp.Basic):
@@ -79,6 +93,21 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         else:
             levels[name] = checked_level(problem, name, value)
     rest = {u: resting(pair) for u, pair in problem.controls.items()} | default_decisions(problem)
+    small = len(problem.states) <= MOST_DENSE
+    dynamics, infections = (
+        {x: written_out(rate) for x, rate in each.items()} if small else each
+        for each in (problem.dynamics, problem.new_infections)
+    )
+    delays, moving = delays_in([*dynamics.values(), *infections.values()]), {*problem.states, *scheduled, t}
+    lags: dict[sp.Expr, None] = {}
+    for value, length, _ in (each.args for each in delays):
+        if length not in lags and not moving.isdisjoint(walk(value)):
+            lags[length] = None
+    rule, rewrite = without_delays(delays if small else []), regulariser(problem.new_infections)
+
+    def prepared(rates: Mapping[sp.Symbol, sp.Expr]) -> Frozen[sp.Expr]:
+        return Frozen({x: rewrite(rate.xreplace(rule)) for x, rate in rates.items()})
+
     model = Model(
         Frozen(problem.states),
         Frozen(problem.parameters),
@@ -86,12 +115,19 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         limits,
         frozenset(levels),
         frozenset(map(name_of, scheduled)),
-        Frozen({x: regular(rate, problem.new_infections) for x, rate in problem.dynamics.items()}),
-        Frozen({x: regular(new, problem.new_infections) for x, new in problem.new_infections.items()}),
+        prepared(dynamics),
+        prepared(infections),
         float(max(checks.sequence(problem.horizon))),
         period,
+        tuple(lags),
+        tuple(rewrite(dynamics[x]) for x in problem.states) if lags and small else (),
     )
     return model.substituted(scheduled) if scheduled else model
+
+
+def by_cell(problem: Problem, controls: Any) -> dict[Any, Any]:
+    """Return the levels and schedules with the cells of each array in its place. A tuple is (times, levels)."""
+    return expand_values(problem._statement.families, checks.mapping(controls, "controls"), "the level of", tuple)
 
 
 def limits_of(problem: Problem) -> dict[str, tuple[float, float]]:
@@ -99,7 +135,8 @@ def limits_of(problem: Problem) -> dict[str, tuple[float, float]]:
 
 
 def checked_level(problem: Problem, name: str, value: Any) -> float:
-    level, (low, high) = checks.number(value, f"the constant level of {name}"), limits_of(problem)[name]
+    level = checks.number(value, f"the constant level of {name}")
+    low, high = closed((problem.controls if name in problem.controls else problem.decisions)[name])
     if (
         level == 0 and name in problem.controls
     ):  # Switching a control off is always allowed, even where its bounds exclude 0.

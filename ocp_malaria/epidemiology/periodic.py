@@ -6,19 +6,23 @@ period: x' = (F(t) / R - V(t)) x then has a largest Floquet multiplier of 1.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse import block_diag, csr_array, kron
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..errors import InputError, SolveError
 from ..simulation.polynomials import subdivided
 from .compiled import Array
 from .disease_free import disease_free
 from .forcing import NODES, Forcing, one_period
-from .generations import check, cycles, split
-from .model import UndefinedError
+from .generations import cycles, next_generation
+from .model import MOST_DENSE, UndefinedError
 from .orbit import NEUTRAL, Orbits, steps
+from .sparse import Entries, diagonal, factor
 from .system import EpidemicSystem
 
 _AGREE = 1e-7  # Between a mesh and one twice as fine, whose own error is then about a hundredth of this.
@@ -26,6 +30,7 @@ _MOST_INTERVALS = 8192
 _ROOT_ERROR = 1e-11  # In the logarithm of R0.
 _FIRST_REACH, _NEXT_REACH = 0.1, 1e-4  # Half-widths of the first bracket in that logarithm: with no estimate, with one.
 _FARTHEST = math.log(1e30)  # R0 this far from the averaged model's is 0, or infinite.
+_RESTARTS = 200  # Of Arnoldi's method, which needs a few unless many patches have nearly the same number.
 _STEP = 1e-4  # Of central differences, relative. Their error is then near 1e-8, and that of rounding is smaller.
 
 
@@ -67,19 +72,54 @@ class Course:
         return math.exp(brentq(growth, near, far, xtol=_ROOT_ERROR))
 
 
-def _courses(forcing: Forcing, edges: Array, orbit: Array) -> list[Course]:
-    system = forcing.averaged
-    whole, new = system.code.slopes(orbit, forcing.values(NODES.times(edges)), within=system.infected)
-    transitions = split(whole, new)
-    check(system, new, transitions)
-    _, labels = connected_components(((new != 0) | (transitions != 0)).any(axis=(0, 1)), connection="strong")
-    courses = []
-    for inside in (labels == label for label in dict.fromkeys(labels)):
-        states = np.zeros_like(system.infected)
-        states[system.infected] = inside
-        block, moves = (each[..., inside, :][..., inside] for each in (new, transitions))
-        if block.any():
-            courses.append(Course(states, block, moves, np.diff(edges)))
+@dataclass(frozen=True)
+class SparseCourse:
+    """The same for a large strain. Its number is the largest eigenvalue of the next-generation operator."""
+
+    states: Array
+    matrices: Entries
+    widths: Array
+
+    def radius(self, guess: float, reach: float) -> float:
+        """Solve (d/dt + V) x = F x / R by collocation over the whole period, with Arnoldi's method."""
+        both, nodes = self.matrices, len(NODES.weights)
+        count, size = len(self.widths) * nodes, both.size
+        # Each state comes after those that feed it, so that the factors stay about as sparse as the matrix.
+        links = both.matrix(both.values[1].any(axis=(0, 1)).astype(float))
+        labels = connected_components(links, connection="strong")[1]
+        order = np.argsort(np.tile(labels, count), kind="stable")
+        first = np.arange(count)[:, None] * size
+        places, shape = ((first + both.rows).ravel(), (first + both.columns).ravel()), (count * size,) * 2
+        new, moves = (csr_array((each.ravel(), places), shape=shape) for each in both.values)
+        before = (np.arange(count) // nodes * nodes - 1) % count
+        same = diagonal(np.ones(count))
+        change = same - csr_array((np.ones(count), (np.arange(count), before)), shape=(count, count))
+        integral = kron(block_diag([width * NODES.integral for width in self.widths]), both.mass(), "csr")
+        integral += kron(same, diagonal(np.arange(size) >= both.states), "csr")
+        left, right = kron(change, both.mass(), "csr") + integral @ moves, integral @ new
+        left, right = (csr_array(each)[order][:, order] for each in (left, right))
+        if (factors := factor(left, "NATURAL")) is None:
+            return math.inf
+        operator = LinearOperator(shape, lambda x: factors.solve(right @ x), dtype=float)
+        try:
+            return float(
+                eigs(operator, 1, which="LR", v0=np.ones(shape[0]), tol=_ROOT_ERROR, maxiter=_RESTARTS)[0][0].real
+            )
+        except ArpackError as error:
+            raise SolveError(f"the periodic R0 was not found: {error}") from None
+
+
+def _courses(forcing: Forcing, edges: Array, orbit: Array) -> list[Any]:
+    system, widths = forcing.averaged, np.diff(edges)
+    both = next_generation(system, system.entries(orbit, forcing.values(NODES.times(edges))))
+    courses: list[Course | SparseCourse] = []
+    for inside, block in both.blocks():
+        states = np.isin(np.arange(len(system.names)), np.flatnonzero(system.infected)[inside])
+        if block.values[0].any() and system.large:
+            courses.append(SparseCourse(states, block, widths))
+        elif block.values[0].any():
+            new, transitions = block.dense()
+            courses.append(Course(states, new, transitions, widths))
     return courses
 
 
@@ -90,6 +130,10 @@ class Periodic:
         """With `parts`, each interval of the first mesh is cut into so many, and no number is sought."""
         self.forcing, self.notes = one_period(system)
         self.free = disease_free(self.forcing.averaged)
+        if (healthy := int(self.free.face.sum())) > MOST_DENSE:
+            raise UndefinedError(
+                f"{healthy:,} states are positive without infection, and the limit for a periodic R0 is {MOST_DENSE}"
+            )
         self.averaged = max(cycle.value for cycle in cycles(self.free))
         self._orbits = Orbits(self.forcing, self.free)
         self.values: list[float] = []

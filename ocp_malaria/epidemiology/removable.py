@@ -4,19 +4,40 @@ Without infection it makes 0/0 of recovery under superinfection, h / (exp(h/r) -
 bites renew, h exp(-h tau) / (1 - exp(-h tau)). Written as z times a smooth function, its z cancels.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import cache
 
 import sympy as sp
+
+from ..model.strata.cells import Element, written_out
 
 _SMALL = sp.Rational(1, 100)  # Below this the series errs by under 1e-16, and above it the quotient by under 1e-13.
 
 
-def regular(rate: sp.Expr, infected: Collection[sp.Symbol]) -> sp.Expr:
-    def difference(node: sp.Expr) -> sp.Expr:
+def regulariser(infected: Collection[sp.Symbol]) -> Callable[[sp.Expr], sp.Expr]:
+    """Return the function that rewrites a rate. It writes out only those cells of an array that need it."""
+
+    @cache
+    def sick(node: sp.Basic) -> bool:
+        if node.is_Symbol:
+            return any(each in infected for each in getattr(node, "cells", (node,)))
+        return sick(node.block.template) if isinstance(node, Element) else any(map(sick, node.args))
+
+    def singular(node: sp.Basic) -> bool:
+        if not node.is_Add or len(node.args) != 2:
+            return False
         number, term = node.as_coeff_Add()
         scale, power = term.as_coeff_Mul()
-        if not (isinstance(power, sp.exp) and (scale + number).is_zero and power.has(*infected)):
-            return node
+        return bool(isinstance(power, sp.exp) and (scale + number).is_zero and sick(power))
+
+    @cache
+    def needed(node: sp.Basic) -> bool:
+        if isinstance(node, Element):
+            return needed(node.block.template)
+        return singular(node) or any(map(needed, node.args))
+
+    def difference(node: sp.Expr) -> sp.Expr:
+        scale, power = node.as_coeff_Add()[1].as_coeff_Mul()
         return sp.Mul(_factored(scale), _factored(power.exp), 1 / _bernoulli(power.exp))
 
     def cancelled(node: sp.Expr) -> sp.Expr:
@@ -24,9 +45,12 @@ def regular(rate: sp.Expr, infected: Collection[sp.Symbol]) -> sp.Expr:
             return node
         return sp.Mul(*(_factored(each) if each.is_Add else each for each in node.args))
 
-    if not rate.has(sp.exp) or (rewritten := rate.replace(lambda node: node.is_Add, difference)) == rate:
-        return rate
-    return rewritten.replace(lambda node: node.is_Mul, cancelled)
+    def rewrite(rate: sp.Expr) -> sp.Expr:
+        if not needed(rate):
+            return rate
+        return written_out(rate).replace(singular, difference).replace(lambda node: node.is_Mul, cancelled)
+
+    return rewrite
 
 
 def _factored(value: sp.Expr) -> sp.Expr:

@@ -16,7 +16,7 @@ from .disease_free import disease_free, named_states
 from .formula import Formulas, equations
 from .generations import TIED, cycles
 from .imports import local, note
-from .model import Levels, held
+from .model import MOST_DENSE, Levels, held
 from .periodic import Periodic
 from .system import EpidemicSystem
 
@@ -114,6 +114,10 @@ def r0(
         notes.insert(0, note(imports))
     if unset := [each.name for each in problem.decisions if each.name not in model.named and system.uses(each)]:
         notes.append(f"Decisions are held: {', '.join(f'{name} at {model.levels[name]:g}' for name in unset)}.")
+    if system.delayed:
+        notes.append("R0 is that of the equations without their delays, which change when cases come but not how many.")
+    if system.large:
+        notes.append(f"No formula is sought for a model of more than {MOST_DENSE} states.")
     if problem.pulses:
         notes.append("Pulses are left out: they happen a few times, and do not change what follows in the long run.")
     levels = Frozen(((u.name, level) for u, level in model.levels.items() if u.name not in model.scheduled), "control")
@@ -126,10 +130,10 @@ def _constant(system: EpidemicSystem, formula_seconds: float) -> dict[str, Any]:
     formulas = Formulas(free, found, formula_seconds)
     return {
         "strains": tuple(
-            Strain(tuple(system.names[each.states]), each.value, formulas, index) for index, each in enumerate(found)
+            Strain(tuple(system.names[each.members]), each.value, formulas, index) for index, each in enumerate(found)
         ),
         "disease_free": Frozen(named_states(system, free.start, [free.x])[0], "state"),
-        "doubtful": not system.stable(free.x, free.face),
+        "doubtful": not free.stable,
         "notes": free.notes(),
     }
 

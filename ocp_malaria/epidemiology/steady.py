@@ -9,11 +9,13 @@ import pandas as pd
 from ..errors import InputError
 from ..model.frozen import Frozen
 from ..model.problem import Problem
+from .characteristic import MOST_UNKNOWNS, require_no_transit, spectrum
 from .compiled import Array
-from .disease_free import Start, disease_free, healthy_start, named_states
+from .disease_free import disease_free, named_states
 from .faces import possible_faces
 from .model import Levels, held
 from .roots import Balance, settle
+from .start import Start, healthy_start
 from .system import ROUNDING, EpidemicSystem, verdict
 
 _STARTS = 96  # On each face: about seven for each tenfold range of prevalence, twice over.
@@ -34,7 +36,8 @@ class Equilibrium:
 
     Attributes:
         state: name -> value. A counter that keeps rising is left out.
-        eigenvalues: largest real part first, without the zeros that conserved totals and counters add.
+        eigenvalues: largest real part first, without the zeros that conserved totals and counters add. Under a
+            delay, they are the rightmost roots of the characteristic equation.
         stable: locally; None where an eigenvalue with zero real part leaves it undecided.
         endemic: whether anyone is infected.
         isolated: False if this is one point of a continuum of equilibria.
@@ -96,6 +99,8 @@ def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
     """The non-negative equilibria, with controls at constant levels and conserved totals at their initial values."""
     system = EpidemicSystem(held(problem, controls))
     system.require_constant()
+    system.require_small("a search for equilibria")
+    require_no_transit(system)
     start = healthy_start(system)
     search = _Search(system, start)
     faces, complete = possible_faces(system, search.laws, search.totals)
@@ -112,7 +117,7 @@ def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
     )
     found = []
     for root, state in zip(roots, named_states(system, start, [root.x for root in roots])):
-        eigenvalues, noise = system.spectrum(root.x, system.active)
+        eigenvalues, noise = spectrum(system, root.x, system.active)
         if root.singular and len(eigenvalues):
             noise = max(noise, abs(eigenvalues).min())
         eigenvalues.flags.writeable = False
@@ -137,6 +142,10 @@ def equilibria(problem: Problem, controls: Levels = None) -> Equilibria:
         notes.append(f"Counters that keep rising are left out: {system.listed(np.isin(system.names, counting))}.")
     if not all(each.isolated for each in found):
         notes.append("Some equilibria form a continuum; one point of it is listed, and stability may vary along it.")
+    if system.delayed:
+        notes.append("Stability is that under the delays, from the rightmost roots of the characteristic equation.")
+        if any(np.isnan(each.eigenvalues).any() for each in found):
+            notes.append(f"Those roots are not sought where they would take more than {MOST_UNKNOWNS:,} unknowns.")
     if any(each.stable is None for each in found):
         notes.append("Stability is undecided where the leading eigenvalue has zero real part or does not exist.")
     return Equilibria(found, notes)

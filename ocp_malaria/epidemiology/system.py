@@ -5,7 +5,8 @@ Sets of states are Boolean masks. A *face* is the set of states that are positiv
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -13,8 +14,10 @@ import sympy as sp
 
 from ..errors import InputError
 from ..model.language import t
+from ..model.strata.cells import Element
 from .compiled import Array, compiled
-from .model import Model, UndefinedError
+from .model import MOST_DENSE, Model, UndefinedError
+from .sparse import Entries
 
 ROUNDING = 1e-11  # A sum this small beside its terms is 0: well above rounding error, well below any real leak.
 NEUTRAL = 1e-10  # A growth rate this small beside the fastest rate has no sign that can be trusted.
@@ -32,10 +35,13 @@ class EpidemicSystem:
         self.names = np.array([x.name for x in model.states], dtype=object)
         self.constants = [each.name for each in self.code.constants]
         self._laws: dict[bytes, Array] = {}
+        self.homes: dict[bytes, Array] = {}  # Kept for `healthy_start`, by which constants are 0.
+        self.large = len(self.names) > MOST_DENSE
         self.active = self._read_states()
         self.infected = self.active & np.array([x in model.new_infections for x in model.states])
         self.healthy = self.active & ~self.infected
-        self.timed = [state for state in np.flatnonzero(self.active) if t in self.code.reads[state]]
+        equations = self.code.dynamics, self.code.infections
+        self.timed = [k for k in np.flatnonzero(self.active) if any(reads_time(each[k]) for each in equations)]
         self._assign(np.array([*model.parameters.values(), *model.levels.values()], dtype=float))
 
     def moved(self, index: int, value: float) -> "EpidemicSystem":
@@ -57,7 +63,20 @@ class EpidemicSystem:
             (state, each[state]) for state in self.timed for each in (self.code.dynamics, self.code.infections)
         )
         # The rates that change with time, each beside its state's name. A season of no amplitude is not among them.
-        self.varying = [(self.names[state], on) for state, rate in equations if (on := rate.xreplace(off)).has(t)]
+        self.varying = [(self.names[state], on) for state, rate in equations if reads_time(on := rate.xreplace(off))]
+        self.delayed = any(evaluated(each, self.numbers) != 0 for each in self.model.lags)
+
+    def require_small(self, what: str, most: int = MOST_DENSE) -> None:
+        if len(self.names) > most:
+            raise UndefinedError(f"the model has {len(self.names):,} states, and the limit for {what} is {most:,}")
+
+    def require_undelayed(self, what: str) -> None:
+        if self.delayed:
+            raise UndefinedError(f"{what} is not worked out under a delay; write the wait as a chain of states")
+
+    def delays_act(self, face: Array) -> bool:
+        """Say whether a large model's delays have any effect on a face."""
+        return self.delayed and bool(self.code.delay_effects(face * self.typical, self.values)[0][face].any())
 
     def require_constant(self) -> None:
         if self.varying:
@@ -68,9 +87,9 @@ class EpidemicSystem:
 
     def _amplitude(self) -> str:
         """The parameter whose 0 takes time out of the rates and leaves their other symbols, if there is one."""
-        rates = [rate for _, rate in self.varying]
+        rates = [rate for _, rate in self.varying if not self.large]
         waves = {symbol for rate in rates for wave in rate.atoms(sp.sin, sp.cos) for symbol in wave.free_symbols}
-        for symbol in self.model.parameters:
+        for symbol in self.model.parameters if rates else ():
             lost = (rate.free_symbols - rate.xreplace({symbol: sp.S.Zero}).free_symbols for rate in rates)
             if symbol not in waves and all(t in gone and gone <= {symbol, *waves} for gone in lost):
                 return symbol.name
@@ -79,19 +98,20 @@ class EpidemicSystem:
     def _read_states(self) -> Array:
         """Those that some rate depends on, once the rates of the others are set aside."""
         named = np.array([x in self.model.new_infections for x in self.code.states])
-        active = np.ones(len(named), dtype=bool)
+        pattern = self.code.extended[0]
+        pattern = pattern.where((pattern.rows != pattern.columns) | (pattern.rows < pattern.states))
+        active = np.ones(pattern.size, dtype=bool)
         while True:
-            read = set().union(*(self.code.reads[state] for state in np.flatnonzero(active)))
-            kept = np.array([x in read for x in self.code.states])
-            kept |= named & ~(kept & named).any()
+            kept = np.bincount(pattern.columns[active[pattern.rows]], minlength=pattern.size) > 0
+            kept[: len(named)] |= named & ~(kept[: len(named)] & named).any()
             if (kept == active).all():
-                return active
+                return active[: len(named)]
             active = kept
 
     def uses(self, constant: sp.Symbol) -> bool:
         """Whether a rate or an initial value holds it."""
         starts = (getattr(value, "free_symbols", ()) for value in self.model.states.values())
-        return any(constant in symbols for symbols in (*self.code.reads, *starts))
+        return constant in self.code.used or any(constant in symbols for symbols in starts)
 
     def listed(self, states: Array, most: int = 6) -> str:
         """The names of some states, for a message."""
@@ -100,6 +120,11 @@ class EpidemicSystem:
 
     def rates(self, x: Array) -> Array:
         return self.code.rates(x, self.values)[0]
+
+    def entries(self, x: Array, values: Array | None = None) -> Entries:
+        """Return the sparse Jacobians of the rates and of the new infections."""
+        pattern, function = self.code.extended
+        return replace(pattern, values=np.array(function(x, self.values if values is None else values)))
 
     def jacobian(self, x: Array) -> Array:
         return self.code.slopes(x, self.values)[0]
@@ -180,6 +205,12 @@ class EpidemicSystem:
 
     def stable(self, x: Array, face: Array) -> bool | None:
         return verdict(*self.spectrum(x, face))
+
+
+@lru_cache(maxsize=2**16)
+def reads_time(node: sp.Basic) -> bool:
+    """Say whether an expression holds the time. An unwritten cell does if any cell of its array does."""
+    return node == t or any(map(reads_time, [node.block.template] if isinstance(node, Element) else node.args))
 
 
 def verdict(eigenvalues: Array, noise: float) -> bool | None:

@@ -39,10 +39,10 @@ def candidates(free: DiseaseFree) -> list[tuple[str, ...]]:
     Several are needed where each patch or strain has its own, and none alone can bring R0 down to 1.
     """
     system, found = free.system, cycles(free)
-    response = free.response()
+    response = free.response
     # Every strain above 1 must be brought down; if none is, the leading one must be raised.
     deciding = [cycle for cycle in found if cycle.value > 1] or leading(found)[:1]
-    indices = np.nan_to_num([cycle_indices(free, cycle, response) for cycle in deciding])
+    indices = np.nan_to_num([cycle_indices(free, cycle) for cycle in deciding])
     effect = indices[abs(indices).argmin(axis=0), np.arange(indices.shape[1])].round(_EFFECT_DIGITS)
     shifts = (abs(response * system.values) > ROUNDING * free.x[:, None]).any(axis=0)
     infecting = set().union(*(new.free_symbols for new in system.code.infections))
@@ -73,6 +73,19 @@ def scaled_together(model: Model, names: tuple[str, ...]) -> tuple[Model, str]:
     states = {x: value if isinstance(value, float) else value.xreplace(scaling) for x, value in model.states.items()}
     parameters = Frozen({**model.parameters, scale: 1.0})
     return replace(model.substituted(scaling), states=Frozen(states), parameters=parameters), name
+
+
+def held_together(model: Model, names: tuple[str, ...], name: str) -> Model:
+    """Return the model with the controls `names` at one level, a new control, which starts at their mean."""
+    level, (lows, highs) = sp.Symbol(name), zip(*(model.limits[each] for each in names))
+    if max(lows) > min(highs):
+        raise InputError(f"no one level is within the bounds of all of {name}; vary one of its strata")
+    mean = float(np.clip(np.mean([model.levels[each] for each in names]), max(lows), min(highs)))
+    return replace(
+        model.substituted({model.levels.key(each): level for each in names}),
+        levels=Frozen({**model.levels, level: mean}),
+        limits={**model.limits, name: (max(lows), min(highs))},
+    )
 
 
 def limits(free: DiseaseFree, index: int) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """One number of a problem, worked out at many values of its parameters."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..economics.fixed import values_under
 from ..epidemiology import imports, many
-from ..epidemiology.model import Levels, UndefinedError, checked_level, held, limits_of
+from ..epidemiology.model import Levels, UndefinedError, by_cell, checked_level, held, limits_of
 from ..epidemiology.system import ROUNDING
 from ..errors import InputError, SolveError, UnverifiedWarning, unknown
 from ..model import checks
@@ -20,6 +20,7 @@ from ..model.frozen import name_of
 from ..model.instance import instance
 from ..model.problem import Problem, checked, outcome_rates
 from ..model.ranges import formula
+from ..model.strata.lookup import expand_names
 from ..parallel.progress import Progress, counted
 from ..parallel.workers import checked_workers, run_all
 from ..simulation import batch
@@ -64,20 +65,32 @@ class Quantity:
         unimposed = self.problem.constraints and not self.optimised
         return ["The plan is fixed, so the problem's constraints are not imposed."] if unimposed else []
 
+    def cells(self, names: Iterable[str]) -> list[str]:
+        """Return the names, with the cells of each array in its place."""
+        return [name_of(each) for each in expand_names(self.problem._statement.families, names)]
+
+    def _by_cell(self, points: pd.DataFrame) -> pd.DataFrame:
+        """Return the points with a column for each cell. All those of an array take its value."""
+        return pd.DataFrame({cell: points[name] for name in points for cell in self.cells([name])})
+
     def check_names(self, names: list[str], where: str) -> None:
         problem, levers = self.problem, limits_of(self.problem)
         known = [*map(name_of, (*problem.parameters, *problem.states)), *levers, "horizon"]
-        for name in names:
+        cells, given = self.cells(names), {} if self.controls is None else _given(problem, self.controls)
+        if len(set(cells)) < len(cells):
+            raise InputError(f"{', '.join(names)} overlap, so a stratum would be varied twice in {where}")
+        for name in cells:
             if name not in known:
                 raise unknown("parameter", name, known, where)
             if name == "horizon" and self.name == "r0":
                 raise InputError("R0 does not depend on the horizon; leave it out, or ask for another quantity")
-            if name in levers and self.controls is not None and name in _given(self.controls):
+            if name in levers and name in given:
                 raise InputError(f"{name} is both varied and set by the controls that were given; choose one")
 
     def varying(self, points: pd.DataFrame) -> "Quantity":
         """To vary a control's level is to hold it, so nothing is then optimised."""
-        levers = [name for name in points if name in limits_of(self.problem)]
+        points, limits = self._by_cell(points), limits_of(self.problem)
+        levers = [name for name in points if name in limits]
         for name in levers:
             for end in (points[name].min(), points[name].max()):
                 checked_level(self.problem, name, end)
@@ -91,7 +104,7 @@ class Quantity:
         numbers, waiting = self.together(points)
         if waiting.sum() > most:
             raise InputError(f"{waiting.sum():,} points would each need a run of their own; the limit is {most:,}")
-        rows = dict(zip(np.flatnonzero(waiting).tolist(), points[waiting].to_dict("records")))
+        rows = dict(zip(np.flatnonzero(waiting).tolist(), self._by_cell(points[waiting]).to_dict("records")))
         reasons = {}
         for row, result in counted(run_all(job, rows, workers), "points", len(rows), progress):
             if isinstance(result, str):
@@ -102,7 +115,7 @@ class Quantity:
             return Values(numbers)
         first = int(np.isnan(numbers).argmax())
         point = points.iloc[first].to_dict()
-        cause = reasons.get(first) or job(point)
+        cause = reasons.get(first) or job(self._by_cell(points).iloc[first].to_dict())
         where = ", ".join(f"{name} = {value:g}" for name, value in point.items())
         reason = f"at {where}, {cause if isinstance(cause, str) else 'the run failed'}"
         if np.isnan(numbers).all():
@@ -111,6 +124,7 @@ class Quantity:
 
     def together(self, points: pd.DataFrame) -> tuple[Array, Array]:
         """The numbers that can be had all at once, and which rows are left."""
+        points = self._by_cell(points)
         if self.name == "r0":
             return many.together(held(self.problem, self.controls, self.period), list(points), points.to_numpy(float))
         numbers = None if self.optimised else self._replayed(points)
@@ -125,7 +139,7 @@ class Quantity:
         try:
             problem, levels = self._set(values)
             if not self.optimised:
-                result = simulate(problem, {**self.controls, **levels} if levels else self.controls)  # type: ignore[dict-item]
+                result = simulate(problem, _given(problem, self.controls) | levels if levels else self.controls)
             else:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", UnverifiedWarning)
@@ -143,7 +157,7 @@ class Quantity:
 
     def _replayed(self, points: pd.DataFrame) -> Array | None:
         """None unless all points share a horizon and a schedule, so that they can be integrated side by side."""
-        problem, given, settings = self.problem, instance(self.problem), _given(self.controls)
+        problem, given, settings = self.problem, instance(self.problem), _given(self.problem, self.controls)
         plan = simulate(problem, self.controls)
         levers = [name for name in points if name in problem.controls]
         shared = [*map(formula, checks.sequence(problem.horizon)), *settings.values()]
@@ -187,8 +201,8 @@ def _in_steps(plan: Simulation) -> bool:
     return bool((sizes[:, 1:] <= ROUNDING * sizes[:, :1]).all())
 
 
-def _given(controls: Levels) -> dict[str, Any]:
+def _given(problem: Problem, controls: Levels) -> dict[str, Any]:
     """What is set, by name."""
     if isinstance(controls, Simulation):
         return dict.fromkeys(limits_of(controls.problem))
-    return {name_of(key): value for key, value in checks.mapping(controls, "controls").items()}
+    return {name_of(key): value for key, value in by_cell(problem, controls).items()}

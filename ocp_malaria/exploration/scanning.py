@@ -92,7 +92,9 @@ def scan(
     if not 1 <= len(ranges) <= 2:
         raise InputError(f"a scan varies one or two parameters, not {len(ranges)}; global_sensitivity takes more")
     asked.check_names(list(ranges), "the scan")
-    solved = asked.optimised and not any(name in problem.controls or name in problem.decisions for name in ranges)
+    solved = asked.optimised and not any(
+        name in problem.controls or name in problem.decisions for name in asked.cells(ranges)
+    )
     axes = {name: axis(name, given, _COUNT_IF_SOLVED if solved else _COUNT) for name, given in ranges.items()}
     shape = tuple(map(len, axes.values()))
     _check_size(math.prod(shape), "the scan")

@@ -20,9 +20,9 @@ def infection_rates(flows: Sequence[CheckedFlow]) -> dict[sp.Symbol, sp.Expr]:
     A flow that repeats an earlier infection, as the end of a fixed incubation does, carries new infections on.
     """
     marked = [each for each in flows if each.flow.infection]
-    exposed = net_rates(marked, (1, 0))
+    signs = (*net_rates(marked, (1, 0)), *(each.rate for each in marked))
     delayed = [each for each in flows if each not in marked and holds(each.rate, delay)]
-    carried = [each for each in delayed if any(holds(node, *exposed) for node in each.rate.atoms(delay))]
+    carried = [each for each in delayed if any(holds(node, *signs) for node in each.rate.atoms(delay))]
     rates = net_rates(marked, (0, 1))
     for state, rate in net_rates(carried).items():
         rates[state] = rates.get(state, 0) + rate

@@ -103,7 +103,7 @@ class _Translation:
         return self.build(node.doit())
 
 
-class _ToCasadi(_Translation):
+class ToCasadi(_Translation):
     """Each operation of a template is done once, on a column that holds all its cells."""
 
     def __init__(self, values: Mapping[sp.Basic, Any], rules: Rules) -> None:
@@ -113,19 +113,19 @@ class _ToCasadi(_Translation):
 
     def element(self, node: Element) -> ca.SX:
         if node.block not in self._cells:
-            self._cells[node.block] = ca.vertsplit(self._column(node.block.template))
+            self._cells[node.block] = ca.vertsplit(self.column(node.block.template))
         return self._cells[node.block][node.place]
 
-    def _column(self, node: sp.Basic) -> ca.SX:
+    def column(self, node: sp.Basic) -> ca.SX:
         if node in self._columns:
             return self._columns[node]
         if is_input(node):
             column = ca.vertcat(ca.SX(0, 1), *map(self.build, cells_of(node)))
         elif isinstance(node, Along):
-            column = ca.densify(sparse_matrix(weights_of(node)) @ self._column(node.args[1]))
+            column = ca.densify(sparse_matrix(weights_of(node)) @ self.column(node.args[1]))
         elif node.is_Add or node.is_Mul:  # Small arrays are combined before they are repeated.
             first, *others = sorted(node.args, key=lambda each: size_of(axes_of(each)))
-            axes, column = axes_of(first), self._column(first)
+            axes, column = axes_of(first), self.column(first)
             for each in others:
                 both = merge_axes([axes, axes_of(each)])
                 axes, column = both, self.rules[type(node)](_repeat(column, axes, both), self._over(each, both))
@@ -136,7 +136,7 @@ class _ToCasadi(_Translation):
         return self._columns.setdefault(node, column)
 
     def _over(self, node: sp.Basic, axes: Axes) -> ca.SX:
-        return _repeat(self._column(node), axes_of(node), axes)
+        return _repeat(self.column(node), axes_of(node), axes)
 
 
 def _repeat(column: ca.SX, own: Axes, axes: Axes) -> ca.SX:
@@ -156,9 +156,10 @@ def _operation(code: int) -> Callable[[Any, Any], ca.SX]:
 
 # The same as Python's operators on CasADi symbols, and seven times as quick.
 _QUICK = {**CASADI, sp.Add: _folded(_operation(ca.OP_ADD)), sp.Mul: _folded(_operation(ca.OP_MUL))}
+UNDELAYED: Rules = {**_QUICK, delay: lambda value, *_: value}
 
 
 def to_casadi(expressions: Iterable[sp.Basic], values: Mapping[sp.Basic, Any], undelayed: bool = False) -> ca.SX:
     """The expressions as one CasADi column. Each delay must be among `values`, unless it is to be `undelayed`."""
-    rules = {**_QUICK, delay: lambda value, *_: value} if undelayed else _QUICK
-    return ca.vertcat(ca.SX(0, 1), *map(_ToCasadi(values, rules).build, expressions))
+    rules = UNDELAYED if undelayed else _QUICK
+    return ca.vertcat(ca.SX(0, 1), *map(ToCasadi(values, rules).build, expressions))
