@@ -66,5 +66,6 @@ def falciparum_like(ages: int, nodes: int, rain=None) -> Problem:
             for x, boost in ((IB, bites), (IC, force), (ID, force))
         },
         new_infections={U: 0},
+        running_cost=D.sum(),
         horizon=365,
     )

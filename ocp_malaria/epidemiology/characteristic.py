@@ -31,9 +31,9 @@ def spectrum(system: EpidemicSystem, x: Array, face: Array) -> tuple[Array, floa
         return plain
     slopes, lengths, stages = _linearise(system, x)
     inside = np.append(face, np.ones(len(lengths), bool))
-    edges = np.nonzero(slopes * np.outer(inside, inside))
+    readers, read = np.nonzero(slopes * np.outer(inside, inside))
     states = np.append(face, np.zeros(len(lengths), bool))
-    inside = reach(*edges, states) & reach(*edges[::-1], states)  # A delay counts if it closes a loop.
+    inside = reach(readers, read, states) & reach(read, readers, states)  # A delay counts if it closes a loop.
     slopes, lengths, stages = slopes[np.ix_(inside, inside)], lengths[inside[len(x) :]], stages[inside[len(x) :]]
     unknown = np.full(len(plain[0]), complex("nan")), 0.0
     if not lengths.any():

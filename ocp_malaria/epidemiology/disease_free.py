@@ -11,7 +11,7 @@ from .compiled import Array
 from .large import Linearisation, settle_large
 from .model import UndefinedError
 from .roots import settle
-from .start import SAME, Start, healthy_start
+from .start import SAME, Start, healthy_start, require_homes
 from .system import ROUNDING, EpidemicSystem, evaluated, verdict
 
 _LAST_DIGITS = 1e-14  # What passing through logarithms does to a number that has not moved.
@@ -24,15 +24,12 @@ class DiseaseFree:
     start: Start
     face: Array  # The states that the start holds or comes to feed. Some may have died out.
     x: Array
-
-    @cached_property
-    def _linear(self) -> Linearisation:
-        return Linearisation(self.system, self.x, self.face)
+    linear: Linearisation | None = None  # Of a large model, at `x`.
 
     @cached_property
     def stable(self) -> bool | None:
         """Whether it is stable without infection, under any delays; None where that is not decided."""
-        return self._linear.stable if self.system.large else verdict(*spectrum(self.system, self.x, self.face))
+        return self.linear.stable if self.linear else verdict(*spectrum(self.system, self.x, self.face))
 
     @cached_property
     def _start_slopes(self) -> list[tuple[int, int, float]]:
@@ -47,10 +44,10 @@ class DiseaseFree:
     def effects(self, gradient: Array) -> Array:
         """Return the derivatives in the constants of something that has this gradient in the state."""
         system, alive = self.system, self.x > 0
-        if not system.large:
+        if not self.linear:
             return gradient[alive] @ self.response[alive]
         by_start, by_rate = np.zeros((2, len(alive)))
-        by_start[self.face], by_rate[self.face] = self._linear.relax(np.where(alive, gradient, 0)[self.face], True)
+        by_start[self.face], by_rate[self.face] = self.linear.relax(np.where(alive, gradient, 0)[self.face], True)
         result = np.nan_to_num(system.code.weighted_slopes(self.x, system.values, by_rate)[0])
         for home, constant, slope in self._start_slopes:
             result[constant] += by_start[home] * slope
@@ -70,9 +67,9 @@ class DiseaseFree:
     def upsetting(self) -> Array:
         """The constants that a conserved total relies on, such as a birth rate that happens to equal a death rate."""
         system = self.system
-        if system.large:
+        if self.linear:
             x, weights = self.face * system.typical, np.zeros(len(self.x))
-            weights[self.face] = self._linear.weights
+            weights[self.face] = self.linear.weights
             leaks = np.nan_to_num(system.code.weighted_slopes(x, system.values, weights)[0]) * system.values
             return abs(leaks) > _UPSET * (abs(weights) * system.usual_flows).max()
         laws = system.laws(self.face)
@@ -82,7 +79,7 @@ class DiseaseFree:
     def notes(self) -> list[str]:
         """Which state this is, where there was a choice, and anything that casts doubt on it."""
         system, notes = self.system, []
-        if self._linear.weights.any() if system.large else len(system.laws(self.face)):
+        if self.linear.weights.any() if self.linear else len(system.laws(self.face)):
             notes.append(
                 "The disease-free states form a family. The one used keeps the initial population, "
                 "with everyone who is or was infected counted as susceptible."
@@ -135,14 +132,19 @@ def disease_free(system: EpidemicSystem, near: DiseaseFree | None = None) -> Dis
             f"infection is imported into {system.listed(face & system.infected)}, so the model has no disease-free "
             "state, and no branch of equilibria that starts from one"
         )
-    guess = near.x if near is not None and (near.face == face).all() else None
-    x = settle_large(system, start.x, face) if system.large else settle(system, start.x, face, guess)
+    linear = settle_large(system, start.x, face) if system.large else None
+    if system.large:
+        x = linear.x if linear else None
+    else:
+        x = settle(system, start.x, face, near.x if near is not None and (near.face == face).all() else None)
+    if linear and linear.weights.any():
+        require_homes(system, start)
     if x is None:
         raise UndefinedError(
             f"no disease-free state was found: without infection, {system.listed(face)} do not all come to rest at "
             "values where the rates are defined; write a population that grows or dies out in proportions"
         )
-    return DiseaseFree(system, start, face, np.where(abs(x - start.x) < _LAST_DIGITS * x, start.x, x))
+    return DiseaseFree(system, start, face, np.where(abs(x - start.x) < _LAST_DIGITS * x, start.x, x), linear)
 
 
 def shift_at_rest(system: EpidemicSystem, x: Array, states: Array, laws: Array, forcing: Array, totals: Array) -> Array:
@@ -161,8 +163,9 @@ def shift_at_rest(system: EpidemicSystem, x: Array, states: Array, laws: Array, 
 def named_states(system: EpidemicSystem, start: Start, points: list[Array]) -> list[dict[str, float]]:
     """Equilibria by name. A counter has the value that a conserved total gives it, and none if it keeps counting."""
     active, idle = system.active, ~system.active
-    if system.large:  # Its totals are not known, so it has no values for counters.
-        return [dict(zip(system.names[active], x[active].tolist())) for x in points]
+    if system.large:  # Its totals are not known.
+        masks = (active | (system.rates(x) == 0) for x in points)
+        return [dict(zip(system.names[k], np.where(active, x, start.x)[k].tolist())) for x, k in zip(points, masks)]
     weights, tied = np.zeros((active.sum(), idle.sum())), np.zeros(idle.sum(), dtype=bool)
     if idle.any():
         rates, usual = system.sampled_rates(active)

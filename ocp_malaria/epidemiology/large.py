@@ -29,9 +29,11 @@ class Linearisation:
 
     def __init__(self, system: EpidemicSystem, x: Array, face: Array) -> None:
         self.system, self.x, self.face = system, x, face
-        self.entries = entries = system.entries(x).within(face)
+        whole = system.entries(x)
+        self.entries = entries = whole.within(face)
         self.matrix = entries.matrix(np.nan_to_num(entries.values[0], posinf=0, neginf=0))
-        self.fastest = float(abs(self.matrix.diagonal()[: entries.states]).max(initial=0)) or 1.0
+        own = whole.values[:, (whole.rows == whole.columns) & whole.extend(system.active)[whole.rows]]
+        self.fastest = float(abs(own[np.isfinite(own)]).max(initial=0)) or 1.0
         self.step = _LONGEST / self.fastest
         self._factors: dict[float, Any] = {}
 
@@ -49,7 +51,7 @@ class Linearisation:
         path = [vector]
         for _ in range(_RELAXATIONS):
             path.append(self.solve(self.step, path[-1] / self.step, transposed))
-        return path[-1], self.step * sum(each - path[-1] for each in path[1:])
+        return path[-1], self.step * np.sum(path[1:] - path[-1], axis=0)
 
     @cached_property
     def weights(self) -> Array:
@@ -83,22 +85,40 @@ class Linearisation:
         return not entries.states or decays(noise * entries.mass() - entries.matrix(values), entries.states)
 
 
-@np.errstate(all="ignore")
-def settle_large(system: EpidemicSystem, start: Array, face: Array) -> Array | None:
+def settle_large(system: EpidemicSystem, start: Array, face: Array) -> Linearisation | None:
     """Return the equilibrium that the dynamics lead to from `start`, or circle around; None if there is none."""
+    rest = _follow(system, start, face, careful=False)
+    if rest is None or rest.stable is not False:
+        return rest
+    return _follow(system, start, face, careful=True) or rest
+
+
+@np.errstate(all="ignore")
+def _follow(system: EpidemicSystem, start: Array, face: Array, careful: bool) -> Linearisation | None:
+    """Take steps until all is at rest.
+
+    A long step damps growth too, and so can end at an unstable state. A `careful` one stays shorter than the time
+    that a disturbance takes to grow, and leaves a trace of each state, from which it can recover.
+    """
     x, peak, length = face * start, face * start, _FIRST
     here = Linearisation(system, x, face)
     for _ in range(_MOST_STEPS):
         rates, alive = system.rates(x)[face], x > _GONE * peak
         gains, losses = system.code.flows(x * alive, system.values)
         if np.all((abs(gains - losses) <= BALANCED * (gains + losses))[face]):
-            return x * alive
+            rest = Linearisation(system, x * alive, face)
+            if not careful or rest.stable is not False:
+                return rest
         step, new = length / here.fastest, x.copy()
         new[face] += (change := here.solve(step, rates))
         bend = here.solve(step, system.rates(new.clip(0))[face] - change / step)
         slack = _GONE * np.maximum(peak, system.typical)[face]
-        if np.all((new[face] >= -slack) & (abs(bend) <= _BENT * (x + new)[face] + slack)):
-            x, length = new.clip(0), min(length * _GROWTH, _LONGEST)
+        sound = np.all((new[face] >= -slack) & (abs(bend) <= _BENT * (x + new)[face] + slack))
+        if sound and careful:  # For a mode with the rate r, the ratio is |h r / (1 - h r)|: above 1 if h r > 1/2.
+            shares = abs(np.array([here.solve(step, change / step - rates), change])) / (x[face] + slack)
+            sound = shares[0].max() <= shares[1].max()
+        if sound:
+            x, length = np.maximum(new, careful * _GONE * peak), min(length * _GROWTH, _LONGEST)
             here, peak = Linearisation(system, x, face), np.maximum(peak, x)
         else:
             length /= _GROWTH

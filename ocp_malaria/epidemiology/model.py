@@ -50,6 +50,7 @@ class Model:
     period: float | None = None  # If one was given.
     lags: tuple[sp.Expr, ...] = ()  # The lengths of the delays of what changes with time.
     lagged: tuple[sp.Expr, ...] = ()  # The rates with their delays, if they have any and the model is not large.
+    sources: Frozen[sp.Symbol] = Frozen()  # The source of the first flow of infection into each state.
 
     def substituted(self, replacements: Mapping[sp.Symbol, sp.Expr]) -> "Model":
         def each(values: Frozen[sp.Expr]) -> Frozen[sp.Expr]:
@@ -104,6 +105,7 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         if length not in lags and not moving.isdisjoint(walk(value)):
             lags[length] = None
     rule, rewrite = without_delays(delays if small else []), regulariser(problem.new_infections)
+    infecting = [each for each in problem._statement.flows if each.flow.infection]
 
     def prepared(rates: Mapping[sp.Symbol, sp.Expr]) -> Frozen[sp.Expr]:
         return Frozen({x: rewrite(rate.xreplace(rule)) for x, rate in rates.items()})
@@ -121,6 +123,7 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         period,
         tuple(lags),
         tuple(rewrite(dynamics[x]) for x in problem.states) if lags and small else (),
+        Frozen((target, source) for flow in reversed(infecting) for source, target, _ in flow.transfers if source),
     )
     return model.substituted(scheduled) if scheduled else model
 

@@ -5,6 +5,7 @@ period: x' = (F(t) / R - V(t)) x then has a largest Floquet multiplier of 1.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..simulation.polynomials import subdivided
 from .compiled import Array
 from .disease_free import disease_free
 from .forcing import NODES, Forcing, one_period
-from .generations import cycles, next_generation
+from .generations import TIED, cycles, next_generation
 from .model import MOST_DENSE, UndefinedError
 from .orbit import NEUTRAL, Orbits, steps
 from .sparse import Entries, diagonal, factor
@@ -30,6 +31,7 @@ _MOST_INTERVALS = 8192
 _ROOT_ERROR = 1e-11  # In the logarithm of R0.
 _FIRST_REACH, _NEXT_REACH = 0.1, 1e-4  # Half-widths of the first bracket in that logarithm: with no estimate, with one.
 _FARTHEST = math.log(1e30)  # R0 this far from the averaged model's is 0, or infinite.
+_BALANCINGS = 8  # Each reaches 11 orders of magnitude further.
 _RESTARTS = 200  # Of Arnoldi's method, which needs a few unless many patches have nearly the same number.
 _STEP = 1e-4  # Of central differences, relative. Their error is then near 1e-8, and that of rounding is smaller.
 
@@ -100,13 +102,23 @@ class SparseCourse:
         left, right = (csr_array(each)[order][:, order] for each in (left, right))
         if (factors := factor(left, "NATURAL")) is None:
             return math.inf
-        operator = LinearOperator(shape, lambda x: factors.solve(right @ x), dtype=float)
+        return _largest_eigenvalue(lambda x: factors.solve(right @ x), shape[0])
+
+
+def _largest_eigenvalue(operator: Callable[[Array], Array], size: int) -> float:
+    """Return that of a positive operator. Cases span many orders of magnitude over a year, so it is balanced."""
+    scales, last = np.ones(size), math.nan
+    for _ in range(_BALANCINGS):
+        balanced = LinearOperator((size, size), lambda x, by=scales: operator(x * by) / by, dtype=float)
         try:
-            return float(
-                eigs(operator, 1, which="LR", v0=np.ones(shape[0]), tol=_ROOT_ERROR, maxiter=_RESTARTS)[0][0].real
-            )
+            values, vectors = eigs(balanced, 1, which="LR", v0=np.ones(size), tol=_ROOT_ERROR, maxiter=_RESTARTS)
         except ArpackError as error:
             raise SolveError(f"the periodic R0 was not found: {error}") from None
+        value, sizes = float(values[0].real), abs(vectors[:, 0])
+        if abs(value - last) <= TIED * value:
+            break
+        scales, last = scales * np.maximum(sizes / sizes.max(), _ROOT_ERROR), value
+    return value
 
 
 def _courses(forcing: Forcing, edges: Array, orbit: Array) -> list[Any]:

@@ -40,7 +40,7 @@ class Entries:
         return replace(self, rows=self.rows[kept], columns=self.columns[kept], values=self.values[..., kept])
 
     def nonzero(self) -> "Entries":
-        return self.where(self.values.any(axis=tuple(range(self.values.ndim - 1))))
+        return self.where(np.asarray(self.values.any(axis=tuple(range(self.values.ndim - 1)))))
 
     def extend(self, states: Array, hubs: bool = False) -> Array:
         """Return a mask of the states as one of the states and the hubs."""

@@ -12,6 +12,7 @@ from .sparse import Entries, diagonal, reach
 from .system import ROUNDING, EpidemicSystem
 
 SAME = 1e-9  # Relative difference below which two derivatives, or two totals, are the same.
+_CROWD = 1e12  # Times the usual number of the infected: beyond any population.
 _NUDGE = 1e-3  # Moves the constants off values such as beta = 0 or u = 1, which hide who is susceptible.
 
 
@@ -56,6 +57,10 @@ def _homes(system: EpidemicSystem) -> Array:
     supply = _supply(system)
     for sources in (supply, supply @ diagonal(~after)):  # Those who have met no infection come first.
         homes = _largest(sources, homes)
+    places = {x: k for k, x in enumerate(system.code.states)}
+    for target, source in ((places[x], places[y]) for x, y in system.model.sources.items()):
+        if homes[target] in (-1, target) and system.healthy[source]:  # The rates do not show it, but a flow does.
+            homes[target] = source
 
     # The recovered: classes that only infection fills, and that take no more than their sources give up.
     after[homes[infected & (homes >= 0)]] = False
@@ -82,7 +87,7 @@ def _homes(system: EpidemicSystem) -> Array:
     returns = inflows.T @ diagonal(system.healthy & ~traces & ~moved)
     homes[traces] = _largest(returns, np.full(count, -1))[traces]
     if system.large:
-        _drop_levels(system, homes, feeds)
+        _drop_levels(system, homes)
     else:  # A conserved total gains no members from outside itself.
         counted = (system.laws(system.active) != 0).any(axis=0)
         homes[system.healthy & ~counted & (homes >= 0) & counted[homes]] = -1
@@ -101,7 +106,7 @@ def _supply(system: EpidemicSystem) -> csr_array:
     return diagonal(system.infected) @ new.multiply(new > 0) @ diagonal(depleted)
 
 
-def _drop_levels(system: EpidemicSystem, homes: Array, feeds: Entries) -> None:
+def _drop_levels(system: EpidemicSystem, homes: Array) -> None:
     """Drop what fades away without coming back, as immunity does. This needs no knowledge of conserved totals."""
     x = _moved(system, homes)
     slopes, kept = system.entries(x), homes == np.arange(len(homes))
@@ -109,11 +114,20 @@ def _drop_levels(system: EpidemicSystem, homes: Array, feeds: Entries) -> None:
     edges = slopes.where((slopes.values[0] > 0) & ~slopes.extend(system.infected)[slopes.rows])
     people = reach(edges.columns, edges.rows, slopes.extend(system.healthy & (kept | lasting)))[: len(x)]
     homes[system.healthy & ~people] = -1
-    lost = system.infected & (homes < 0) & (system.initial > 0)
-    if (returning := _downstream(feeds, lost) & kept & (x > 0)).any():
+
+
+def require_homes(system: EpidemicSystem, start: Start) -> None:
+    """Refuse to drop infected people from a large model's conserved totals.
+
+    Those with no susceptible class are in no total if that class is implicit, as in 1 - x. Their new infections then
+    turn negative once they are many enough.
+    """
+    lost = system.infected & (start.homes < 0) & (system.initial > 0)
+    crowded = system.code.rates(system.typical * np.where(system.infected, _CROWD, 1), system.values)[1]
+    if (lost := lost & (crowded > 0)).any():
         raise UndefinedError(
-            f"nothing shows which class those in {system.listed(lost)} came from, though they return to "
-            f"{system.listed(returning)}; write their infection with the susceptible as a factor, or start them at 0"
+            f"nothing shows which class those in {system.listed(lost)} came from; "
+            "write their infection with the susceptible as a factor, or start them at 0"
         )
 
 

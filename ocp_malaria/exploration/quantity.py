@@ -69,6 +69,12 @@ class Quantity:
         """Return the names, with the cells of each array in its place."""
         return [name_of(each) for each in expand_names(self.problem._statement.families, names)]
 
+    def arrays(self) -> dict[str, float]:
+        """Return the mean of each array of parameters, and 0 for each other array."""
+        values = self.problem.parameters
+        families = self.problem._statement.families.items()
+        return {name: float(np.mean([values.get(cell, 0.0) for cell in each.cells])) for name, each in families}
+
     def _by_cell(self, points: pd.DataFrame) -> pd.DataFrame:
         """Return the points with a column for each cell. All those of an array take its value."""
         return pd.DataFrame({cell: points[name] for name in points for cell in self.cells([name])})

@@ -97,7 +97,7 @@ def global_sensitivity(
     for name, value, least in (("draws", draws, 2), ("the seed", seed, 0)):
         if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    laws = distributions(problem, ranges, dict.fromkeys(limits_of(problem), 0.0))
+    laws = distributions(problem, ranges, dict.fromkeys(limits_of(problem), 0.0) | asked.arrays())
     asked.check_names(list(laws), "the ranges")
     count, size = max(1 << (int(draws) - 1).bit_length(), _FEWEST_DRAWS), len(laws)
     if (runs := count * (size + 2)) > MOST_POINTS:
