@@ -49,6 +49,8 @@ class WithHubs(ToCasadi):
 def split_rates(rates: Iterable[sp.Expr], states: set[sp.Symbol], translation: ToCasadi) -> list[ca.SX]:
     """Return the positive and the negative terms of the rates, as if they had been multiplied out."""
 
+    value = translation.column
+
     @cache
     def moves(node: sp.Basic) -> bool:
         if isinstance(node, Element):
@@ -70,9 +72,6 @@ def split_rates(rates: Iterable[sp.Expr], states: set[sp.Symbol], translation: T
     def split(node: sp.Basic) -> tuple[ca.SX, ca.SX]:
         def spread(values: ca.SX, part: sp.Basic) -> ca.SX:
             return values if (own := axes_of(part)) == axes else values[broadcast_index(own, axes).tolist(), 0]
-
-        def value(part: sp.Basic) -> ca.SX:
-            return ca.SX(translation.build(part)) if is_input(part) and not axes_of(part) else translation.column(part)
 
         if isinstance(node, Element):
             return cells(node.block.template)[node.place]
