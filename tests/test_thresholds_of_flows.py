@@ -10,17 +10,20 @@ from pytest import approx
 from stratified_models import beta, eps, falciparum_like, gamma, mixing, mu
 
 from ocp_malaria import (
+    Axis,
     Flow,
     InputError,
     Problem,
     bifurcation,
     equilibria,
+    falciparum,
     global_sensitivity,
     instantaneous_reproduction_number,
     r0,
     scan,
     sensitivity,
     simulate,
+    stratified,
     t,
 )
 
@@ -134,7 +137,7 @@ def test_the_instantaneous_number_of_a_lone_group_follows_its_susceptible():
     assert instantaneous_reproduction_number(course).values == approx(1.5 * course["S[1]"] / 100)
 
 
-@pytest.mark.parametrize("ages", [2, 18])
+@pytest.mark.parametrize("ages", [pytest.param(2, marks=pytest.mark.slow), 18])
 def test_a_falciparum_model_has_the_number_of_its_cycle(ages):
     """Bites on one case, times the mosquitoes' survival, times their bites. Nothing but immunity depends on age."""
     death, ill = 1 / 7665, 0.79
@@ -146,6 +149,34 @@ def test_a_falciparum_model_has_the_number_of_its_cycle(ages):
     problem = falciparum_like(ages, 2)
     assert r0(problem) == approx(math.sqrt(square), rel=1e-7) and not r0(problem).doubtful
     assert (sensitivity(problem)["a"], sensitivity(problem)["K"]) == approx((1, 0.5))
+
+
+@pytest.mark.parametrize("count", [2, LARGE])
+def test_parasites_in_water_are_not_counted_among_the_people(count):
+    """Tien and Earn 2010: R0 = beta N shedding / (gamma decay), for a population of 1."""
+    s, i, w = stratified("s i w", Axis("village", count))
+    new = beta * w * s
+    common = {
+        "states": {s: 0.9, i: 0.1, w: 5},
+        "parameters": {beta: B, gamma: G},
+        "running_cost": i.sum(),
+        "horizon": 1,
+    }
+    flows = [Flow(s, i, new, infection=True), Flow(i, s, gamma * i)]
+    assert r0(Problem(flows=flows, dynamics={w: i - 2 * w}, new_infections={w: 0}, **common)) == approx(2.5)
+    dynamics = {s: gamma * i - new, i: new - gamma * i, w: i - 2 * w}
+    bare = Problem(dynamics=dynamics, new_infections={i: new, w: 0}, **common)
+    if count == LARGE:
+        with pytest.raises(InputError, match="are people"):
+            r0(bare)
+    else:
+        assert r0(bare) == approx(2.5)
+
+
+def test_a_state_transmits_if_it_feeds_a_listed_one():
+    flows = [infect(S, E, beta * V), Flow(E, I, 0.2 * E), RECOVER, Flow(None, V, M * I)]
+    problem = town(*flows, new_infections={V: 0})
+    assert r0(problem) == approx(SIR * STAGE)
 
 
 def test_the_size_of_a_large_closed_population_has_an_index():
@@ -180,3 +211,11 @@ def test_the_seasonal_r0_of_a_thousand_states_is_that_of_the_same_model_with_two
 @pytest.mark.slow
 def test_twenty_thousand_states_that_all_mix():
     assert r0(mixing(6667)) == approx(3, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_the_shipped_falciparum_model_has_the_indices_that_differences_give():
+    problem = falciparum(eir=10)
+    for name in ("mu_0", "tau", "r_A"):
+        above, below = (r0(problem.variant(**{name: problem.parameters[name] * math.exp(x)})) for x in (1e-3, -1e-3))
+        assert sensitivity(problem)[name] == approx(math.log(above / below) / 2e-3, abs=1e-5)

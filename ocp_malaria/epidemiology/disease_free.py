@@ -138,7 +138,7 @@ def disease_free(system: EpidemicSystem, near: DiseaseFree | None = None) -> Dis
     else:
         x = settle(system, start.x, face, near.x if near is not None and (near.face == face).all() else None)
     if linear and linear.weights.any():
-        require_homes(system, start)
+        require_homes(system, start, np.isin(np.arange(len(face)), np.flatnonzero(face)[linear.weights != 0]))
     if x is None:
         raise UndefinedError(
             f"no disease-free state was found: without infection, {system.listed(face)} do not all come to rest at "

@@ -51,6 +51,7 @@ class Model:
     lags: tuple[sp.Expr, ...] = ()  # The lengths of the delays of what changes with time.
     lagged: tuple[sp.Expr, ...] = ()  # The rates with their delays, if they have any and the model is not large.
     sources: Frozen[sp.Symbol] = Frozen()  # The source of the first flow of infection into each state.
+    moving: frozenset[sp.Symbol] = frozenset()  # The states that a flow joins to another.
 
     def substituted(self, replacements: Mapping[sp.Symbol, sp.Expr]) -> "Model":
         def each(values: Frozen[sp.Expr]) -> Frozen[sp.Expr]:
@@ -124,6 +125,7 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         tuple(lags),
         tuple(rewrite(dynamics[x]) for x in problem.states) if lags and small else (),
         Frozen((target, source) for flow in reversed(infecting) for source, target, _ in flow.transfers if source),
+        frozenset(x for flow in problem._statement.flows for *ends, _ in flow.transfers if all(ends) for x in ends),
     )
     return model.substituted(scheduled) if scheduled else model
 

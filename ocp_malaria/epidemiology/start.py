@@ -86,11 +86,14 @@ def _homes(system: EpidemicSystem) -> Array:
     traces &= ~moved
     returns = inflows.T @ diagonal(system.healthy & ~traces & ~moved)
     homes[traces] = _largest(returns, np.full(count, -1))[traces]
+    # Where people move by flows, an infected state that is joined to no other is a level, such as of parasites.
+    joined = np.array([x in system.model.moving for x in system.code.states])
+    homes[infected & ~joined & joined[homes]] = -1
     if system.large:
         _drop_levels(system, homes)
     else:  # A conserved total gains no members from outside itself.
         counted = (system.laws(system.active) != 0).any(axis=0)
-        homes[system.healthy & ~counted & (homes >= 0) & counted[homes]] = -1
+        homes[system.active & ~counted & (homes >= 0) & counted[homes]] = -1
     return homes
 
 
@@ -116,11 +119,11 @@ def _drop_levels(system: EpidemicSystem, homes: Array) -> None:
     homes[system.healthy & ~people] = -1
 
 
-def require_homes(system: EpidemicSystem, start: Start) -> None:
-    """Refuse to drop infected people from a large model's conserved totals.
+def require_homes(system: EpidemicSystem, start: Start, counted: Array) -> None:
+    """Refuse to drop infected people from a large model's conserved totals, or to add what is not people to them.
 
-    Those with no susceptible class are in no total if that class is implicit, as in 1 - x. Their new infections then
-    turn negative once they are many enough.
+    The states in those totals are `counted`. The infected are in no total if their susceptible class is implicit, as
+    in 1 - x. Their new infections then turn negative once they are many enough.
     """
     lost = system.infected & (start.homes < 0) & (system.initial > 0)
     crowded = system.code.rates(system.typical * np.where(system.infected, _CROWD, 1), system.values)[1]
@@ -129,6 +132,16 @@ def require_homes(system: EpidemicSystem, start: Start) -> None:
             f"nothing shows which class those in {system.listed(lost)} came from; "
             "write their infection with the susceptible as a factor, or start them at 0"
         )
+    slopes, homes = system.entries(start.x), start.homes
+    slopes = slopes.where(np.maximum(slopes.rows, slopes.columns) < slopes.states)
+    slopes = slopes.where(homes[slopes.rows] == homes[slopes.columns])
+    made, gross = (np.bincount(slopes.columns, each, len(homes)) for each in (slopes.values[0], abs(slopes.values[0])))
+    if (making := system.infected & (homes >= 0) & counted[homes] & (made > SAME * gross)).any():
+        fed = np.isin(np.arange(len(homes)), slopes.rows[making[slopes.columns] & (slopes.rows != slopes.columns)])
+        if (fed := fed & (homes != np.arange(len(homes))) & (system.initial > 0)).any():
+            raise UndefinedError(
+                f"nothing shows which of {system.listed(fed)} are people; state the model by flows, or start them at 0"
+            )
 
 
 def _largest(matrix: csr_array, otherwise: Array) -> Array:

@@ -5,7 +5,6 @@ model, and the stages of a Runge-Kutta step, give the same trees over and over. 
 a table says which to apply next, and to which numbers.
 """
 
-
 from itertools import count
 from typing import Any
 
@@ -76,7 +75,9 @@ def _values(function: ca.Function, tables: list[Any]) -> list[_Value]:
         if code == ca.OP_CALL:
             tables.append(pieces := pieces_of(nodes[k].which_function()))
             found = [
-                (ca.OP_CONST, (0.0).hex(), None) if pieces is None else (code, (len(tables) - 1, j), None, held[sources[0]])
+                (ca.OP_CONST, (0.0).hex(), None)
+                if pieces is None
+                else (code, (len(tables) - 1, j), None, held[sources[0]])
                 for j in range(len(targets))
             ]
         elif code == ca.OP_CONST:

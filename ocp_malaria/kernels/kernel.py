@@ -81,7 +81,9 @@ class Kernel:
 
     @cached_property
     def _code(self) -> tuple[Code, int]:
-        return compile_formulas(self.function) if self._long else (compile_function(self.function), self.function.sz_w())
+        return (
+            compile_formulas(self.function) if self._long else (compile_function(self.function), self.function.sz_w())
+        )
 
     def __call__(self, out: Array, *inputs: Array) -> Array:
         """Fill the only output. Each array has a column a run, and an input may have one column for all."""

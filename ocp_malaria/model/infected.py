@@ -1,6 +1,6 @@
 """The infected states and their new infections, as the flows give them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import casadi as ca
 import numpy as np
@@ -30,18 +30,23 @@ def infection_rates(flows: Sequence[CheckedFlow]) -> dict[sp.Symbol, sp.Expr]:
 
 
 def infected_states(
-    flows: Sequence[CheckedFlow], listed: Collection[sp.Symbol], values: Mapping[sp.Symbol, float]
+    flows: Sequence[CheckedFlow], listed: Mapping[sp.Symbol, sp.Expr], values: Mapping[sp.Symbol, float]
 ) -> set[sp.Symbol]:
     """Return the states that infection enters, and those through which it passes to a state that transmits it.
 
-    A state that is only a source of infections is not infected, unless it is `listed`.
+    A state that is only a source of infections is not infected, unless it is `listed`, with its rate. A state that
+    feeds a listed one transmits too, as mosquitoes do through a stage in the liver.
     """
     infections = [transfer for each in flows if each.flow.infection for transfer in each.transfers]
     first = {*listed, *(target for _, target, _ in infections if target)}
     exposed = {source for source, _, _ in infections} - first
     moves = [(a, b) for each in flows for a, b, _ in each.transfers if a and b and b not in exposed]
     later = _reachable(first, moves) - first
-    carriers = _transmitting([rate for _, _, rate in infections], first | later, values) if later else set()
+    carriers = (
+        _transmitting([*(rate for _, _, rate in infections), *listed.values()], first | later, values)
+        if later
+        else set()
+    )
     return first | (later & _reachable(carriers | first, [(b, a) for a, b in moves if a in later]))
 
 

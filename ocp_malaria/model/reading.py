@@ -90,7 +90,7 @@ def _infections(problem: ProblemFields, statement: Statement) -> Frozen[sp.Expr]
     }
     values |= dict.fromkeys((*problem.controls, *problem.decisions), 0.0)
     listed = Frozen(dict.fromkeys(expand_names(statement.families, statement.written["new_infections"])))
-    infected = infected_states(statement.flows, [x for x in problem.states if x in listed], values)
+    infected = infected_states(statement.flows, {x: problem.dynamics[x] for x in problem.states if x in listed}, values)
     return Frozen({x: problem.new_infections.get(x, sp.S.Zero) for x in problem.states if x in infected}, "state")
 
 
