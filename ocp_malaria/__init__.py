@@ -13,6 +13,8 @@ from . import plotting as _plotting
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .allocation.planning import allocate as allocate
+    from .allocation.result import Allocation as Allocation
     from .calibration.fitting import fit as fit
     from .calibration.result import Fit as Fit
     from .economics.budget import BudgetCurve as BudgetCurve
@@ -98,6 +100,8 @@ _HOMES = {
     "Flow": "model.flows",
     "delay": "model.language",
     "falciparum": "imperial.model",
+    "allocate": "allocation.planning",
+    "Allocation": "allocation.result",
     "Pulse": "model.language",
     "at": "model.language",
     "final": "model.language",
