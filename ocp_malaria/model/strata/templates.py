@@ -55,8 +55,12 @@ class Family(sp.Symbol):
     def cells(self) -> tuple[sp.Symbol, ...]:
         return tuple(map(sp.Symbol, cell_names(self.name, self.axes)))
 
+    @cached_property
+    def _cell_set(self) -> Any:
+        return dict.fromkeys(self.cells).keys()
+
     def _xreplace(self, rule: Any) -> tuple[sp.Expr, bool]:
-        if self not in rule and any(each in rule for each in self.cells):
+        if self not in rule and not self._cell_set.isdisjoint(rule.keys()):
             return stack(self.axes, [rule.get(each, each) for each in self.cells]), True
         return super()._xreplace(rule)
 
@@ -161,6 +165,9 @@ class Along(sp.Expr):
     @property
     def linear(self) -> Linear:
         return self.args[0].value
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return Along(self.linear, self.args[1].diff(symbol))
 
     def _sympystr(self, printer: Any) -> str:
         linear, inner = self.linear, printer._print(self.args[1])
