@@ -140,7 +140,8 @@ class Stratified(sp.Expr):
         if axis is None and len(self.axes) == 1:
             return self.axes[0]
         for each in self.axes:
-            if axis in (each, each.name):
+            whole = isinstance(axis, Axis) and axis.name == each.name and set(each.labels) <= set(axis.labels)
+            if whole or axis == each.name:  # Some strata of an axis still answer to the axis.
                 return each
         lacks = "needs to be told which axis" if axis is None else f"has no axis {axis}"
         raise InputError(f"{self} {lacks}: it is over {describe_axes(self.axes)}")
