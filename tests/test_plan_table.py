@@ -11,11 +11,12 @@ import sympy as sp
 from district_models import KINDS, course
 from small_models import a, regulator, u, w, x, y
 
+from ocp_malaria import Axis, Flow, Problem, named, stratified
 from ocp_malaria import Pulse, at, final, integral, load_problem, robust, simulate, solve, t, total
 from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.plan import plan_sections
 from ocp_malaria.reporting.schedule import advice, schedule, uncontrolled
-from ocp_malaria.reporting.solution_report import Answer, in_words
+from ocp_malaria.reporting.solution_report import Answer, answer_document, in_words
 
 NORTH = "=1+1"  # A name that a spreadsheet would run.
 
@@ -56,6 +57,70 @@ def test_each_term_goes_to_its_period_district_and_intervention():
     february = plan[plan["period"] == 2].set_index(["district", "intervention"])
     assert list(february.loc[NORTH, "Spraying"][1:5]) == pytest.approx([date(2024, 2, 1), date(2024, 2, 29), 1, 58])
     assert list(february.loc[NORTH, "Round"][1:4]) == pytest.approx([date(2024, 2, 1), date(2024, 2, 1), 0.3])
+
+
+def costs(run):
+    return dict(run.plan_table().groupby(["district", "intervention"])["cost"].sum())
+
+
+def test_a_product_with_a_difference_is_not_multiplied_out():
+    """Nothing moves, so each district has 60 days of its nets and of the cases that they leave."""
+    cases = 9 * (1 - u) * (30 - x) + 4 * (1 - w) * (30 - y)
+    fields = {"outcomes": {"cost": cases + 3 * u + 2 * w}, "districts": {"A": [x, u], "B": [y, w]}, "plan": 60}
+    run = simulate(programme(pulses=[], decisions={a: (0, 1)}, **fields).problem, {u: 0.5, w: 0.25})
+    expected = {("A", "Nets"): 1.5, ("A", "other"): 90, ("B", "Spraying"): 0.5, ("B", "other"): 30}
+    assert costs(run) == pytest.approx({key: 60 * value for key, value in expected.items()})
+
+
+@pytest.mark.parametrize(
+    ("cost", "expected"),
+    [
+        (x * (1 - (1 - u) * (1 - w)), {(NORTH, "joint"): 10 * 0.625}),
+        (x - w * x + y * u, {(NORTH, "joint"): 7.5, ("South", "Nets"): 10}),
+        (300 * (1 - w) + y * u, {("shared", "joint"): 225, ("South", "Nets"): 10}),
+    ],
+)
+def test_what_cannot_be_split_is_joint_and_never_negative(cost, expected):
+    run = simulate(programme(pulses=[], outcomes={"cost": cost}).problem, {u: 0.5, w: 0.25})
+    assert {key: value / 60 for key, value in costs(run).items() if value} == pytest.approx(expected)
+
+
+def test_a_sum_over_the_axis_of_districts_splits_by_stratum():
+    age, patch = Axis("age", 50), Axis("patch", ["coast", "hills"])
+    (people, ill), (nets, reach) = stratified("S I", age, patch), stratified("nets reach", patch)
+    size = named("N", (people + ill).sum(age))
+    visitors = [[0, 1], [0, 0]] @ ill.sum(age)
+    problem = Problem(
+        states={people: stratified([1, 2], patch), ill: 1},
+        controls={nets: (0, 1)},
+        decisions={reach: (0, 1)},
+        flows=[Flow(people, ill, 0)],
+        pulses=[Pulse(1, outcomes={"cost": (reach * people).sum()}, name="Round")],
+        outcomes={"cost": (nets * (1 + nets) * size + (1 - nets) * visitors).sum()},
+        running_cost=ill.sum(),
+        districts=patch,
+        labels={nets: "Nets"},
+        horizon=2,
+    )
+    run = simulate(problem, {nets: [0.5, 0.2], reach: [0.1, 0.3]})
+    assert costs(run) == pytest.approx({
+        ("coast", "Nets"): 2 * 75, ("coast", "other"): 2 * 25, ("coast", "Round"): 5,
+        ("hills", "Nets"): 2 * 36, ("hills", "Round"): 30,
+    })  # fmt: skip
+    assert list(run.plan_table().query("intervention == 'Round'")["level"]) == [0.1, 0.3]
+
+
+def test_funds_are_named_and_a_rule_is_no_fund():
+    donor, state = sp.symbols("donor state")
+    limits = [integral(u**2) <= donor, integral(w**2) <= state, integral(u - 9 * w) <= 0]
+    fields = {"controls": {u: (0, 9), w: (0, 1)}, "parameters": {donor: 8, state: 50}, "dynamics": {x: u + w}}
+    solution = solve(regulator(running_cost=sp.S.Zero, final_cost=-x, constraints=limits, plan=1, **fields))
+    assert list(solution.plan_table())[5:] == ["donor", "state"]
+    assert "Of the 3 constraints, this binds: integral(u**2) <= donor." in in_words(Answer(solution))
+    blocks = (block for section in answer_document(Answer(solution)).sections for block in section.blocks)
+    prices = next(each.frame for each in blocks if getattr(each, "name", "") == "shadow-prices")
+    assert list(prices["shadow price"]) == pytest.approx([-0.25, float("nan"), float("nan")], rel=1e-4, nan_ok=True)
+    assert list(prices["note"]) == ["", "does not bind", "does not bind"]
 
 
 def test_every_table_adds_up_to_the_same_rounded_total():

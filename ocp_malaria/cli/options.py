@@ -34,9 +34,10 @@ class Choice:
         settings = assignments(self.settings, "--set")
         problem = load_problem(source)
         known = [*map(str, problem.parameters), *map(str, problem.states), "horizon"]
+        arrays = problem._statement.families
         for name in settings:
-            if name not in known and name not in problem.controls:
-                raise unknown("parameter", name, known, "--set")
+            if name not in known and name not in problem.controls and name.partition("[")[0] not in arrays:
+                raise unknown("parameter", name, [*arrays, *known], "--set")
         values: dict[str, Any] = {}
         if self.parameters is not None:
             from ..tables.readers import read_parameters

@@ -30,7 +30,7 @@ def command(source: str, choice: Choice, latex: bool, output: Output) -> None:
         sums = balances(problem)  # For proofreading, and so not in the LaTeX.
     statement, *rest = document.sections
     document = replace(document, sections=[statement, *balance_sections(problem, sums), *rest])
-    data["sums"] = balance_data(sums)
+    data["sums"] = balance_data(problem, sums)
     if latex:
         data["latex"] = typeset
     output.deliver(document, data, {"model.tex": typeset}, text=typeset if latex else None)

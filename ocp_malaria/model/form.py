@@ -90,12 +90,12 @@ class StandardForm:
         terms: dict[sp.Symbol, list[sp.Expr]] = {symbol: [] for symbol in symbols}
         known: dict[sp.Expr, dict[sp.Symbol, sp.Expr]] = {symbol: {symbol: sp.S.One} for symbol in symbols}
         for weight, rate in zip((1, *self.costates), (self.running_cost, *self.rates)):
-            for symbol, slope in _slopes(written_out(rate), known, terms.keys()).items():
+            for symbol, slope in partial_derivatives(written_out(rate), known, terms.keys()).items():
                 terms[symbol].append(weight * slope)
         return [sp.Add(*terms[symbol]) for symbol in symbols]
 
 
-def _slopes(
+def partial_derivatives(
     node: sp.Expr, known: dict[sp.Expr, dict[sp.Symbol, sp.Expr]], symbols: Set[sp.Symbol]
 ) -> dict[sp.Symbol, sp.Expr]:
     """The nonzero derivatives. `diff` would walk each shared term again for every symbol and every rate."""
@@ -105,7 +105,7 @@ def _slopes(
     if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Number):
         for k, argument in enumerate(node.args):
             others = node.args[:k] + node.args[k + 1 :] if node.is_Mul else ()
-            for symbol, slope in _slopes(argument, known, symbols).items():
+            for symbol, slope in partial_derivatives(argument, known, symbols).items():
                 factors = (node.exp, node.base ** (node.exp - 1)) if node.is_Pow else others
                 parts.setdefault(symbol, []).append(sp.Mul(*factors, slope))
     else:

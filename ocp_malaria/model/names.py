@@ -22,6 +22,7 @@ _T1_ONLY = "«»‹›„‚ÐðÞþĐđĄąĘęĮįŲų"  # LaTeX's default enc
 _ESCAPES |= {letter: rf"{{\fontencoding{{T1}}\selectfont {letter}}}" for letter in _T1_ONLY}
 _LABEL_LETTERS = 40
 _ORDINARY = re.compile(r"([A-Za-z]+)([0-9]*)((?:_[A-Za-z0-9]+)*)")
+_CELL = re.compile(r"([^\[\]]+)\[(.+)\]")
 _LATIN_END = 0x180  # pdfLaTeX knows the accented letters below this code point.
 
 
@@ -46,12 +47,26 @@ def split_name(name: str) -> tuple[str, list[str]] | None:
 
 def latex_name(name: str) -> str:
     """A symbol's name for mathematics mode."""
+    if cell := _CELL.fullmatch(name):
+        return with_subscripts(latex_name(cell[1]), list(map(latex_stratum, cell[2].split(","))))
     parts = split_name(name)
     if parts is None:
         return verbatim(name)
     letter, subscripts = parts
     head = _COMMANDS.get(letter, letter if len(letter) == 1 else rf"\mathit{{{letter}}}")
     return head + (f"_{{{','.join(_COMMANDS.get(each, each) for each in subscripts)}}}" if subscripts else "")
+
+
+def latex_stratum(label: str) -> str:
+    """Return an axis's label for mathematics mode, in upright type so that it is not taken for an index."""
+    return label if re.fullmatch("[0-9]+", label) else rf"\mathrm{{{label}}}" if re.fullmatch("[A-Za-z0-9]+", label) else verbatim(label)
+
+
+def with_subscripts(latex: str, subscripts: list[str]) -> str:
+    """Return a symbol's LaTeX with more subscripts after any that it has."""
+    if not subscripts:
+        return latex
+    return f"{latex[:-1]},{','.join(subscripts)}}}" if "_{" in latex else f"{latex}_{{{','.join(subscripts)}}}"
 
 
 def verbatim(name: str) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from ..model.names import latex_label
 from ..symbolic.notation import Equation, to_latex
-from ..symbolic.pontryagin import notation_of
+from ..symbolic.formulation import Formulation
+from ..symbolic.glossary import notation_of
 from .document import Document, Picture, Section, Table
 from .latex_tables import latex_table
 from .latex_words import Words
@@ -27,7 +28,7 @@ class _Writer:
 
     def __init__(self, document: Document) -> None:
         self.document, problem = document, document.problem
-        self.words = Words({} if problem is None else notation_of(problem).spellings())
+        self.words = Words({} if problem is None else notation_of(Formulation(problem)).spellings())
         chosen = [] if problem is None else [problem.name, problem.scenario, problem.strategy]
         self.subject = " ".join(each for each in chosen if each and each != "all")
 

@@ -51,6 +51,8 @@ class Words:
 
     def names(self, text: str) -> str | None:
         """The LaTeX of a symbol's name or of a list of them, such as u1,u2. None for any other text."""
+        if text.partition("[")[0] in self.symbols and text.endswith("]") and text.count("[") == 1:
+            return f"${latex_name(text)}$"
         names = [text] if text in self.symbols else [name.strip() for name in text.split(",")]
         return ", ".join(f"${self.symbols[name]}$" for name in names) if set(names) <= set(self.symbols) else None
 

@@ -7,18 +7,26 @@ import pandas as pd
 import sympy as sp
 
 from ..model.accounts import district_of
+from ..model.delays import stated_delays
+from ..model.rewriting import written_problem
 from ..model.language import SUMMARIES, Pulse, at, final, integral, t, total
 from ..model.problem import Problem, initial_values, outcome_rates, purchases
 from ..model.ranges import formula
 from ..model.standard import chosen_starts
 from ..model.tabulated import Series
-from ..symbolic.notation import Notation, Passage
-from ..symbolic.pontryagin import Pontryagin, abbreviations, notation_of, pontryagin
-from ..symbolic.pontryagin_jumps import beside
+from ..model.strata.cells import holds
+from ..model.strata.templates import axes_of
+from ..symbolic.formulation import Formulation
+from ..symbolic.glossary import definitions, notation_of
+from ..symbolic.notation import Equation, Notation, Passage
+from ..symbolic.pontryagin import NOTATION, Pontryagin, pontryagin
+from ..symbolic.pontryagin_jumps import beside, just_before
 from .document import Document, Section, Table
 from .text import duration, listed, plural, shown
 
-_MOST_TYPESET = 60  # States. The equations of more would fill dozens of a report's pages.
+_MOST_TYPESET = 60  # Equations. More would fill dozens of a report's pages.
+_MOST_WRITTEN = 200  # States in arrays whose equations --json writes out cell by cell.
+_MOST_LISTED = 6  # Values of an array that its row of a table lists.
 _MOST_BOUNDED = 16  # Controls and decisions that a sentence can name.
 _VALUE_DIGITS = 8  # A value is shown as it was typed.
 
@@ -39,12 +47,13 @@ def described(problem: Problem, name: object) -> str:
 
 def problem_document(problem: Problem, conditions: Pontryagin) -> Document:
     source = " ".join(f"{text.rstrip('.')}." for text in (problem.title, problem.citation) if text)
+    stated = Formulation(problem)
     choices = [f"Strategies: {', '.join(problem.strategies)}."]
     choices += [f"Scenarios: {', '.join(problem.scenarios)}."] if problem.scenarios else []
     return Document(
         heading(problem),
         [*filter(None, [source]), " ".join(choices)],
-        [Section("Model", _statement(problem)), *_values(problem), *_conditions(conditions)],
+        [Section("Model", _statement(stated)), *_values(stated), *_conditions(conditions)],
         problem=problem,
     )
 
@@ -54,14 +63,19 @@ def problem_data(problem: Problem, conditions: Pontryagin) -> dict[str, Any]:
     fields = ("name", "title", "citation", "scenario", "strategy", "horizon", "time_unit", "plan", "controls",
               "parameters", "dynamics", "running_cost", "final_cost", "constraints", "outcomes", "strategies",
               "scenarios", "assumed", "decisions", "levels", "districts")  # fmt: skip
-    derived = {name: value for name, value in vars(conditions).items() if not name.startswith("_")}
+    passages = {"Model": _statement(Formulation(problem)), **conditions._passages}
+    equations = {title: [str(each) for each in items if isinstance(each, Equation)] for title, items in passages.items()}
     states = dict(zip(problem.states, initial_values(problem)))
-    return {name: getattr(problem, name) for name in fields} | {
-        "states": states,
+    large = bool(problem._statement.families) and len(states) > _MOST_WRITTEN
+    problem = problem if large else written_problem(problem)
+    derived = (name for name in Pontryagin.__dataclass_fields__ if not name.startswith("_"))
+    by_cell = {
         "pulses": [vars(pulse) for pulse in problem.pulses],
-        "start_date": problem.start_date and str(problem.start_date),
-        "pontryagin": derived,
+        "pontryagin": None if large else {name: getattr(conditions, name) for name in derived},
     }
+    left_out = (*by_cell, "dynamics", "running_cost", "final_cost", "constraints", "outcomes") if large else ()
+    data = {name: getattr(problem, name) for name in fields} | by_cell | dict.fromkeys(left_out)
+    return data | {"states": states, "start_date": problem.start_date and str(problem.start_date), "equations": equations}
 
 
 def catalogue(problems: Mapping[str, Problem]) -> tuple[Document, dict[str, Any]]:
@@ -86,24 +100,28 @@ def catalogue(problems: Mapping[str, Problem]) -> tuple[Document, dict[str, Any]
 def model_sections(problem: Problem) -> list[Section]:
     """What every report of a problem ends with."""
     source = [f"From {problem.citation.rstrip('.')}."] if problem.citation else []
-    if len(problem.states) > _MOST_TYPESET:
-        note = f"The model has {len(problem.states)} states, too many to typeset here. `ocp-malaria show` prints it."
-        return [Section("Model", [*source, note]), *_values(problem)]
-    return [Section("Model", [*source, *_statement(problem)]), *_conditions(pontryagin(problem)), *_values(problem)]
+    stated = Formulation(problem)
+    if (count := len(stated.problem.states)) > _MOST_TYPESET:
+        note = f"The model has {count} states, too many to typeset here. `ocp-malaria show` prints it."
+        return [Section("Model", [*source, note]), *_values(stated)]
+    return [Section("Model", [*source, *_statement(stated)]), *_conditions(pontryagin(problem)), *_values(stated)]
 
 
 def _conditions(conditions: Pontryagin) -> list[Section]:
-    return [Section(f"Pontryagin conditions: {title}", passage) for title, passage in conditions._passages.items()]
+    passages = conditions._passages.items()
+    return [Section(f"Pontryagin conditions: {title}", passage) for title, passage in passages if title != NOTATION]
 
 
-def _statement(problem: Problem) -> Passage:
-    notation = notation_of(problem)
+def _statement(stated: Formulation) -> Passage:
+    problem, notation = stated.problem, notation_of(stated)
+    glossary = definitions(stated, notation)
     *shortest, longest = problem.horizon if isinstance(problem.horizon, tuple) else [problem.horizon]
     free = f"free, between {shown(shortest[0], _VALUE_DIGITS)} and " if shortest else ""
     length = free + duration(longest, problem.time_unit, _VALUE_DIGITS)
     start = f" from {problem.start_date}" if problem.start_date else ""
     totals = problem.final_cost.atoms(*SUMMARIES)
-    kept = {node: node for node in totals} | {x: final(x) for x in (*problem.states, t)}
+    moving = (*problem.states, t, *(each for each in stated.terms if holds(each, t, *problem.states)))
+    kept = {node: node for node in totals} | {x: final(x) for x in moving}
     objective = problem.final_cost.xreplace(kept) + (integral(problem.running_cost) if problem.running_cost != 0 else 0)
     objective += sum(_just_before(problem, notation, pulse, pulse.cost) for pulse in problem.pulses)
     return [
@@ -114,11 +132,19 @@ def _statement(problem: Problem) -> Passage:
         *(notation.equation(each.lhs, each.rhs, each.rel_op) for each in problem.constraints),
         *(notation.equation(at(0, x), value) for x, value in chosen_starts(problem).items()),
         *_totals(problem, notation),
-        *abbreviations(notation),
+        *glossary,
+        *_history(stated, notation),
         *_pulses(problem, notation),
         *_bounds(problem, notation),
         f"The horizon is {length}{start}." + (f" The controls {plan_words(problem)}." if problem.plan else ""),
     ]
+
+
+def _history(stated: Formulation, notation: Notation) -> Passage:
+    if not stated_delays(stated.stated):
+        return []
+    given = [notation.equation(x, value) for x, value in stated.problem.history.items()]
+    return ["Before time 0, states hold their initial values and controls are 0" + (", but for" if given else "."), *given]
 
 
 def _bounds(problem: Problem, notation: Notation) -> Passage:
@@ -128,6 +154,8 @@ def _bounds(problem: Problem, notation: Notation) -> Passage:
         low, high = (None if end is None else shown(end, _VALUE_DIGITS) for end in pair)
         words = listed(f"{side} {end}" for side, end in (("at least", low), ("at most", high)) if end) or "not bounded"
         words = low if low and low == high else f"between {low} and {high}" if low and high else words
+        if any(axes_of(sp.S(formula(end))) for end in pair if end is not None):
+            words = "within the bounds of each stratum"
         if u in problem.levels:
             words = listed(shown(level, _VALUE_DIGITS) for level in problem.levels[u]).replace(" and ", " or ")
         ranges.setdefault(words, []).append(u)
@@ -140,7 +168,7 @@ def _bounds(problem: Problem, notation: Notation) -> Passage:
 
 
 def _just_before(problem: Problem, notation: Notation, pulse: Pulse, value: sp.Expr) -> sp.Expr:
-    return value.xreplace({x: beside(notation, x, pulse.time, "-") for x in problem.states} | {t: pulse.time})
+    return value.xreplace(just_before(notation, problem.states, pulse.time) | {t: pulse.time})
 
 
 def _totals(problem: Problem, notation: Notation) -> Passage:
@@ -173,17 +201,21 @@ def plan_words(problem: Problem) -> str:
     return f"change only {plan}" if isinstance(plan, str) else f"change only every {duration(plan, problem.time_unit)}"
 
 
-def _values(problem: Problem) -> list[Section]:
+def _values(stated: Formulation) -> list[Section]:
+    problem = stated.stated
     starts = dict(zip(problem.states, initial_values(problem))) | {x: str(v) for x, v in chosen_starts(problem).items()}
     tables = [
-        _table(problem, "initial-values", "state", {"initial value": starts}),
-        _table(problem, "bounds", "control", _ranges(problem.controls)),
-        _table(problem, "decisions", "decision", _ranges(problem.decisions)),
-        _table(problem, "parameters", "parameter", {"value": problem.parameters}),
+        _table(stated, "initial-values", "state", {"initial value": starts}),
+        _table(stated, "bounds", "control", _ranges(problem.controls)),
+        _table(stated, "decisions", "decision", _ranges(problem.decisions)),
+        _table(stated, "parameters", "parameter", {"value": problem.parameters}),
         _series(problem),
     ]
     known = {"horizon": problem.horizon, **{str(k): v for k, v in (*starts.items(), *problem.parameters.items())}}
-    rows = [(name, known.get(name), why) for name, why in problem.assumed.items()]
+    arrays = {name: each.cells for name, each in problem._statement.families.items() if name in problem.assumed}
+    known |= {name: _summary([known.get(cell.name) for cell in cells]) for name, cells in arrays.items()}
+    covered = {cell.name for name, cells in arrays.items() for cell in cells if problem.assumed[cell] == problem.assumed[name]}
+    rows = [(name, known.get(name), why) for name, why in problem.assumed.items() if name not in covered]
     frame = pd.DataFrame(rows, columns=["name", "value", "why it is assumed"])
     assumed = (
         [Table("model/assumed", "These values are assumptions, and the results depend on them.", frame, _VALUE_DIGITS)]
@@ -215,18 +247,31 @@ def _series(problem: Problem) -> Table:
     return Table("model/series", "Functions of time that come from data.", frame, _VALUE_DIGITS)
 
 
-def _table(problem: Problem, name: str, kind: str, columns: Mapping[str, Mapping[Any, Any]]) -> Table:
-    symbols = list(next(iter(columns.values())))
+def _summary(values: list[Any]) -> Any:
+    """Return an array's one value, its few values in order, or their range."""
+    if len(set(values)) == 1:
+        return values[0]
+    if len(values) <= _MOST_LISTED:
+        return "; ".join(shown(each, _VALUE_DIGITS) for each in values)
+    numbers = [each for each in values if isinstance(each, int | float)]
+    return f"{shown(min(numbers))} to {shown(max(numbers))}" if len(numbers) == len(values) else "various"
+
+
+def _table(stated: Formulation, name: str, kind: str, columns: Mapping[str, Mapping[Any, Any]]) -> Table:
+    """Return a table with a row for each array, and for each symbol that is in none."""
+    problem, groups = stated.stated, {heading: stated.grouped(values) for heading, values in columns.items()}
+    symbols = list(next(iter(groups.values())))
     labels = [problem.labels.get(symbol, ("", "")) for symbol in symbols]
     notes = {
-        "district": [district_of(problem, symbol) for symbol in symbols],
+        "by": [" and ".join(f"{axis.name} ({len(axis):,})" for axis in axes_of(symbol)) for symbol in symbols],
+        "district": ["" if axes_of(symbol) else district_of(problem, symbol) for symbol in symbols],
         "unit": [unit for _, unit in labels],
         "description": [description for description, _ in labels],
         "note": ["assumed" if symbol in problem.assumed else "" for symbol in symbols],
     }
     frame = pd.DataFrame(
         {kind: [symbol.name for symbol in symbols]}
-        | {heading: list(values.values()) for heading, values in columns.items()}
+        | {heading: list(map(_summary, values.values())) for heading, values in groups.items()}
         | {heading: texts for heading, texts in notes.items() if any(texts)}
     )
     return Table(f"model/{name}", f"{kind.capitalize()}s.", frame, _VALUE_DIGITS)

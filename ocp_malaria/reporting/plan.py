@@ -161,7 +161,8 @@ def _in_words(run: Simulation, account: Account, used: float) -> str:
 def _against_limit(run: Simulation, account: Account, used: float) -> str:
     limit, unit = account.limit or 0.0, _unit(run, account)
     allowed = f"{shown(limit, _DIGITS)} {unit}".strip()
-    what = {"cost": "budget"}.get(account.name, f"limit on {account.name}" if account.outcome else account.name)
+    what = "budget" if account.name in ("cost", "budget", "budget used") else f"limit on {account.name}"
+    what = f"limit {account.name}" if account.outcome is None and account.name in run.problem.parameters else what
     if abs(used - limit) <= _SPENT * abs(limit):
         return f"The plan uses all of its {what}: {allowed}."
     rest = f"{shown(limit - used, _DIGITS)} is left" if used < limit else f"{shown(used - limit, _DIGITS)} too much"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..model.names import with_outcome_names
+from ..model.standard import standard_form
 from ..solutions.simulation import Simulation
 from ..solutions.solution import SHORTCUT, Solution
 from ..solvers.alternatives import PlanCost
@@ -17,15 +18,16 @@ from .events import decision_tables, moment
 from .model import heading, model_sections, plan_words
 from .plan import plan_sections
 from .relaxed import bound_tables, caveat
-from .schedule import advice, has_choices, schedule, uncontrolled
+from .schedule import advice, has_choices, in_use, schedule, uncontrolled
 from .search_report import search_sections, search_words
-from .text import capital, duration, listed, shown
+from .text import capital, duration, listed, shortened, shown
 from .widths import Width
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 40  # A longer schedule is left to the report.
+_LONGEST = 80  # Letters of a constraint in a sentence.
 _NEGATIVE = 1e-3  # Of a state's largest size: well beyond the error that the certificate allows it.
 
 
@@ -125,7 +127,7 @@ def in_words(answer: Answer) -> list[str]:
     return list(
         filter(
             None,
-            [_below_zero(solution), _made_up(solution), todo, _gain(answer), _plan(answer), search_words(solution)],
+            [_below_zero(solution), _made_up(solution), todo, _gain(answer), _binding(solution), _plan(answer), search_words(solution)],
         )
     )
 
@@ -207,11 +209,34 @@ def _outcomes(answer: Answer) -> Table:
     return Table("outcomes", caption, frame.assign(unit=units) if any(units) else frame, digits=6)
 
 
+def _priced(solution: Solution) -> dict[str, float | None]:
+    """Return each constraint's shadow price, or None if it has none.
+
+    A plan in whole levels has no derivative by a limit. Nor is one found for a limit that is taken as a bound.
+    """
+    problem, form = solution.problem, standard_form(solution.problem)
+    imposed = {str(each.relation) for each in (*form.path, *form.terminal)}
+    stepped = any(u in problem.levels for u in in_use(problem))
+    return {
+        with_outcome_names(name, problem.outcomes): price if price or (name in imposed and not stepped) else None
+        for name, price in solution.shadow_prices.items()
+    }
+
+
+def _binding(solution: Solution) -> str:
+    """Name the constraints that bind, if there are several to choose from."""
+    prices = _priced(solution)
+    if len(prices) < 2 or not solution.verified or not (names := [name for name in prices if prices[name]]):
+        return ""
+    return f"Of the {len(prices)} constraints, {'these bind' if names[1:] else 'this binds'}: {listed(shortened(name, _LONGEST) for name in names)}."
+
+
 def _prices(solution: Solution) -> list[Table]:
-    rows = [(with_outcome_names(k, solution.problem.outcomes), price) for k, price in solution.shadow_prices.items()]
-    frame = pd.DataFrame(rows, columns=["constraint", "shadow price"])
+    notes = {None: "has no shadow price", 0: "does not bind"}
+    rows = [(name, price or math.nan, notes.get(price, "")) for name, price in _priced(solution).items()]
+    frame = pd.DataFrame(rows, columns=["constraint", "shadow price", "note"])
     caption = "The change in the objective for each unit that a constraint's right side rises."
-    return [Table("shadow-prices", caption, frame)] if len(frame) else []
+    return [Table("shadow-prices", caption, frame if any(frame["note"]) else frame.drop(columns="note"))] if rows else []
 
 
 def _checks(solution: Solution) -> Table:

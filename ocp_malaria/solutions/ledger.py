@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 import sympy as sp
 
 from ..model import plans
-from ..model.accounts import Item, accounts, itemised, level_of
+from ..model.accounts import JOINT, OTHER, SHARED, Account, Attribution, Item, accounts
 from ..model.compiled import Array
 from ..model.dates import days_in, is_unit
 from ..model.problem import Problem, purchases
@@ -23,6 +22,7 @@ from ..simulation.system import System
 _NODES = lobatto(25)  # Twice the replay's degree, as a rate multiplies states and controls.
 _MOST_PERIODS = 36  # Without a plan, the shortest calendar period that gives no more than these.
 _NOTHING = 1e-12  # Of an account's largest entry: terms that cancel leave this much.
+_ROUNDING = 1e-9  # Of the same: a part is not counted as negative for less.
 _JUST = 1e-12  # Of the horizon: how far before a pulse the states are read.
 
 
@@ -59,8 +59,9 @@ def periods(problem: Problem, horizon: float) -> Array:
 def ledger(run: Course) -> pd.DataFrame:
     """See `Simulation.plan_table`."""
     problem = run.problem
-    rows = list(_Books(run, System(problem).deciding(run._decisions), periods(problem, run.horizon)).rows())
-    names = [each.name for each in accounts(problem)]
+    system, books = System(problem).deciding(run._decisions), accounts(problem)
+    rows = list(_Books(run, system, periods(problem, run.horizon), books, Attribution(problem)).rows())
+    names = [each.name for each in books]
     frame = pd.DataFrame(rows, columns=["period", "from", "to", "district", "intervention", "level", *names])
     frame[names] = frame[names].astype(float).fillna(0.0)
     counted = (frame[names].abs() > _NOTHING * frame[names].abs().max()).any(axis=1) | frame["level"].notna()
@@ -71,10 +72,33 @@ def ledger(run: Course) -> pd.DataFrame:
     return frame.drop(columns=[] if problem.districts else "district").reset_index(drop=True)
 
 
-def _rank(problem: Problem, item: Item) -> tuple[int, bool, list[int]]:
-    """Districts and interventions come in the order in which they were stated, and what belongs to none comes last."""
-    levers = [k for k, each in enumerate((*problem.controls, *problem.decisions)) if each in item.levers]
-    return [*problem.districts, item.district].index(item.district), not levers, levers
+def _pool_deficits(found: dict[Item, dict[str, float]], name: str) -> None:
+    """Join each negative part of an account to the parts that it is subtracted from, nearest first.
+
+    A saving that is larger than all the spending stays in its district.
+    """
+    amounts = {item: each[name] for item, each in found.items() if name in each}
+    least = -_ROUNDING * max(map(abs, amounts.values()), default=0)
+    solvent = sum(amounts.values()) >= least
+    for item in [each for each in amounts if amounts[each] < least]:
+        if amounts.get(item, 0) >= least:  # It has been pooled with an earlier one.
+            continue
+        own = [each for each in amounts if each.district == item.district]
+        rings = [own, [each for each in amounts if each.district == SHARED], list(amounts)] if solvent else [own]
+        pool = {item}
+        for part in (part for ring in rings for part in (filter(_is_untied, ring), ring)):
+            if sum(amounts[each] for each in pool) < least:
+                pool.update(part)
+        if len(pool) > 1:
+            joint = Item(item.district if pool <= set(own) else SHARED, JOINT, frozenset())
+            whole = math.fsum(amounts.pop(each) for each in pool) + amounts.get(joint, 0)
+            for each in pool:
+                del found[each][name]
+            found[joint][name] = amounts[joint] = whole
+
+
+def _is_untied(item: Item) -> bool:
+    return item.intervention in (OTHER, JOINT)
 
 
 @dataclass
@@ -82,6 +106,8 @@ class _Books:
     run: Course
     system: System
     edges: Array
+    accounts: list[Account]
+    attribution: Attribution
 
     def rows(self) -> Iterator[dict[str, Any]]:
         yield from self._purchases()
@@ -99,39 +125,37 @@ class _Books:
         return np.where(np.isin(np.arange(values.shape[-1]), carried), values, self.system.clip(values))
 
     def _purchases(self) -> Iterator[dict[str, Any]]:
-        problem = self.run.problem
-        for payment in purchases(problem):
-            for item, price in itemised(problem, payment.amounts["cost"]).items():
+        chosen = self.run.decisions
+        for payment in purchases(self.run.problem):
+            prices = self.attribution.itemise(payment.amounts["cost"])
+            found: dict[Item, dict[str, float]] = defaultdict(dict)
+            for item, cost in zip(prices, self._evaluated(list(prices.values()), np.array(0.0), self.system.start)):
                 level = min(item.levers, key=str) if len(item.levers) == 1 else None
-                cost = self._evaluated([price], np.array(0.0), self.system.start)[0]
-                yield self._row(0, 0, 0, item) | {"cost": cost, "level": self.run.decisions.get(str(level), math.nan)}
+                found[item] = {"cost": cost, "level": chosen.get(str(level), math.nan)}
+            yield from self._rows(0, 0, 0, found).values()
 
     def _rates(self) -> Iterator[dict[str, Any]]:
-        problem, run = self.run.problem, self.run
+        problem, run, itemise = self.run.problem, self.run, self.attribution.itemise
         cells: dict[tuple[Item, str], sp.Expr] = {}
-        for account in accounts(problem):
-            cells |= {(item, account.name): part for item, part in itemised(problem, account.rate).items() if part != 0}
-        used = [u for u, bounds in problem.controls.items() if bounds != (0, 0)]
+        for account in self.accounts:
+            cells |= {(item, account.name): part for item, part in itemise(account.rate).items() if part != 0}
         charged = [item for item, _ in cells if len(item.levers) == 1]
-        free = [item for u in used if not any(u in each.levers for each in charged) for item in itemised(problem, u)]
-        levels = {(item, "level"): lever for item in (*charged, *free) for lever in item.levers}
-        idle = {key for key, lever in levels.items() if {**problem.controls, **problem.decisions}[lever] == (0, 0)}
-        cells |= {key: lever for key, lever in levels.items() if key not in idle}
+        priced, bounds = {u for item in charged for u in item.levers}, {**problem.controls, **problem.decisions}
+        free = [item for u in problem.controls if u not in priced for item in itemise(u)]
+        cells |= {(item, "level"): u for item in (*charged, *free) for u in item.levers if bounds[u] != (0, 0)}
         pieces = calendar.merged(self.edges, run._states.edges)
         times, owners = _NODES.times(pieces), np.searchsorted(pieces, self.edges[:-1])
-        values = self._evaluated(
-            [each.xreplace(dict(self.system.form.slopes)) for each in cells.values()], times, run._states(times)
-        )
+        slopes = dict(self.system.form.slopes)
+        values = self._evaluated([each.xreplace(slopes) for each in cells.values()], times, run._states(times))
         totals = np.add.reduceat((_NODES.quadrature(pieces)[..., None] * values).sum(axis=1), owners)
         for k, (start, end) in enumerate(zip(self.edges, self.edges[1:])):
             found: dict[Item, dict[str, float]] = defaultdict(dict)
             for (item, name), total in zip(cells, totals[k]):
                 found[item][name] = total / (end - start) if name == "level" else total
-            for item in sorted(found, key=partial(_rank, problem)):
-                yield self._row(k, start, end, item) | found[item]
+            yield from self._rows(k, start, end, found).values()
 
     def _pulses(self) -> Iterator[dict[str, Any]]:
-        problem, run, states = self.run.problem, self.run, list(self.system.form.states)
+        problem, run, states = self.run.problem, self.run, {x: k for k, x in enumerate(self.system.form.states)}
         after, last = self.system.start, -math.inf
         for time, number in sorted(zip(run.pulse_times, range(len(problem.pulses)))):
             pulse, just = problem.pulses[number], _JUST * run.horizon
@@ -139,21 +163,21 @@ class _Books:
                 after = run._states(np.array(time - just)) if time > just else self._start()
             cells = {
                 (item, account.name): part
-                for account in accounts(problem)
+                for account in self.accounts
                 if account.outcome in pulse.amounts
-                for item, part in itemised(problem, pulse.amounts[account.outcome], number).items()
+                for item, part in self.attribution.itemise(pulse.amounts[account.outcome], number).items()
             }
-            cells = cells or {(next(iter(itemised(problem, sp.S.One, number))), "level"): sp.S.Zero}
+            cells = cells or {(next(iter(self.attribution.itemise(sp.S.One, number))), "level"): sp.S.Zero}
             values = self._evaluated([*cells.values(), *pulse.changes.values()], np.array(time), after)
             after, last = after.copy(), time
-            after[[states.index(x) for x in pulse.changes]] = values[len(cells) :]
+            after[[states[x] for x in pulse.changes]] = values[len(cells) :]
             found: dict[Item, dict[str, float]] = defaultdict(dict)
             for (item, name), value in zip(cells, values):
                 found[item][name] = value
             k = min(int(np.searchsorted(self.edges, time + just, "right")), len(self.edges) - 1) - 1
-            for item in sorted(found, key=partial(_rank, problem)):
-                level = level_of(problem, item, pulse)
-                yield self._row(k, time, time, item) | found[item] | {"level": run.decisions.get(str(level), math.nan)}
+            sizes, chosen = self.attribution.sizes(pulse), run.decisions
+            for item, row in self._rows(k, time, time, found).items():
+                yield row | {"level": chosen.get(str(sizes.get(item.district, sizes.get(""))), math.nan)}
 
     def _start(self) -> Array:
         """The states at time 0, before any pulse then."""
@@ -162,6 +186,14 @@ class _Books:
         values[: len(initial)] = self._evaluated(initial, np.array(0.0), values)
         return values
 
-    def _row(self, period: int, start: float, end: float, item: Item) -> dict[str, Any]:
-        where = {"district": item.district, "intervention": item.intervention}
-        return {"period": period + 1, "from": start, "to": end, **where}
+    def _rows(
+        self, period: int, start: float, end: float, found: dict[Item, dict[str, float]]
+    ) -> dict[Item, dict[str, Any]]:
+        for account in self.accounts:
+            _pool_deficits(found, account.name)
+        when = {"period": period + 1, "from": start, "to": end}
+        return {
+            item: {**when, "district": item.district, "intervention": item.intervention, **found[item]}
+            for item in sorted(found, key=self.attribution.rank)
+            if found[item]
+        }

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..model.names import latex_label, latex_name, latex_text, split_name, verbatim
+from ..model.strata.templates import Family, axes_of
+from .indices import Indices
 from .printers import CONTROL, PARAMETER, STATE, MathPrinter, TextPrinter
 from .tex_width import width
 
@@ -37,6 +39,8 @@ class Notation:
         self._letters = {latex_name(parts[0]) for symbol in forms if (parts := split_name(symbol.name))}
         self._spellings = {symbol.name.partition("_")[0] for symbol in forms}
         self.abbreviations: dict[sp.Expr, sp.Symbol] = {}
+        self.indices = Indices(self)
+        self.marked: dict[sp.Symbol, tuple[sp.Symbol, tuple[str, str]]] = {}  # See `mark`.
         self._printer = MathPrinter(self._places, self._names)
 
     def letter(self, *choices: str) -> str:
@@ -46,34 +50,63 @@ class Notation:
         self._letters.add(latex_name(free))
         return free
 
-    def symbol(self, name: str, latex: str, kind: int = PARAMETER) -> sp.Symbol:
+    def symbol(self, name: str, latex: str, kind: int = PARAMETER, like: sp.Symbol | None = None) -> sp.Symbol:
+        """Return a new symbol, which stands among factors where others of its `kind` do, or where `like` does."""
         symbol = sp.Symbol(name)
-        self._names[symbol], self._places[symbol] = latex, (kind, len(self._places))
-        self._printer = MathPrinter(self._places, self._names)  # The last may remember another spelling.
+        return self._add(symbol, latex, self._places.get(like, (kind, 0 if like else len(self._places))))
+
+    def array(self, name: str, latex: str, like: sp.Expr, kind: int = PARAMETER) -> sp.Symbol:
+        """Return a new symbol, which is an array if `like` is one."""
+        symbol = Family(name, axes_of(like)) if axes_of(like) else sp.Symbol(name)
+        return self._add(symbol, latex, (kind, len(self._places)))
+
+    def indicator(self, name: str, latex: str) -> sp.Symbol:
+        return self._add(sp.Symbol(name), latex, (PARAMETER, -1))
+
+    def is_indicator(self, value: sp.Basic) -> bool:
+        return self._places.get(value) == (PARAMETER, -1)
+
+    def mark(self, value: sp.Expr, text: str, latex: str, kind: int = PARAMETER) -> sp.Symbol:
+        """Return a symbol for a state, a control or a term with a mark, such as {}(0). Indices go inside the {}."""
+        stem = self.indices.names.get(value, value)
+        symbol = self.array(text.replace("{}", stem.name, 1), latex.replace("{}", self.spelling(stem), 1), value, kind)
+        self.marked[symbol] = stem, (text, latex)
         return symbol
+
+    def _add(self, symbol: sp.Symbol, latex: str, place: tuple[int, int]) -> sp.Symbol:
+        if (self._names.get(symbol), self._places.get(symbol)) != (latex, place):
+            self._names[symbol], self._places[symbol] = latex, place
+            self._printer = MathPrinter(self._places, self._names)  # The last may remember another spelling.
+        return symbol
+
+    def spelling(self, symbol: sp.Symbol) -> str:
+        """Return a symbol's LaTeX, without indices."""
+        return self._names.get(symbol) or latex_name(symbol.name)
 
     def spellings(self) -> dict[str, str]:
         """Each symbol's LaTeX by its name."""
-        return {symbol.name: self._names.get(symbol) or latex_name(symbol.name) for symbol in self._places}
+        return {symbol.name: self.spelling(symbol) for symbol in self._places}
 
     def text(self, value: sp.Basic) -> str:
-        return TextPrinter(self._places).doprint(value)
+        return TextPrinter(self._places).doprint(*self.indices.write(value))
 
     def latex(self, value: sp.Basic) -> str:
+        (value,) = self.indices.write(value)
         return self._printer.doprint(value)
 
     def pieces(self, value: sp.Basic, widest: float) -> list[str]:
         return self._printer.pieces(value, widest)
 
     def equation(self, left: sp.Expr | float, right: sp.Expr | float, relation: str = "==") -> "Equation":
-        left, right = (exact(side).xreplace(self.abbreviations) for side in (left, right))
-        return Equation(left, right, relation, self)
+        sides = exact(left), exact(right)
+        left, right = (side.xreplace(self.abbreviations) for side in self.indices.write(*sides))
+        return Equation(left, right, relation, self, tuple(self.indices.restrictions(*sides)))
 
     def rate(self, symbol: sp.Symbol) -> sp.Symbol:
-        return self.symbol(f"{symbol.name}'", rf"\frac{{d {self.latex(symbol)}}}{{dt}}")
+        return self.mark(symbol, "{}'", r"\frac{d {}}{dt}")
 
     def at(self, symbol: sp.Symbol, time: str) -> sp.Symbol:
-        return self.symbol(f"{symbol.name}({time})", f"{self.latex(symbol)}({time})")
+        return self.mark(symbol, f"{{}}({time})", f"{{}}({time})")
 
     def sentence(self, words: str, *values: sp.Basic | float) -> "Sentence":
         """`words` with a value in the place of each {}."""
@@ -91,10 +124,12 @@ class Equation:
     right: sp.Expr
     relation: str
     notation: Notation
+    ranges: tuple[tuple[str, str], ...] = ()  # Of the indices that run over a part of an axis, as text and as LaTeX.
 
     def __str__(self) -> str:
         right = self.notation.text(self.right)
         right = right[1:-1] if isinstance(self.right, sp.Piecewise) else right
+        right += "".join(f", for {text}" for text, _ in self.ranges)
         return f"{self.notation.text(self.left)} {self.relation.replace('==', '=')} {right}"
 
     def wrapped(self, columns: int) -> str:
@@ -116,7 +151,8 @@ class Equation:
         """LaTeX that may be broken between any two items."""
         sign = {"==": "=", "<=": r"\leq", ">=": r"\geq"}.get(self.relation, self.relation)
         *left, last = self.notation.pieces(self.left, widest)
-        return [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest)]
+        ranges = (rf"\quad ({latex})" for _, latex in self.ranges)
+        return [*left, f"{last} {sign} {{}}", *self.notation.pieces(self.right, widest), *ranges]
 
     def rows(self, widest: float = _PAGE) -> list[str]:
         """Lines of LaTeX, none wider than `widest` ems, with the formula cut no finer than that needs."""
@@ -213,7 +249,8 @@ def _written(
 ) -> str:
     def prose(item: object) -> str:
         if isinstance(item, Sentence):
-            return "".join(text + (f"${formula}$" if formula else "") for text, formula in item.parts())
+            parts = ((re.sub(r"\S(.*\S)?", lambda core: words(core[0]), text), math) for text, math in item.parts())
+            return "".join(text + (f"${math}$" if math else "") for text, math in parts)
         return words(str(item))
 
     blocks = []

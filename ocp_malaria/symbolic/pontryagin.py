@@ -3,32 +3,48 @@
 import dataclasses
 import math
 import textwrap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from ..model.frozen import Frozen
 from ..model.instance import instance
-from ..model.language import final, t
+from ..model.language import delay, final, t
 from ..model.names import latex_name
 from ..model.problem import Problem, checked
 from ..model.ranges import Bounds
 from ..model.slopes import slope_symbol, sloped_controls
-from ..model.standard import Constraint, StandardForm, written_form
+from ..model.standard import Constraint, StandardForm
+from ..model.strata.axes import Axes
+from ..model.strata.cells import holds
+from ..model.strata.templates import Datum, Named, axes_of
+from .adjoint import differentiate, sum_over
+from .formulation import Formulation
 from .gathering import gathered
+from .glossary import definitions, notation_of
 from .notation import Equation, Notation, Passage, to_latex, to_markdown
 from .pontryagin_controls import ControlConditions
 from .pontryagin_jumps import JumpConditions
-from .printers import CONTROL, COSTATE, STATE
+from .printers import COSTATE
 
 _TEXT_COLUMNS = 100
 _CARRIED = "The control {} counts as a state with a free start, and its rate {} takes its place as a control."
+_DELAYED = (
+    "A derivative of {} includes that by each delayed value, taken as much later as the delay is long, until that is "
+    "past the final time (Göllmann, Kern and Maurer 2009). The factor {} is 1 on its interval, and 0 elsewhere."
+)
+NOTATION = "Notation"  # The passage that a document leaves out, because its statement of the model has the same.
 
 
 @dataclass(frozen=True, repr=False)
 class Pontryagin:
     """The conditions that an optimum meets. `str()` gives them as text. The mappings are read by symbol or by name.
+
+    The text has one equation for each array, and keeps named terms. The attributes are by cell and written out, so
+    they are derived only when one is first read. In them `advance(x, tau)` is x(t + tau), or 0 past the final time.
 
     Attributes:
         hamiltonian: the running cost plus each costate times its state's rate, with the terms of any constraints.
@@ -55,6 +71,12 @@ class Pontryagin:
     decisions: Mapping[sp.Expr, sp.Expr]
     _passages: Mapping[str, Passage] = field(compare=False)
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.__dataclass_fields__ or "_problem" not in vars(self):
+            raise AttributeError(name)
+        vars(self).update(vars(derive(Formulation(self._problem, by_cell=True))), _passages=self._passages)
+        return vars(self)[name]
+
     @property
     def latex(self) -> str:
         """Paragraphs and numbered equations to paste into a document that loads amsmath."""
@@ -78,53 +100,78 @@ def pontryagin(problem: Problem) -> Pontryagin:
     The controls minimise the Hamiltonian. Constraints are adjoined directly (Hartl, Sethi and Vickson 1995). The
     costates are named lambda_<state>, or with another letter if the problem uses lambda.
     """
-    checked(problem)
-    form, notation = written_form(problem), notation_of(problem)
+    conditions = derive(stated := Formulation(checked(problem)))
+    if stated.structured or stated.chains:
+        passages = conditions._passages
+        vars(conditions).clear()
+        vars(conditions).update(_passages=passages, _problem=problem)
+    return conditions
+
+
+def derive(stated: Formulation) -> Pontryagin:
+    """Derive the conditions in the formulation's own symbols, which may be arrays."""
+    problem, form, notation = stated.problem, stated.form, notation_of(stated)
+    glossary = definitions(stated, notation)
     steps = {u: slope_symbol(u) for u in sloped_controls(problem)}
     letter = notation.letter("lambda", "psi", "p", "z")
     costates = {
-        x: notation.symbol(f"{letter}_{x.name}", f"{latex_name(letter)}_{{{notation.latex(x)}}}", COSTATE)
+        x: notation.array(f"{letter}_{x.name}", f"{latex_name(letter)}_{{{notation.spelling(x)}}}", x, COSTATE)
         for x in (*problem.states, *(form.states[each.state] for each in form.carried))
     }
-    path = _multipliers(form.path, notation.letter("eta", "mu", "zeta", "chi"))
-    terminal = _multipliers(form.terminal, notation.letter("nu", "kappa", "omega", "chi"))
-    payoff = form.final_cost + sp.Add(*(multiplier * each.excess for each, multiplier in terminal.items()))
-    by = [*form.states, *form.decisions, t]
-    at_end = dict(zip(by, dataclasses.replace(form, running_cost=payoff, rates=()).hamiltonian_gradient(by)))
-    adjoined = sp.Add(form.running_cost, *(multiplier * each.excess for each, multiplier in path.items()))
+    path = _multipliers(notation, form.path, notation.letter("eta", "mu", "zeta", "chi"))
+    terminal = _multipliers(notation, form.terminal, notation.letter("nu", "kappa", "omega", "chi"))
+    notation.indices.varying |= {*costates.values(), *path.values()}
+    payoff = form.final_cost + _total((nu, each.excess, axes_of(nu)) for each, nu in terminal.items())
+    at_end = differentiate([(sp.S.One, payoff, ())], [*form.states, *form.decisions, t])
+    adjoined = form.running_cost + _total((eta, each.excess, axes_of(eta)) for each, eta in path.items())
     form = dataclasses.replace(form, running_cost=adjoined)
 
     # No rate depends on a further state, such as a total. So its costate's final value stands in its place.
     meanings = dict(form.meanings)
-    ends = {key: value.xreplace({x: final(x) for x in (*costates, t)} | meanings) for key, value in at_end.items()}
+    moving = (*costates, t, *(each for each in stated.terms if holds(each, t, *costates)))
+    ends = {key: value.xreplace({x: final(x) for x in moving} | meanings) for key, value in at_end.items()}
     shown = {x: costates.get(x, ends[x]) for x in form.states}
     weights = dict(zip(form.costates, shown.values()))
-    terms = (weights[costate] * rate for costate, rate in zip(form.costates, form.rates))
-    hamiltonian = sp.Add(adjoined.xreplace(meanings), *terms)
+    terms = [(costate, rate, axes_of(x)) for costate, rate, x in zip(form.costates, form.rates, form.states)]
+    hamiltonian = adjoined.xreplace(meanings) + _total((weights[costate], *rest) for costate, *rest in terms)
+    name = sp.Symbol(notation.letter("H", "K", "Ham"))
+    by_terms: list[Named] = []
+
+    def name_derivative(term: Named, slope: sp.Expr) -> Named:
+        found = Named(Str(f"{name}_{term.name}"), Datum(term.axes), slope.xreplace(weights | meanings))
+        latex = f"{notation.spelling(name)}_{{{notation.spelling(notation.indices.names[term])}}}"
+        notation.indices.names[found] = notation.symbol(found.name, latex, COSTATE)
+        by_terms.append(found)
+        return found
+
     by = list(dict.fromkeys([*costates, *form.controls, *form.decisions, *steps.values()]))
-    slopes = dict(zip(by, form.hamiltonian_gradient(by)))
+    slopes = differentiate([(sp.S.One, adjoined, ()), *terms], by, name_derivative)
 
     def tidied(value: sp.Expr) -> sp.Expr:
         return gathered(value, weights).xreplace(weights | meanings)
 
     adjoints = {x: tidied(-slopes[x]) for x in costates}
     final_time = hamiltonian + at_end[t].xreplace(meanings) if isinstance(problem.horizon, tuple) else None
-    name = sp.Symbol(notation.letter("H", "K", "Ham"))
-    conditions = ControlConditions(problem, form, _bounds(problem, form), notation, name, tidied)
+    conditions = ControlConditions(stated, form, _bounds(stated, form), notation, name, tidied)
     controls = {u: conditions.characterise(u, slopes[u]) for u in form.controls}
     stepping = [conditions.steps(u, step, slopes[step]) for u, step in steps.items() if problem.plan is not None]
     crossing = JumpConditions(form, notation, name, costates, shown)
     jumps, jumping = crossing.costate_jumps()
     decisions, choosing = crossing.stationarity({each: tidied(slopes[each]) for each in form.decisions}, ends)
+    interval = notation.indicator("1[a, b](t)", r"\mathbf{1}_{[a, b]}(t)")
     passages: dict[str, Passage] = {
         "Hamiltonian": [
             "The optimal controls minimise, at each time," if problem.plan is None else "The Hamiltonian is",
             notation.equation(name, hamiltonian),
-            *abbreviations(notation),
+            *([] if stated.structured else glossary),
         ],
+        NOTATION: glossary[glossary[0] == "where" :] if stated.structured and glossary else [],
         "Adjoint equations": [
             notation.sentence("Each costate's rate is minus the derivative of {} by its state:", name),
             *(notation.equation(notation.rate(costates[x]), rate) for x, rate in adjoints.items()),
+            *([notation.sentence("where the derivatives of {} by named terms are", name)] if by_terms else []),
+            *(notation.equation(each, each.definition) for each in by_terms),
+            *([notation.sentence(_DELAYED, name, interval)] if holds(hamiltonian, delay) else []),
         ],
         "Transversality": [
             notation.sentence("At the final time {},", sp.Symbol("t_f")),
@@ -159,39 +206,30 @@ def pontryagin(problem: Problem) -> Pontryagin:
     )
 
 
-def _bounds(problem: Problem, form: StandardForm) -> dict[sp.Symbol, Bounds]:
-    """Of the form's controls."""
+def _total(terms: Iterable[Any]) -> sp.Expr:
+    """Return the sum of some weights times templates, with one sign of summation for all that have the same axes."""
+    groups: dict[Axes, list[sp.Expr]] = {}
+    for weight, value, axes in terms:
+        groups.setdefault(axes, []).append(weight * value)
+    return sp.Add(*(sum_over(sp.Add(*each), axes) for axes, each in groups.items()))
+
+
+def _bounds(stated: Formulation, form: StandardForm) -> dict[sp.Symbol, Bounds]:
+    """Return the bounds of the form's controls."""
+    problem = stated.problem
     if not form.carried:
         return dict(problem.controls)
-    given = instance(problem)
+    given = instance(stated.stated)
+    ends = dict(zip(given.form.controls, zip(given.low, given.high)))
     return {
-        u: problem.controls.get(u, tuple(float(end) if math.isfinite(end) else None for end in pair))
-        for u, *pair in zip(form.controls, given.low, given.high)
+        u: problem.controls[u] if u in problem.controls else tuple(float(end) if math.isfinite(end) else None for end in ends[u])
+        for u in form.controls
     }
 
 
-def notation_of(problem: Problem) -> Notation:
-    """The problem's notation, in which a sum of states that divides a rate, such as a population, is called N."""
-    notation = Notation([*problem.parameters, *problem.decisions, t], problem.controls, problem.states)
-    for u in sloped_controls(problem):
-        notation.symbol(slope_symbol(u).name, rf"\dot{{{notation.latex(u)}}}", CONTROL)
-    powers = (power for rate in problem.dynamics.values() for power in sp.ordered(rate.atoms(sp.Pow)))
-    divisors = dict.fromkeys(power.base for power in powers if power.exp.is_negative and power.base.is_Add)
-    sums = [total for total in divisors if all(term.is_Symbol and term in problem.states for term in total.args)]
-    letter = notation.letter("N", "M", "Q")
-    for number, total in enumerate(sums, 1):
-        name = letter if len(sums) == 1 else f"{letter}_{number}"
-        notation.abbreviations[total] = notation.symbol(name, latex_name(name), STATE)
-    return notation
-
-
-def abbreviations(notation: Notation) -> Passage:
-    defined = [Equation(symbol, total, "==", notation) for total, symbol in notation.abbreviations.items()]
-    return ["where", *defined] if defined else []
-
-
-def _multipliers(constraints: Collection[Constraint], letter: str) -> dict[Constraint, sp.Symbol]:
-    return {each: sp.Symbol(f"{letter}_{number}") for number, each in enumerate(constraints, 1)}
+def _multipliers(notation: Notation, constraints: Collection[Constraint], letter: str) -> dict[Constraint, sp.Symbol]:
+    names = {each: f"{letter}_{number}" for number, each in enumerate(constraints, 1)}
+    return {each: notation.array(name, latex_name(name), each.excess) if axes_of(each.excess) else sp.Symbol(name) for each, name in names.items()}
 
 
 def _free_time(problem: Problem, notation: Notation, hamiltonian: sp.Symbol, drift: sp.Expr) -> Passage:

@@ -6,9 +6,14 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from ..model.kinks import KINKED
-from ..model.problem import Problem
+from ..model.names import latex_name
 from ..model.ranges import Bounds, formula
 from ..model.standard import StandardForm
+from ..model.language import delay
+from ..model.strata.cells import holds, walk
+from ..model.strata.templates import Along, Named, axes_of
+from .adjoint import advance
+from .formulation import Formulation
 from .notation import Equation, Notation, Passage, exact
 
 _Found = tuple[sp.Expr | None, Passage]
@@ -18,17 +23,18 @@ _Found = tuple[sp.Expr | None, Passage]
 class ControlConditions:
     """`shown` tidies a sum that is linear in the form's costates, and writes it in the symbols that are shown."""
 
-    problem: Problem
+    stated: Formulation
     form: StandardForm
     bounds: Mapping[sp.Symbol, Bounds]
     notation: Notation
     hamiltonian: sp.Symbol
     shown: Callable[[sp.Expr], sp.Expr]
-    _crossed: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr] = field(default_factory=dict)
+    _crossed: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.problem = self.stated.problem
         self._held = {u: exact(low) for u, (low, high) in self.bounds.items() if low == high and low is not None}
-        self._values = {symbol: exact(value) for symbol, value in self.problem.parameters.items()}
+        self._values = {symbol: exact(value) for symbol, value in self.stated.values.items()}
         corners = (node for each in (self.form.running_cost, *self.form.rates) for node in each.atoms(*KINKED))
         parts = (part for node in corners for part in ([c for _, c in node.args] if node.is_Piecewise else [node]))
         self._rough = {symbol for part in parts for symbol in part.free_symbols}
@@ -50,22 +56,21 @@ class ControlConditions:
         """What to add for controls that appear in each other's conditions."""
         if not self._crossed:
             return []
-        name, typeset = self.hamiltonian, self.notation.latex
+        name, text, typeset = self.hamiltonian, self.notation.text, self.notation.latex
         words = (
             "Controls that appear in each other's conditions are minimised together. Each condition is necessary, but "
-            "{} need not be convex in them jointly: of the points that meet them all, take the one with the least {}. "
-            "The coupling is"
-        )
+            "{} need not be convex in them jointly: of the points that meet them all, take the one with the least {}."
+        ) + " The coupling is" * any(each is not None for each in self._crossed.values())
         symbols = (
             self.notation.symbol(
-                f"d2{name}/(d{u.name} d{v.name})",
+                f"d2{name}/(d{text(u)} d{text(v)})",
                 rf"\frac{{\partial^2 {typeset(name)}}}{{\partial {typeset(u)} \partial {typeset(v)}}}",
             )
             for u, v in self._crossed
         )
         return [
             self.notation.sentence(words, name, name),
-            *(self.notation.equation(symbol, value) for symbol, value in zip(symbols, self._crossed.values())),
+            *(self.notation.equation(symbol, value) for symbol, value in zip(symbols, self._crossed.values()) if value is not None),
         ]
 
     def _optimum(self, u: sp.Symbol, slope: sp.Expr) -> _Found:
@@ -87,26 +92,34 @@ class ControlConditions:
             return None, [say("The control {} has no effect: every value within its bounds is optimal.", u)]
         for other in sp.ordered(slope.free_symbols & {*self.form.controls} - {u}):
             if (other, u) not in self._crossed:
-                self._crossed[u, other] = self.shown(slope.diff(other))
+                local = not _reads_elsewhere(slope, other) and {*axes_of(other)} <= {*axes_of(u)}
+                self._crossed[u, other] = self.shown(slope.diff(other)) if local else None
         if self.problem.plan is not None:
             return None, self._plan(u, slope)
+        if _reads_elsewhere(slope, u):
+            return self._implicit(u, slope)
         terms = sp.Add.make_args(slope)
         curvature = sp.Add(*(term.diff(u) for term in terms if term.has(u)))
-        if curvature.xreplace(self._values) == 0:  # Also where a weight of the cost is set to 0.
+        if self._size(curvature) == 0:  # Also where a weight of the cost is set to 0.
             unused = {symbol: value for symbol, value in self._values.items() if value == 0 and curvature.has(symbol)}
             return self._bang_bang(u, slope.xreplace(unused))
         if not curvature.has(u):
             return self._quadratic(u, slope, curvature)
         return self._power(u, terms) or self._implicit(u, slope)
 
+    def _size(self, value: sp.Expr) -> sp.Expr:
+        """Return an expression at the parameters' values."""
+        return value.xreplace(self._values).replace(lambda node: isinstance(node, Named), lambda node: node.definition)
+
     def _quadratic(self, u: sp.Symbol, slope: sp.Expr, curvature: sp.Expr) -> _Found:
         low, high = self.bounds[u]
-        size = curvature.xreplace(self._values)
-        if size.is_number and size.is_negative:
+        size = self._size(curvature)
+        if size.is_negative:
             if low is None or high is None:
                 return self._implicit(u, slope)
             middle = self.shown(slope.xreplace({u: (self._stated(low) + self._stated(high)) / 2}))
-            switch = sp.Symbol(self.notation.letter("phi", "sigma", "varphi"))
+            letter = self.notation.letter("phi", "sigma", "varphi")
+            switch = self.notation.array(letter, latex_name(letter), u)
             words = "The Hamiltonian is concave in {}, so it is least at a bound:"
             return self._cases(u, middle), [
                 self.notation.sentence(words, u),
@@ -114,7 +127,7 @@ class ControlConditions:
                 self.notation.equation(switch, middle),
             ]
         free = _ratio(self.shown(-slope.xreplace({u: sp.S.Zero})), self.shown(curvature))
-        if size.is_number:
+        if size.is_number or size.is_positive:
             return self._clipped(u, free, "The Hamiltonian is quadratic and convex in {}, so it is least at")
         least, passage = self._clipped(u, free, "The Hamiltonian is quadratic in {}, and least at")
         positive = self.notation.equation(self.shown(curvature), 0, ">")
@@ -125,8 +138,8 @@ class ControlConditions:
         low = self.bounds[u][0]
         weight, rising = sp.Add(*(term for term in terms if term.has(u))).as_independent(u, as_Add=False)
         base, power = sp.powsimp(rising).as_base_exp()
-        sizes = (weight.xreplace(self._values), power.xreplace(self._values))
-        if base != u or low is None or low < 0 or not all(size.is_number and size.is_positive for size in sizes):
+        sizes = (self._size(weight), self._size(power))
+        if base != u or low is None or low < 0 or not all(size.is_positive for size in sizes):
             return None
         pull = _ratio(self.shown(-sp.Add(*(term for term in terms if not term.has(u)))), weight)
         free = sp.Pow(sp.Max(0, pull, evaluate=False), 1 / power, evaluate=False)
@@ -149,7 +162,7 @@ class ControlConditions:
         singular = "Over an interval on which it is 0, the control is singular: it is what keeps the function at 0."
         if self.bounds[u] == (None, None):
             return None, [*start, "The control has no bounds, so the function must stay at 0: the control is singular."]
-        bang: Passage = ["The control is bang-bang:", self._starred(u, self._cases(u, gradient.left))]
+        bang: Passage = ["The control is bang-bang:", self._starred(u, self._cases(u, self._gradient_symbol(u)))]
         return self._cases(u, self.shown(slope)), [*start, *bang, singular]
 
     def _cases(self, u: sp.Symbol, switch: sp.Expr) -> sp.Expr:
@@ -172,15 +185,25 @@ class ControlConditions:
     def _stated(self, bound: float) -> sp.Expr:
         """A bound that holds a decision is one of the constraints, so only its farthest value stands here."""
         stated = exact(formula(bound))
-        return exact(float(bound)) if stated.free_symbols & set(self.problem.decisions) else stated
+        return exact(float(bound)) if stated.free_symbols & {*self.problem.decisions, *self.stated.stated.decisions} else stated
+
+    def _gradient_symbol(self, u: sp.Symbol) -> sp.Symbol:
+        top = self.notation.latex(self.hamiltonian)
+        return self.notation.mark(u, f"d{self.hamiltonian}/d{{}}", rf"\frac{{\partial {top}}}{{\partial {{}}}}")
 
     def _gradient(self, u: sp.Symbol, slope: sp.Expr) -> Equation:
-        top, bottom = self.notation.latex(self.hamiltonian), self.notation.latex(u)
-        name = self.notation.symbol(f"d{self.hamiltonian}/d{u.name}", rf"\frac{{\partial {top}}}{{\partial {bottom}}}")
-        return self.notation.equation(name, self.shown(slope))
+        return self.notation.equation(self._gradient_symbol(u), self.shown(slope))
 
     def _starred(self, u: sp.Symbol, value: sp.Expr) -> Equation:
-        return self.notation.equation(self.notation.symbol(f"{u.name}*", f"{self.notation.latex(u)}^{{*}}"), value)
+        return self.notation.equation(self.notation.mark(u, "{}*", "{}^{*}"), value)
+
+
+def _reads_elsewhere(slope: sp.Expr, u: sp.Symbol) -> bool:
+    """Say whether a condition holds `u` at another time or in another stratum."""
+    return any(
+        (isinstance(each, delay | advance) or (isinstance(each, Along) and each.linear.kind != "but last" and each.linear.source in axes_of(u))) and holds(each, u)
+        for each in walk(slope)
+    )
 
 
 def _ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:

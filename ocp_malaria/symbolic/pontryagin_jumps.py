@@ -1,13 +1,16 @@
 """What Pontryagin's conditions add for pulses, values at one time, and decisions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from ..model.form import StandardForm
 from ..model.language import integral, t
+from ..model.strata.templates import Named, axes_of
+from ..model.strata.cells import holds
+from .adjoint import differentiate
 from .notation import Notation, Passage
 from .printers import COSTATE, STATE
 
@@ -17,7 +20,14 @@ _Changes = dict[sp.Symbol, sp.Expr]
 def beside(notation: Notation, symbol: sp.Symbol, time: sp.Expr, side: str, kind: int = STATE) -> sp.Symbol:
     """Its value just before (-) or just after (+) a time."""
     text, latex = (f"({write(time)})" if time.is_Add else write(time) for write in (notation.text, notation.latex))
-    return notation.symbol(f"{symbol.name}({text}{side})", f"{notation.latex(symbol)}({{{latex}}}^{side})", kind)
+    return notation.mark(symbol, f"{{}}({text}{side})", f"{{}}({{{latex}}}^{side})", kind)
+
+
+def just_before(notation: Notation, states: Iterable[sp.Symbol], time: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Return the rule that reads the states, and the named terms that hold them, just before a time."""
+    states = list(states)
+    terms = (each for each in notation.indices.names if isinstance(each, Named) and holds(each, t, *states))
+    return {each: beside(notation, each, time, "-") for each in (*states, *terms)}
 
 
 @dataclass
@@ -44,9 +54,10 @@ class JumpConditions:
         """The derivatives of (the costates just after) . (the states just after), by all that those depend on."""
         form, by = self.form, [*self.costates, *self.form.decisions, t]
         after = {**self.weights, **{x: self._beside(costate, time, "+") for x, costate in self.costates.items()}}
-        jumped = replace(form, running_cost=sp.S.Zero, rates=tuple(changes.get(x, x) for x in form.states))
-        shown = dict(zip(jumped.costates, (after[x] for x in form.states))) | {t: time}
-        return {symbol: slope.xreplace(shown) for symbol, slope in zip(by, jumped.hamiltonian_gradient(by))}
+        weights = {x: sp.Dummy() for x in form.states}
+        slopes = differentiate([(weights[x], changes.get(x, x), axes_of(x)) for x in form.states], by)
+        shown = {weights[x]: after[x] for x in form.states} | {t: time}
+        return {symbol: slope.xreplace(shown) for symbol, slope in slopes.items()}
 
     def costate_jumps(self) -> tuple[dict[sp.Expr, _Changes], Passage]:
         """Time -> state -> its costate just before, where that differs from the one just after."""
@@ -81,6 +92,4 @@ class JumpConditions:
 
     def _dated(self, value: sp.Expr, time: sp.Expr) -> sp.Expr:
         constants = value.atoms(sp.Function) & sp.Tuple(*self.weights.values()).atoms(sp.Function)
-        return value.xreplace(
-            {each: each for each in constants} | {x: self._beside(x, time, "-") for x in self.costates}
-        )
+        return value.xreplace({each: each for each in constants} | just_before(self.notation, self.costates, time))

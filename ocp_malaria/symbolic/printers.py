@@ -23,6 +23,12 @@ PARAMETER, CONTROL, _SUM, STATE, COSTATE, _OTHER = range(6)
 _Places = Mapping[sp.Symbol, tuple[int, int]]  # A symbol's kind, and its place among its kind.
 
 
+class Summed(sp.Expr):
+    """A sum over strata. Its arguments are what is summed, and the indices as text and as LaTeX."""
+
+    is_commutative = True
+
+
 class _Order:
     """Positive terms come before negative ones; factors run from numbers and costates to parameters and states."""
 
@@ -66,7 +72,9 @@ class _Order:
         def place(factor: sp.Expr) -> Any:
             base = factor.base if factor.is_Pow else factor
             kind = _SUM if base.is_Add else self._place(base)[0] if base.is_Symbol else _OTHER
-            return not factor.is_number, not (self.leads(factor) and _is_short(factor)), kind, self._natural(factor)
+            early = self._place(base)[1] < 0 or (self.leads(factor) and _is_short(factor))
+            kind = -1 if self._place(base)[1] < 0 else kind  # An indicator stands first, and a sum over strata last.
+            return not factor.is_number, isinstance(factor, Summed), not early, kind, self._natural(factor)
 
         return sorted((factor for factor in factors if factor is not sp.S.One), key=place)
 
@@ -106,6 +114,10 @@ class TextPrinter(_Order, StrPrinter):
         under = f"/({'*'.join(below)})" if len(below) > 1 else "".join("/" + each for each in below)
         return "-" * minus + ("*".join(above) or "1") + under
 
+    def _print_Summed(self, total: Summed) -> str:
+        indices = str(total.args[1])
+        return f"sum{'_' + indices if indices.isalpha() else f'[{indices}]'}({self._print(total.args[0])})"
+
     def _print_Max(self, extreme: sp.Expr) -> str:
         return f"{type(extreme).__name__.lower()}({self.stringify(extreme.args, ', ')})"
 
@@ -144,6 +156,8 @@ class MathPrinter(_Order, LatexPrinter):
             return self.pieces(sp.exp(value.exp * sp.log(value.base), evaluate=False), widest)
         if value.is_Relational:
             return self._joined(value.args, f"{{}} {_RELATIONS[value.rel_op]} ", widest)
+        if isinstance(value, Summed):
+            return self._bracketed(value.args[0], widest, rf"\sum_{{{value.args[2]}}} \Bigl(")
         if isinstance(value, integral):
             return self._bracketed(value.args[0], widest, r"\int_0^{t_f} \Bigl(", r"\Bigr) \, dt")
         if isinstance(value, final):
@@ -177,7 +191,7 @@ class MathPrinter(_Order, LatexPrinter):
     def _product_pieces(self, product: sp.Expr, widest: float) -> list[str]:
         """The sums leave the fraction, so that they can be broken."""
         above, below = self.factors(product)
-        apart = [f for f in above if f.is_Add or width(self._print(f)) > widest / 2]
+        apart = [f for f in above if f.is_Add or isinstance(f, Summed) or width(self._print(f)) > widest / 2]
         rest = self._fraction([f for f in above if f not in apart], below)
         result = [] if rest == "1" else [rest]
         if width(rest) > widest:
@@ -212,7 +226,7 @@ class MathPrinter(_Order, LatexPrinter):
         [(minus, size)] = self.terms(product)
         above, below = self.factors(size)
         outside = [factor for factor in above if factor.is_Add and self.leads(factor) and _is_short(factor)]
-        tall = [factor for factor in above if any(power.exp.is_negative for power in factor.atoms(sp.Pow))]
+        tall = [f for f in above if f.has(Summed) or any(power.exp.is_negative for power in f.atoms(sp.Pow))]
         inside = [factor for factor in above if factor not in outside + tall]
         if below and (tall or outside and inside):  # A fraction within a fraction would be set small.
             before, after = (
@@ -224,6 +238,15 @@ class MathPrinter(_Order, LatexPrinter):
     def _print_Add(self, total: sp.Expr, order: Any = None) -> str:
         sizes = ((minus, self._factor(size) if size.is_Add else self._print(size)) for minus, size in self.terms(total))
         return " ".join(f"{'-' if minus else '+'} {size}" for minus, size in sizes).removeprefix("+ ")
+
+    def _print_Summed(self, total: Summed) -> str:
+        body = total.args[0]
+        return rf"\sum_{{{total.args[2]}}} " + (rf"\left({self._print(body)}\right)" if body.is_Add or self.terms(body)[0][0] else self._print(body))
+
+    def _print_Pow(self, power: sp.Expr) -> str:
+        if isinstance(power.base, Summed) and power.exp not in (-1, sp.S.Half):
+            return rf"\left({self._print(power.base)}\right)^{{{self._print(power.exp)}}}"
+        return super()._print_Pow(power)
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         return self.names.get(symbol) or latex_name(symbol.name)

@@ -1,5 +1,6 @@
-"""Which states and controls share a panel: those of one kind in different districts, where there are many."""
+"""Which states and controls share a panel: the strata of an array, or many of one kind in different districts."""
 
+import itertools
 import os
 import re
 from collections import Counter
@@ -9,10 +10,15 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from ...model.problem import Problem
+from ...model.strata.axes import Axis, broadcast_index, cell_names
+from ...model.strata.cells import holds
+from ...model.strata.templates import Family, selection_of
+from ..text import listed
 from .style import symbol
 
 _MOST_SINGLE = 12  # More symbols than this share panels with their like: one panel for I_h1, I_h2, ...
 _MOST_KINDS = 24  # Panels that fit on a page.
+_MOST_STRATA, _MOST_ALONE = 4, 6  # Curves of an array of states: along one of several axes, and along the only one.
 _DIGITS = re.compile(r"_?(\d+)")
 _ENDING = re.compile(r"_([^\W_]+)$|(\d+)$")
 
@@ -22,6 +28,7 @@ class Panel:
     """`tags` tell the `symbols` apart. `name` is typeset, and the other texts are plain.
 
     `peers` are the same control in every district. They share a scale, so that districts can be compared by eye.
+    With `cells`, each curve is the sum or the `mean` of so many cells along the axes `over`, and its symbol is the first.
     """
 
     symbols: Sequence[sp.Symbol]
@@ -31,10 +38,70 @@ class Panel:
     unit: str
     costates: bool = False
     peers: Sequence[sp.Symbol] = ()
+    cells: Sequence[Sequence[sp.Symbol]] = ()
+    over: str = ""
+    mean: bool = False
+
+    @property
+    def heading(self) -> str:
+        """The title, with what the curves are added up along."""
+        how = f"{'mean' if self.mean else 'sum'} over {self.over}" if self.over else ""
+        return ", ".join(filter(None, [self.title, how])) if self.title else how[:1].upper() + how[1:]
 
 
 def panels_of(problem: Problem, symbols: Iterable[sp.Symbol]) -> list[Panel]:
-    symbols = list(symbols)
+    """Return a panel for each array, and then those of the other symbols."""
+    left, panels = dict.fromkeys(symbols), []
+    for family in problem._statement.families.values():
+        if own := {each: left.pop(each) for each in family.cells if each in left}:
+            panels.append(_array_panel(problem, family, list(own)))
+    return panels + (_single_panels(problem, list(left)) if left else [])
+
+
+def term_panels(problem: Problem) -> list[Panel]:
+    """Return a panel for each named term that has no axis and follows the states, such as a prevalence."""
+    statement = problem._statement
+    arrays = [each for each in statement.families.values() if each.cells[0] in problem.states]
+    terms = (statement.terms[name] for name in statement.term_cells if not statement.terms[name].axes)
+    names = [each.name for each in terms if holds(each, *arrays, *problem.states)]
+    labels = [problem.labels.get(name, ("", "")) for name in names]
+    return [Panel([sp.Symbol(name)], [""], title, symbol(name), unit) for name, (title, unit) in zip(names, labels)]
+
+
+def _array_panel(problem: Problem, family: Family, cells: list[sp.Symbol]) -> Panel:
+    """Controls keep all their strata. States keep one axis, and are added up along the others."""
+    title, unit = problem.labels.get(family.name, ("", ""))
+    if cells[0] in problem.controls:
+        strata = dict(zip(family.cells, itertools.product(*map(_tags, family.axes))))
+        tags = [", ".join(strata[each]) for each in cells]
+        name = symbol(family.name if cells[1:] else cells[0].name)
+        return Panel(cells, tags, title, name, unit, cells=[[each] for each in cells])
+    axis = _drawn_axis(problem)
+    kept = (axis,) if axis and axis in family.axes else ()
+    groups: list[list[sp.Symbol]] = [[] for _ in cell_names("", kept)]
+    for cell, k in zip(family.cells, broadcast_index(kept, family.axes)):
+        groups[k].append(cell)
+    ends = (selection_of(end) for flow in problem._statement.flows for end in flow.ends if end is not None)
+    counted = any(found[0] == family for found in ends if found)  # Without flows it may be a share or a level.
+    tags = _tags(*kept) if kept else [""]
+    over = listed(each.name for each in family.axes if each not in kept)
+    name = symbol(groups[0][0].name if len(family.cells) == 1 else family.name)
+    return Panel([each[0] for each in groups], tags, title, name, unit, cells=groups, over=over, mean=not counted)
+
+
+def _tags(axis: Axis) -> list[str]:
+    return [f"{axis.name} {label}" if label.isdigit() else label for label in axis.labels]
+
+
+def _drawn_axis(problem: Problem) -> Axis | None:
+    """Return the axis whose strata get a curve each: a short one, and by preference that of the districts."""
+    arrays = (each for each in problem._statement.families.values() if each.cells[0] in problem.states)
+    uses = Counter(axis for each in arrays for axis in each.axes)
+    short = (each for each in uses if len(each) <= (_MOST_STRATA if len(uses) > 1 else _MOST_ALONE))
+    return max(short, key=lambda each: (each.labels == tuple(problem.districts), uses[each]), default=None)
+
+
+def _single_panels(problem: Problem, symbols: list[sp.Symbol]) -> list[Panel]:
     homes = {part: district for district, parts in problem.districts.items() for part in parts}
     families = _families(problem, symbols, homes, _DIGITS)
     if len(families) > _MOST_KINDS:

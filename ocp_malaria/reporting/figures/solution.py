@@ -19,7 +19,7 @@ from ..events import amounts, events, moment, value_of
 from ..model import heading
 from ..schedule import has_choices, in_use, uncontrolled
 from ..widths import Width, inches
-from .panels import Panel, panels_of
+from .panels import Panel, panels_of, term_panels
 from .style import (
     GREY,
     LIMIT,
@@ -71,7 +71,7 @@ def plot_solution(solution: Simulation, *, width: Width = None) -> Figure:
     """The controls and the states; for an optimum, also the states without control."""
     problem = solution.problem
     baseline = uncontrolled(solution) if isinstance(solution, Solution) and has_choices(problem) else None
-    panels = panels_of(problem, in_use(problem)) + panels_of(problem, problem.states)
+    panels = panels_of(problem, in_use(problem)) + _state_panels(problem)
     return _draw(_with_and_without(solution, baseline), panels, width)
 
 
@@ -81,7 +81,13 @@ def plot_controls(solution: Simulation, *, width: Width = None) -> Figure:
 
 
 def plot_states(solution: Simulation, baseline: Simulation | None, *, width: Width = None) -> Figure:
-    return _draw(_with_and_without(solution, baseline), panels_of(solution.problem, solution.problem.states), width)
+    return _draw(_with_and_without(solution, baseline), _state_panels(solution.problem), width)
+
+
+def _state_panels(problem: Problem) -> list[Panel]:
+    """Beside arrays, the named terms that sum them up come first."""
+    states, terms = panels_of(problem, problem.states), term_panels(problem)
+    return terms + states if problem._statement.families else states + terms
 
 
 def plot_comparison(
@@ -98,7 +104,7 @@ def plot_comparison(
         "controls": panels_of(problem, in_use(problem) or problem.controls),
         "states": states,
         "costates": [
-            replace(each, name=f"Costate of {each.name}", unit=each.unit and f"objective/{each.unit}", costates=True)
+            replace(each, name=f"Costate of {each.name}", unit=each.unit and f"objective/{each.unit}", costates=True, mean=True)
             for each in states
         ],
     }
@@ -127,12 +133,17 @@ def _draw(courses: list[_Course], panels: list[Panel], width: Width, overlay: bo
     if tags:
         key = {label: look | {"color": GREY} for label, look in key.items()}
     for k, (ax, panel) in enumerate(zip(axes, shown)):
-        set_title(ax, plain(panel.title))
+        set_title(ax, plain(panel.heading))
         time_axis(ax, problem, labelled=k >= len(shown) - columns)
         if rows[k]:
             _heat_map(ax, panel, run, heights[k // columns])
         else:
-            key |= _curves(ax, panel, courses[:1] if controls[k] else courses, tags)
+            own = list(panel.tags) if panel.cells and not (tags or overlay) else []  # Too many strata for one key.
+            found = _curves(ax, panel, courses[:1] if controls[k] else courses, tags or own)
+            if local := {tag: found.pop(plain(tag)) for tag in own if plain(tag) in found}:
+                handles = [Line2D([], [], **look) for look in local.values()]
+                ax.legend(handles, map(plain, local), fontsize=SMALL_TYPE, labelspacing=0.1)
+            key |= found
         key |= _mark_events(ax, run)
     sizes = [f"{symbol(each.name)} = {number(value)}" for each, value in amounts(run).items()]
     chosen = f"Chosen: {', '.join(sizes)}" if 0 < len(sizes) <= _MOST_NAMED else ""
@@ -160,15 +171,15 @@ def _curves(ax: Axes, panel: Panel, courses: list[_Course], tags: list[str]) -> 
     for course in courses:
         look = course.look | {"linewidth": course.look["linewidth"] * max(crowd**-0.25, 0.5)}
         source: Any = course.source
-        for each, tag in zip(panel.symbols, panel.tags):
+        read = source.costate if panel.costates else source.__getitem__
+        for cells, tag in zip(panel.cells or [[each] for each in panel.symbols], panel.tags):
             if tags and 1 < crowd <= _MOST_LINES:
                 k = tags.index(tag)
                 look |= {"color": line(k)["color"], "marker": MARKERS[k], "markersize": 3.5}
                 look["markevery"] = (0.25 * (k + 0.5) / len(tags), 0.25)  # Staggered, so that none hides another.
                 key.setdefault(plain(tag), look | {"markevery": None})
-            ax.plot(
-                source.t, source.costate(each) if panel.costates else source[each], label=plain(course.label), **look
-            )
+            values = sum(map(read, cells)) / (len(cells) if panel.mean else 1)
+            ax.plot(source.t, values, label=plain(course.label), **look)
     ax.set_ylabel(f"{panel.name} ({plain(panel.unit)})" if panel.unit else panel.name)
     ax.margins(x=0.02)
     if panel.costates:
@@ -178,7 +189,7 @@ def _curves(ax: Axes, panel: Panel, courses: list[_Course], tags: list[str]) -> 
         ax.update_datalim([(0, run[each].min()), (0, run[each].max())])
     size = np.abs(ax.dataLim.intervaly).max()
     shared = set.intersection(*(set(_limits(run, each).items()) for each in panel.symbols))
-    for level, kind in sorted(shared):
+    for level, kind in () if panel.over else sorted(shared):
         if abs(level) <= _FAR * size or size <= _IDLE * abs(level):
             key[kind] = LIMIT if kind == "Bound" else LIMIT | {"linestyle": (0, (4, 1, 1, 1, 1, 1))}
             ax.axhline(level, **key[kind])
@@ -231,9 +242,9 @@ def _heat_map(ax: Axes, panel: Panel, run: Simulation, height: float) -> None:
     bar.ax.tick_params(labelsize=SMALL_TYPE)
     step = math.ceil(len(rows) * _MAP_ROW / max(height - _MAP_FRAME, 2 * _MAP_ROW) - 1e-9)
     names = [
-        plain(tag) if tag in run.problem.districts else symbol(each) for each, tag in zip(panel.symbols, panel.tags)
+        plain(tag) if panel.cells or tag in run.problem.districts else symbol(each) for each, tag in zip(panel.symbols, panel.tags)
     ]
     ax.set_yticks(range(0, len(rows), step), names[::step])
     ax.grid(False)
-    if not panel.title:
-        set_title(ax, panel.name)
+    if panel.cells or not panel.title:
+        set_title(ax, ", ".join(filter(None, [plain(panel.title), panel.name])))

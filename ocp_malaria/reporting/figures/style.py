@@ -157,8 +157,8 @@ def plain(text: object, width: int | None = None) -> str:
 
 def symbol(name: object) -> str:
     """A symbol's name, typeset where it is an ordinary one: beta_hv gets a Greek letter and a subscript."""
-    text = str(name)
-    return f"${latex_name(text)}$" if split_name(text) else plain(text)
+    stem, bracket, strata = str(name).partition("[")
+    return (f"${latex_name(stem)}$" if split_name(stem) else plain(stem)) + plain(bracket + strata)
 
 
 def axis_label(problem: Problem, name: object, width: int | None = None) -> str:
