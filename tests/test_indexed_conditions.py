@@ -174,7 +174,7 @@ def test_pulses_and_constraints_on_arrays_are_stated_once():
     limits = [I.sum(age) <= 5, integral(u) <= 0.3]
     problem = model(b * u, decisions={share: (0, 1)}, pulses=[pulse], constraints=limits)
     printed = text(pontryagin(problem))
-    assert "lambda_I[i,j](0.5-) = q[j] + lambda_I[i,j](0.5+)*(1 - q[j])" in printed
+    assert "lambda_I[i,j](0.5-) = q[j] + lambda_I[i,j](0.5+) - lambda_I[i,j](0.5+)*q[j]" in printed
     assert "eta_1[j]" in printed and "nu_1[j]" in printed and "eta_2" not in printed
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..model.cautions.flows import Flows
 from ..model.cautions.reading import Reading
-from ..model.flows import CheckedFlow, net_rates
+from ..model.flows import CheckedFlow
 from ..model.problem import Problem
 from ..model.rewriting import written_problem
 from ..model.strata.axes import Axis
@@ -39,21 +39,19 @@ def balances(problem: Problem) -> list[Balance]:
             return []
         flows = Flows(written := written_problem(problem), Reading(written).infected)
         return [Balance(tuple(group), flows.total(group)) for group in flows.groups()]
-    stated = Formulation(problem)
-    homes = {cell: family for family in statement.families.values() for cell in family.cells}
+    stated = Formulation(problem, by_cell=False)
+    homes = stated.homes
     ends = {flow: [homes.get(x, x) for side in (0, 1) for x, _ in flow.change(side)] for flow in statement.flows}
     inner = [flow for flow in statement.flows if len(ends[flow]) == 2]
     links = [pair for flow in inner for pair in (tuple(ends[flow]), tuple(ends[flow][::-1]))]
     states = list(dict.fromkeys(homes.get(x, x) for x in problem.states))
-    moved = net_rates(inner)
-    rest = {x: rate - moved.get(x, 0) for x, rate in statement.rates.items()}
+    rest = stated.rates(flow for flow in statement.flows if flow not in inner)
     found = []
     for part in sp.utilities.iterables.connected_components((states, links)):
         if own := [flow for flow in inner if ends[flow][0] in part]:
             group = tuple(x for x in states if x in part)
             kept = tuple(axis for axis in axes_of(group[0]) if all(_stays_within(flow, axis) for flow in own))
-            rates = stated.add_by_array({x: rate for x, rate in rest.items() if homes.get(x, x) in part})
-            found.append(Balance(group, _added(rates, kept), kept))
+            found.append(Balance(group, _added({x: rest.get(x, sp.S.Zero) for x in group}, kept), kept))
     return found
 
 
@@ -73,7 +71,7 @@ def _added(values: Mapping[sp.Symbol, sp.Expr], kept: tuple[Axis, ...]) -> sp.Ex
 
 
 def balance_sections(problem: Problem, sums: list[Balance]) -> list[Section]:
-    notation = notation_of(Formulation(problem))
+    notation = notation_of(Formulation(problem, by_cell=False))
     blocks: list[Block] = [
         "What moves between linked states cancels when their rates are added. Only what enters or leaves the group "
         "should remain, such as births and deaths. Any other term is a wrong sign or a missing flow."
@@ -93,5 +91,5 @@ def balance_sections(problem: Problem, sums: list[Balance]) -> list[Section]:
 
 
 def balance_data(problem: Problem, sums: list[Balance]) -> list[dict[str, object]]:
-    indexed = notation_of(Formulation(problem)).text if problem._statement.flows else str
+    indexed = notation_of(Formulation(problem, by_cell=False)).text if problem._statement.flows else str
     return [{"states": each.states, "sum": indexed(each.rate)} for each in sums]

@@ -251,9 +251,9 @@ def _summary(values: list[Any]) -> Any:
     """Return an array's one value, its few values in order, or their range."""
     if len(set(values)) == 1:
         return values[0]
-    if len(values) <= _MOST_LISTED:
-        return "; ".join(shown(each, _VALUE_DIGITS) for each in values)
     numbers = [each for each in values if isinstance(each, int | float)]
+    if len(values) <= _MOST_LISTED and len(numbers) == len(values):
+        return "; ".join(shown(each, _VALUE_DIGITS) for each in values)
     return f"{shown(min(numbers))} to {shown(max(numbers))}" if len(numbers) == len(values) else "various"
 
 

@@ -1,8 +1,8 @@
 """A problem as a paper states it: an equation for each array, with its named terms kept and its chains written out."""
 
 import copy
-import operator
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,10 @@ from ..model.ranges import Bounds, Computed, closed, formula
 from ..model.rewriting import written_problem
 from ..model.standard import written_form
 from ..model.statement import Statement
-from ..model.strata.arrays import template_of
+from ..model.strata.arrays import Stratified, stratified, template_of
+from ..model.strata.lookup import resolve
+from ..model.strata.values import is_data
+from ..model.flows import CheckedFlow, net_rates
 from ..model.strata.axes import Axis
 from ..model.strata.cells import Element, cells_of, elements_of, holds, spread, written_out
 from ..model.strata.templates import Along, Family, Linear, Named, Stack, axes_of, stack
@@ -34,8 +37,8 @@ class Formulation:
         values: parameter -> its value, or for an array whose values differ, a symbol with their sign.
     """
 
-    def __init__(self, stated: Problem, by_cell: bool = False) -> None:
-        self.stated, self.by_cell = stated, by_cell or _needs_cells(stated)
+    def __init__(self, stated: Problem, by_cell: bool | None = None) -> None:
+        self.stated, self.by_cell = stated, _needs_cells(stated) if by_cell is None else by_cell
         self._statement = Statement() if self.by_cell else stated._statement
         self.homes = {cell: family for family in self._statement.families.values() for cell in family.cells}
         self.chains: dict[sp.Symbol, delay] = {}
@@ -115,9 +118,6 @@ class Formulation:
                 return self.template(first) if not isinstance(first, Stack) else first
         if all(each.free_symbols.isdisjoint(self._moving) for each in cells):
             return stack(axes, cells)
-        own = self.homes.get(next((each for each in cells if each in self.homes), None))
-        if own and own.axes == axes and any(map(operator.eq, cells, own.cells)):  # Some cells stay as they are.
-            return own + self.add_by_array({x: each - x for x, each in zip(own.cells, cells) if each != x})[own]
         return sp.Add(*(_place(self.template(each), axes, k) for k, each in enumerate(cells)))
 
     def _chain(self, node: delay) -> sp.Expr:
@@ -144,7 +144,7 @@ class Formulation:
         stated = statement.written.get("pulses", problem._stated_pulses)
         pulses = [self._pulse(*pair) for pair in zip(problem._stated_pulses, stated)]
         fields = {
-            "dynamics": self.add_by_array(statement.rates or problem.dynamics),
+            "dynamics": self.rates(statement.flows) if statement.written else self._add_by_array(problem.dynamics.items()),
             **{name: self.template(written[name]) for name in ("running_cost", "final_cost")},
             "constraints": tuple(dict.fromkeys(map(self.template, written["constraints"]))),
             "outcomes": Frozen(outcomes),
@@ -165,15 +165,34 @@ class Formulation:
         rates = fields["dynamics"] | self._rates
         return fields | {"states": Frozen(starts), "dynamics": Frozen({x: rates[x] for x in starts})}
 
-    def add_by_array(self, rates: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, sp.Expr]:
-        """Return a template for each array, which includes whatever is given for single cells of it."""
-        whole = {key: self.template(rate) for key, rate in rates.items() if key not in self.homes}
-        for family, cells in self.grouped({key: rate for key, rate in rates.items() if key in self.homes}).items():
-            given = [(k, each) for k, each in enumerate(cells) if each is not None]
-            parts = (_place(self.template(each), family.axes, k) for k, each in given)
-            own = self._joined(family.axes, cells) if len(given) == len(cells) else sp.Add(*parts)
-            whole[family] = whole.get(family, 0) + own
-        return whole
+    def rates(self, flows: Iterable[CheckedFlow]) -> dict[sp.Symbol, sp.Expr]:
+        """Return what these flows and the stated `dynamics` add to each state or array."""
+        return self._add_by_array([*net_rates(flows).items(), *self._pairs(self._statement.written["dynamics"])])
+
+    def _pairs(self, values: Mapping[Any, Any]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        """Yield each state, array or part of one that a user's dictionary names, with its value as a template."""
+        for given, value in values.items():
+            key = resolve(self._statement.families, given)
+            if isinstance(key, Stratified):
+                yield key.template, template_of(stratified(value, *key.axes) if is_data(value) else sp.S(value))
+            else:
+                yield Frozen(self.stated.states).key(key) if isinstance(key, str) else key, value
+
+    def _add_by_array(self, amounts: Iterable[tuple[sp.Expr, Any]]) -> dict[sp.Symbol, sp.Expr]:
+        """Return a template for each array, which includes whatever is given for parts of it."""
+        whole: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        single: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for key, amount in amounts:
+            while isinstance(key, Along):
+                key, amount = key.args[1], Along(key.linear.transposed(), amount)
+            if key in self.homes:
+                single[key] += amount
+            else:
+                whole[key] += self.template(amount)
+        for family, cells in self.grouped(single).items():
+            parts = (_place(self.template(each), family.axes, k) for k, each in enumerate(cells) if each is not None)
+            whole[family] += sp.Add(*parts) if None in cells else self._joined(family.axes, cells)
+        return dict(whole)
 
     def _by_array(self, values: Mapping[Any, Any], others: Mapping[Any, Any]) -> dict[sp.Symbol, sp.Expr]:
         """Return a template for each array. A cell that has no value takes that in `others`, or 0."""
@@ -183,10 +202,9 @@ class Formulation:
         }
 
     def _pulse(self, pulse: Pulse, written: Pulse) -> Pulse:
-        if self.homes:
-            changes = self._by_array(pulse.changes, {x: x for x in self.stated.states})
-        else:
-            changes = {Frozen(pulse.changes).key(x): self.template(after) for x, after in written.changes.items()}
+        changes = {x: self.template(after) for x, after in self._pairs(written.changes) if x.is_Symbol and x not in self.homes}
+        steps = ((x, after - x) for x, after in self._pairs(written.changes) if x not in changes)
+        changes |= {x: changes.get(x, x) + step for x, step in self._add_by_array(steps).items()}
         outcomes = {name: self.template(each) for name, each in written.outcomes.items()}
         return replace(pulse, changes=Frozen(changes), cost=self.template(written.cost), outcomes=Frozen(outcomes))
 

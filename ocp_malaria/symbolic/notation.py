@@ -19,6 +19,7 @@ from .tex_width import width
 _PAGE, _COLUMN, _PHONE = 31.5, 20.0, 15.0
 _MARGINS = (1, 2.5, 4, 6, 8, 10)  # Ems that an indent, a left side, a sign and brackets may add to a piece.
 _NESTING = re.compile(r"(?<=\\Bigl\() | (?=\\Bigr)")  # Where a pile of brackets may be broken, if all else fails.
+_SIGN = r"(?<![\w\]]\(t)(?<!t_f)(?= [-+] )"  # Where text may be broken: before a sign, but not within x(t - 1).
 _KEPT_ROWS = 6  # An equation with no more is not broken across pages.
 _CHOICE = r"""% \widenarrow{a}{b} sets a across a page, and b in a narrow column.
 \ifdim\linewidth>32em \def\widenarrow#1#2{#1}\else\def\widenarrow#1#2{#2}\fi"""
@@ -137,11 +138,11 @@ class Equation:
         lines = [""]
         depth = 0
         terms = [""]
-        for part in re.split(r"(?= [-+] )", str(self)):
+        for part in re.split(_SIGN, str(self)):
             terms[-1:] = [terms[-1] + part] if depth > 0 else [terms[-1], part]
             depth += part.count("(") - part.count(")")
         for term in terms:
-            for part in [term] if len(term) + 3 <= columns else re.split(r"(?= [-+] )|(?<=[,;])(?= )", term):
+            for part in [term] if len(term) + 3 <= columns else re.split(rf"{_SIGN}|(?<=[,;])(?= )", term):
                 fits = len(lines[-1] + part) <= columns or not lines[-1]
                 lines[-1:] = [lines[-1] + part] if fits else [lines[-1], "   " + part]
         indented = {"subsequent_indent": " " * 6, "break_long_words": False, "break_on_hyphens": False}
