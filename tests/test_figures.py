@@ -13,7 +13,19 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from threshold_models import ross_macdonald
 
-from ocp_malaria import InputError, Problem, Pulse, bifurcation, frontier, load_problem, simulate
+from ocp_malaria import (
+    Axis,
+    Flow,
+    InputError,
+    Problem,
+    Pulse,
+    bifurcation,
+    frontier,
+    load_problem,
+    named,
+    simulate,
+    stratified,
+)
 from ocp_malaria.reporting.figures.solution import plot_controls
 from ocp_malaria.reporting.figures.style import new_figure
 
@@ -161,3 +173,23 @@ def test_the_bifurcation_diagram_reaches_a_large_r0():
 def test_a_width_that_is_none_of_those_on_offer_is_refused(width):
     with pytest.raises(InputError, match="'one-column', 'two-column', or inches"):
         new_figure(width=width)
+
+
+def test_arrays_are_summed_along_named_axes_and_keep_their_strata():
+    age, patch = Axis("age", 8), Axis("patch", ["coast", "hills"])
+    (well, ill, immunity), nets = stratified("S I b", age, patch), stratified("nets", age)
+    problem = Problem(
+        states={well: stratified([1, 2], patch), ill: 1, immunity: 3},
+        controls={nets: (0, 1)},
+        flows=[Flow(well, ill, nets * well)],
+        dynamics={immunity: 0},
+        terms=[named("prevalence", ill.sum() / (well + ill).sum())],
+        running_cost=ill.sum(),
+        horizon=1,
+    )
+    figure = simulate(problem).plot()
+    heat, prevalence, summed, _, mean = figure.axes[:5]
+    assert heat.get_yticklabels()[0].get_text() == "age 1"
+    assert [[each.get_ydata()[0] for each in ax.lines] for ax in (prevalence, summed, mean)] == [[0.4], [8, 16], [3, 3]]
+    words = {each.get_text() for each in figure.findobj(Text)}
+    assert {"Sum over age", "Mean over age", "coast", "hills"} <= words

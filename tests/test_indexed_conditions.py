@@ -24,7 +24,8 @@ from ocp_malaria.symbolic.notation import Equation
 from ocp_malaria.symbolic.printers import Summed
 
 age, patch = Axis("age", ["child", "teen", "adult"]), Axis("patch", ["coast", "town"])
-(S, I), (u, y), (g, r), C = stratified("S I", age, patch), stratified("u y", patch), stratified("g r", age), stratified("C", age, age)  # fmt: skip
+(S, I), C = stratified("S I", age, patch), stratified("C", age, age)
+(u, y), (g, r) = stratified("u y", patch), stratified("g r", age)
 x, v, b, tau = sp.symbols("x v b tau")
 TRAVEL = np.array([[0.7, 0.3], [0.1, 0.9]])
 AXES = {"i": age, "j": patch}
@@ -86,8 +87,12 @@ def read(value, at, known):
         places = itertools.product(*(range(len(AXES[each[0]])) for each in letters))
         return sum(read(body, at | dict(zip(letters, each)), known) for each in places)
     if value.is_Symbol:
-        stem, _, inside = value.name.removesuffix("]").partition("[")
-        return float(allows(inside)) if stem == "1" else known(stem, [label(each) for each in inside.split(",") if each])
+        stem, inside, prime = re.fullmatch(r"([^\[]*)(?:\[(.*)\])?(.*)", value.name).groups("")
+        return (
+            float(allows(inside))
+            if stem == "1"
+            else known(stem + prime, [label(each) for each in inside.split(",") if each])
+        )
     if any(each.is_Symbol and each.name[:2] == "1[" and not read(each, at, known) for each in sp.Mul.make_args(value)):
         return 0.0
     return float(value.func(*(read(each, at, known) for each in value.args)) if value.args else value)
@@ -99,7 +104,9 @@ def test_printed_equations_agree_with_casadis_gradient_of_the_hamiltonian(kind):
     rng, unknowns = np.random.default_rng(0), [*problem.states, *problem.controls]
     point, costates = rng.uniform(0.2, 1, len(unknowns)), rng.normal(size=len(problem.states))
     z = casadi.SX.sym("z", len(unknowns))
-    function = sp.lambdify([unknowns, list(problem.parameters)], [problem.running_cost, *problem.dynamics.values()], [{"exp": casadi.exp}])  # fmt: skip
+    function = sp.lambdify(
+        [unknowns, list(problem.parameters)], [problem.running_cost, *problem.dynamics.values()], [{"exp": casadi.exp}]
+    )
     parts = casadi.vertcat(*function(casadi.vertsplit(z), list(problem.parameters.values())))
     hamiltonian = casadi.dot(parts, casadi.DM([1, *costates]))
     results = casadi.Function("H", [z], [hamiltonian, parts[1:], casadi.gradient(hamiltonian, z)])(point)
@@ -131,7 +138,9 @@ def test_the_attributes_are_by_cell_and_survive_pickling():
     cell, rng = I["teen", "town"], np.random.default_rng(0)
     point = {each: rng.uniform(0.2, 1) for each in conditions.hamiltonian.free_symbols}
     assert len(conditions.adjoints) == 15 and list(map(str, conditions.controls)) == ["u[coast]", "u[town]"]
-    assert conditions.adjoints[cell].xreplace(point) == pytest.approx(-conditions.hamiltonian.diff(cell).xreplace(point))
+    assert conditions.adjoints[cell].xreplace(point) == pytest.approx(
+        -conditions.hamiltonian.diff(cell).xreplace(point)
+    )
     assert "lambda_S[i,j]'" in str(conditions)
 
 
@@ -179,7 +188,9 @@ def test_pulses_and_constraints_on_arrays_are_stated_once():
 
 
 def test_an_array_with_a_slope_is_stated_by_cell():
-    problem = Problem(states={y: 1}, controls={u: (0, 1)}, dynamics={y: -u * y}, running_cost=(y + slope(u) ** 2).sum(), horizon=1)  # fmt: skip
+    problem = Problem(
+        states={y: 1}, controls={u: (0, 1)}, dynamics={y: -u * y}, running_cost=(y + slope(u) ** 2).sum(), horizon=1
+    )
     assert "lambda_u[town]' = eta_3 - eta_4 + lambda_y[town]*y[town]" in str(pontryagin(problem))
 
 
@@ -192,12 +203,15 @@ def test_balances_come_from_the_stated_flows():
 def test_the_text_does_not_grow_with_the_number_of_strata():
     def shown(count):
         z, w = stratified("z w", Axis("place", count))
-        problem = Problem(states={z: 1}, controls={w: (0, 1)}, dynamics={z: z.sum() - w * z}, running_cost=(z + w**2).sum(), horizon=1)  # fmt: skip
+        problem = Problem(
+            states={z: 1}, controls={w: (0, 1)}, dynamics={z: z.sum() - w * z}, running_cost=(z + w**2).sum(), horizon=1
+        )
         return list(map(str, equations(problem)))
 
     assert shown(400) == shown(2)
 
 
+@pytest.mark.slow
 def test_values_and_strategies_are_chosen_by_array_or_by_stratum(tmp_path):
     (tmp_path / "m.py").write_text("from benchmarks.models.age_patch import problem")
     options = ["--set", "Lambda_v=7", "--set", "g[child]=0.01", "--strategy", "u_n", "--json"]
@@ -219,10 +233,13 @@ def test_labels_stay_text_in_pages_and_in_latex(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", ["", "twocolumn"])
-def test_the_optimality_system_of_34_states_fits_two_pages(tmp_path, options):
-    assert faults(tmp_path, article(pontryagin(age_patch).latex, options)) == []
-    assert (tmp_path / "paper.log").read_text().count("[3") == 0
+@pytest.mark.parametrize("options", ["a4paper", "a4paper,twocolumn"])
+def test_the_model_and_its_conditions_for_34_states_fit_two_pages(tmp_path, options):
+    files = report_files(problem_document(age_patch, pontryagin(age_patch)), "")
+    body = files["equations/model.tex"] + files["equations/pontryagin-conditions.tex"]
+    source = article(body, options).replace(r"\begin{document}", r"\usepackage[margin=25mm]{geometry}\begin{document}")
+    assert faults(tmp_path, source) == []
+    assert re.findall(r"\[(\d+)\b", (tmp_path / "paper.log").read_text().rpartition("paper.aux")[0])[-1] == "2"
 
 
 @pytest.mark.slow

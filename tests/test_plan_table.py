@@ -11,8 +11,23 @@ import sympy as sp
 from district_models import KINDS, course
 from small_models import a, regulator, u, w, x, y
 
-from ocp_malaria import Axis, Flow, Problem, named, stratified
-from ocp_malaria import Pulse, at, final, integral, load_problem, robust, simulate, solve, t, total
+from ocp_malaria import (
+    Axis,
+    Flow,
+    Problem,
+    Pulse,
+    at,
+    final,
+    integral,
+    load_problem,
+    named,
+    robust,
+    simulate,
+    solve,
+    stratified,
+    t,
+    total,
+)
 from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.plan import plan_sections
 from ocp_malaria.reporting.schedule import advice, schedule, uncontrolled

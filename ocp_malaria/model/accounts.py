@@ -101,7 +101,7 @@ class Attribution:
         return {item: sp.Add(*parts) for item, parts in found.items()}
 
     def sizes(self, pulse: Pulse) -> dict[str, sp.Symbol]:
-        """Return the one decision that says how large a pulse is: in each district that has one, and under "" in all."""
+        """Return the one decision that says how large a pulse is: in each district, and under "" overall."""
         used = defaultdict(list)
         for each in (each for each in walk(pulse.parts) if each in self._order):
             for place in {"", self._homes.get(each, "")}:
@@ -118,7 +118,7 @@ class Attribution:
         return {name: k for k, name in enumerate(self.problem.districts)}
 
     def _title(self, lever: sp.Symbol) -> str:
-        """Leave out the district, so that "Nets in Coast" and "Nets in Hills", or nets_coast and nets_hills, are one."""
+        """Drop the district, so that "Nets in Coast" and "Nets in Hills", or nets_coast and nets_hills, are one."""
         labels, home = self.problem.labels, self._homes.get(lever, "")
         stem, _, strata = lever.name.partition("[")
         if stem in self.problem._statement.families:

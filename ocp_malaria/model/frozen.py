@@ -32,6 +32,10 @@ class Frozen(Mapping[Any, V]):
         """A copy with those of `values` that name one of its entries."""
         return Frozen(self._items | {self.key(k): v for k, v in values.items() if k in self}, self._kind)
 
+    def get(self, key: object, default: Any = None) -> Any:
+        """Look a key up without making the error, with its suggestions, that a miss would otherwise cost."""
+        return self._items[self._keys[name]] if (name := name_of(key)) in self._keys else default
+
     def __getitem__(self, key: object) -> V:
         return self._items[self.key(key)]
 

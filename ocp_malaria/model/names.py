@@ -59,7 +59,13 @@ def latex_name(name: str) -> str:
 
 def latex_stratum(label: str) -> str:
     """Return an axis's label for mathematics mode, in upright type so that it is not taken for an index."""
-    return label if re.fullmatch("[0-9]+", label) else rf"\mathrm{{{label}}}" if re.fullmatch("[A-Za-z0-9]+", label) else verbatim(label)
+    return (
+        label
+        if re.fullmatch("[0-9]+", label)
+        else rf"\mathrm{{{label}}}"
+        if re.fullmatch("[A-Za-z0-9]+", label)
+        else verbatim(label)
+    )
 
 
 def with_subscripts(latex: str, subscripts: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""An amount split along the sums that its author wrote. A product is multiplied out only over a sum of positive terms."""
+"""An amount is split along the sums that its author wrote. No product is multiplied out over a difference."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Set
@@ -27,7 +27,12 @@ class Key(NamedTuple):
     strata: frozenset[str] = frozenset()
 
     def times(self, other: "Key") -> "Key":
-        return Key(self.levers | other.levers, self.joint or other.joint, self.places | other.places, self.strata | other.strata)
+        return Key(
+            self.levers | other.levers,
+            self.joint or other.joint,
+            self.places | other.places,
+            self.strata | other.strata,
+        )
 
 
 _Parts = dict[Key, sp.Expr]
@@ -43,13 +48,15 @@ def has_subtraction(value: sp.Expr) -> bool:
 
 
 class Splitter:
-    """Splits scalar expressions, and the cells of arrays without writing them out. `homes` gives a symbol's district."""
+    """It splits expressions, and cells of arrays without writing them out. `homes` gives a symbol's district."""
 
     def __init__(self, levers: Set[sp.Symbol], homes: Mapping[Any, str], districts: tuple[str, ...]) -> None:
         self.levers, self.homes, self.districts = levers, homes, districts
         self._known: dict[tuple[Any, ...], _Parts] = {}
 
-    def split(self, node: sp.Expr, place: int = 0, factor: bool = False, summed: frozenset[str] = frozenset()) -> _Parts:
+    def split(
+        self, node: sp.Expr, place: int = 0, factor: bool = False, summed: frozenset[str] = frozenset()
+    ) -> _Parts:
         """Return the parts of one cell. It may be a `factor` of a product, and within sums over the axes `summed`."""
         if (call := (node, place, factor, summed)) not in self._known:
             parts = self._split(*call)
@@ -61,7 +68,9 @@ class Splitter:
         if isinstance(node, Element):
             return self.split(node.block.template, node.place, factor, summed)
         if isinstance(node, Family | Stack):
-            return self.split(node.cells[place] if isinstance(node, Family) else node.args[1 + place], 0, factor, summed)
+            return self.split(
+                node.cells[place] if isinstance(node, Family) else node.args[1 + place], 0, factor, summed
+            )
         if node.is_Atom:
             return {Key(frozenset({node} & self.levers), False, frozenset(filter(None, [self.homes.get(node)]))): node}
         if isinstance(node, Along):
@@ -79,7 +88,11 @@ class Splitter:
             return {self._whole(node, place, keys): None}
         if not node.is_Mul:
             return _added(pair for *_, parts in found for pair in parts.items())
-        spanning = [k for k, (*_, parts) in enumerate(found) if len({key.strata or key.places for key in parts} - {frozenset()}) > 1]
+        spanning = [
+            k
+            for k, (*_, parts) in enumerate(found)
+            if len({key.strata or key.places for key in parts} - {frozenset()}) > 1
+        ]
         product: list[tuple[Key, tuple[sp.Expr, ...]]] = [(Key(), ())]
         for k, (each, cell, parts) in enumerate(found):
             if k in spanning and spanning[1:]:  # A product of two sums over districts is no one district's.

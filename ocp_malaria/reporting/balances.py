@@ -58,7 +58,8 @@ def balances(problem: Problem) -> list[Balance]:
 def _stays_within(flow: CheckedFlow, axis: Axis) -> bool:
     """Say whether a flow leaves everyone in the stratum of this axis where they were."""
     return all(
-        axis in axes_of(end) and all(each.linear.source != axis for each in end.atoms(Along)) for end in filter(None, flow.ends)
+        axis in axes_of(end) and all(each.linear.source != axis for each in end.atoms(Along))
+        for end in filter(None, flow.ends)
     )
 
 

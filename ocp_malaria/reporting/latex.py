@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from ..model.names import latex_label
-from ..symbolic.notation import Equation, to_latex
 from ..symbolic.formulation import Formulation
 from ..symbolic.glossary import notation_of
+from ..symbolic.notation import Equation, to_latex
 from .document import Document, Picture, Section, Table
 from .latex_tables import latex_table
 from .latex_words import Words

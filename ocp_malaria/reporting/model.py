@@ -8,14 +8,14 @@ import sympy as sp
 
 from ..model.accounts import district_of
 from ..model.delays import stated_delays
-from ..model.rewriting import written_problem
 from ..model.language import SUMMARIES, Pulse, at, final, integral, t, total
 from ..model.problem import Problem, initial_values, outcome_rates, purchases
 from ..model.ranges import formula
+from ..model.rewriting import written_problem
 from ..model.standard import chosen_starts
-from ..model.tabulated import Series
 from ..model.strata.cells import holds
 from ..model.strata.templates import axes_of
+from ..model.tabulated import Series
 from ..symbolic.formulation import Formulation
 from ..symbolic.glossary import definitions, notation_of
 from ..symbolic.notation import Equation, Notation, Passage
@@ -64,7 +64,9 @@ def problem_data(problem: Problem, conditions: Pontryagin) -> dict[str, Any]:
               "parameters", "dynamics", "running_cost", "final_cost", "constraints", "outcomes", "strategies",
               "scenarios", "assumed", "decisions", "levels", "districts")  # fmt: skip
     passages = {"Model": _statement(Formulation(problem)), **conditions._passages}
-    equations = {title: [str(each) for each in items if isinstance(each, Equation)] for title, items in passages.items()}
+    equations = {
+        title: [str(each) for each in items if isinstance(each, Equation)] for title, items in passages.items()
+    }
     states = dict(zip(problem.states, initial_values(problem)))
     large = bool(problem._statement.families) and len(states) > _MOST_WRITTEN
     problem = problem if large else written_problem(problem)
@@ -75,7 +77,11 @@ def problem_data(problem: Problem, conditions: Pontryagin) -> dict[str, Any]:
     }
     left_out = (*by_cell, "dynamics", "running_cost", "final_cost", "constraints", "outcomes") if large else ()
     data = {name: getattr(problem, name) for name in fields} | by_cell | dict.fromkeys(left_out)
-    return data | {"states": states, "start_date": problem.start_date and str(problem.start_date), "equations": equations}
+    return data | {
+        "states": states,
+        "start_date": problem.start_date and str(problem.start_date),
+        "equations": equations,
+    }
 
 
 def catalogue(problems: Mapping[str, Problem]) -> tuple[Document, dict[str, Any]]:
@@ -144,7 +150,10 @@ def _history(stated: Formulation, notation: Notation) -> Passage:
     if not stated_delays(stated.stated):
         return []
     given = [notation.equation(x, value) for x, value in stated.problem.history.items()]
-    return ["Before time 0, states hold their initial values and controls are 0" + (", but for" if given else "."), *given]
+    return [
+        "Before time 0, states hold their initial values and controls are 0" + (", but for" if given else "."),
+        *given,
+    ]
 
 
 def _bounds(problem: Problem, notation: Notation) -> Passage:
@@ -214,7 +223,9 @@ def _values(stated: Formulation) -> list[Section]:
     known = {"horizon": problem.horizon, **{str(k): v for k, v in (*starts.items(), *problem.parameters.items())}}
     arrays = {name: each.cells for name, each in problem._statement.families.items() if name in problem.assumed}
     known |= {name: _summary([known.get(cell.name) for cell in cells]) for name, cells in arrays.items()}
-    covered = {cell.name for name, cells in arrays.items() for cell in cells if problem.assumed[cell] == problem.assumed[name]}
+    covered = {
+        cell.name for name, cells in arrays.items() for cell in cells if problem.assumed[cell] == problem.assumed[name]
+    }
     rows = [(name, known.get(name), why) for name, why in problem.assumed.items() if name not in covered]
     frame = pd.DataFrame(rows, columns=["name", "value", "why it is assumed"])
     assumed = (

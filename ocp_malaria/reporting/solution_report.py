@@ -127,7 +127,15 @@ def in_words(answer: Answer) -> list[str]:
     return list(
         filter(
             None,
-            [_below_zero(solution), _made_up(solution), todo, _gain(answer), _binding(solution), _plan(answer), search_words(solution)],
+            [
+                _below_zero(solution),
+                _made_up(solution),
+                todo,
+                _gain(answer),
+                _binding(solution),
+                _plan(answer),
+                search_words(solution),
+            ],
         )
     )
 
@@ -228,7 +236,8 @@ def _binding(solution: Solution) -> str:
     prices = _priced(solution)
     if len(prices) < 2 or not solution.verified or not (names := [name for name in prices if prices[name]]):
         return ""
-    return f"Of the {len(prices)} constraints, {'these bind' if names[1:] else 'this binds'}: {listed(shortened(name, _LONGEST) for name in names)}."
+    binding = listed(shortened(name, _LONGEST) for name in names)
+    return f"Of the {len(prices)} constraints, {'these bind' if names[1:] else 'this binds'}: {binding}."
 
 
 def _prices(solution: Solution) -> list[Table]:
@@ -236,7 +245,9 @@ def _prices(solution: Solution) -> list[Table]:
     rows = [(name, price or math.nan, notes.get(price, "")) for name, price in _priced(solution).items()]
     frame = pd.DataFrame(rows, columns=["constraint", "shadow price", "note"])
     caption = "The change in the objective for each unit that a constraint's right side rises."
-    return [Table("shadow-prices", caption, frame if any(frame["note"]) else frame.drop(columns="note"))] if rows else []
+    return (
+        [Table("shadow-prices", caption, frame if any(frame["note"]) else frame.drop(columns="note"))] if rows else []
+    )
 
 
 def _checks(solution: Solution) -> Table:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ..model.delays import delays_in, stated_delays, vanished_delays, without_delays
+from ..model.flows import CheckedFlow, net_rates
 from ..model.form import StandardForm, change_expressions
 from ..model.frozen import Frozen
 from ..model.language import SUMMARIES, Pulse, at, delay, slope, t
@@ -19,12 +20,11 @@ from ..model.rewriting import written_problem
 from ..model.standard import written_form
 from ..model.statement import Statement
 from ..model.strata.arrays import Stratified, stratified, template_of
-from ..model.strata.lookup import resolve
-from ..model.strata.values import is_data
-from ..model.flows import CheckedFlow, net_rates
 from ..model.strata.axes import Axis
 from ..model.strata.cells import Element, cells_of, elements_of, holds, spread, written_out
+from ..model.strata.lookup import resolve
 from ..model.strata.templates import Along, Family, Linear, Named, Stack, axes_of, stack
+from ..model.strata.values import is_data
 from ..model.strategies import dates
 
 
@@ -144,7 +144,9 @@ class Formulation:
         stated = statement.written.get("pulses", problem._stated_pulses)
         pulses = [self._pulse(*pair) for pair in zip(problem._stated_pulses, stated)]
         fields = {
-            "dynamics": self.rates(statement.flows) if statement.written else self._add_by_array(problem.dynamics.items()),
+            "dynamics": self.rates(statement.flows)
+            if statement.written
+            else self._add_by_array(problem.dynamics.items()),
             **{name: self.template(written[name]) for name in ("running_cost", "final_cost")},
             "constraints": tuple(dict.fromkeys(map(self.template, written["constraints"]))),
             "outcomes": Frozen(outcomes),
@@ -161,7 +163,9 @@ class Formulation:
         _ = self.terms  # A term that no equation uses may have a chain of its own.
         for z, node in self.chains.items():
             start = _chain_start(z, node, {**starts, **dict.fromkeys(fields["controls"], 0), **fields["history"]})
-            starts |= dict(zip(z.cells, map(written_out, spread(start, z.axes, cells_of)))) if self.by_cell else {z: start}
+            starts |= (
+                dict(zip(z.cells, map(written_out, spread(start, z.axes, cells_of)))) if self.by_cell else {z: start}
+            )
         rates = fields["dynamics"] | self._rates
         return fields | {"states": Frozen(starts), "dynamics": Frozen({x: rates[x] for x in starts})}
 
@@ -202,7 +206,9 @@ class Formulation:
         }
 
     def _pulse(self, pulse: Pulse, written: Pulse) -> Pulse:
-        changes = {x: self.template(after) for x, after in self._pairs(written.changes) if x.is_Symbol and x not in self.homes}
+        changes = {
+            x: self.template(after) for x, after in self._pairs(written.changes) if x.is_Symbol and x not in self.homes
+        }
         steps = ((x, after - x) for x, after in self._pairs(written.changes) if x not in changes)
         changes |= {x: changes.get(x, x) + step for x, step in self._add_by_array(steps).items()}
         outcomes = {name: self.template(each) for name, each in written.outcomes.items()}
@@ -219,7 +225,9 @@ class Formulation:
                 ends.append(pairs[0][side])
                 continue
             ends.append(end := Computed(widest(closed(pair)[side] for pair in pairs)))
-            shared = self._joined(key.axes, [closed(pair)[side] if each is None else each for pair, each in zip(pairs, stated)])
+            shared = self._joined(
+                key.axes, [closed(pair)[side] if each is None else each for pair, each in zip(pairs, stated)]
+            )
             end.formula = Family(f"{key.name}_{word}", key.axes) if isinstance(shared, Stack) else shared
         return ends[0], ends[1]
 

@@ -78,7 +78,11 @@ def definitions(stated: Formulation, notation: Notation) -> Passage:
             passage.append(_data(notation, node, name))
     for z, node in () if stated.by_cell else stated.chains.items():
         words = f"The states {{}} are the {node.args[2]} stages of a wait with the mean {{}}. Each starts at what is "
-        passage.append(notation.sentence(words + "delayed, as it was that stage's share of the wait before time 0.", z, node.args[1]))
+        passage.append(
+            notation.sentence(
+                words + "delayed, as it was that stage's share of the wait before time 0.", z, node.args[1]
+            )
+        )
     return passage
 
 
@@ -92,10 +96,14 @@ def _data(notation: Notation, node: Linear | Stack, name: sp.Symbol) -> Any:
         assert node.source
         size, words = len(node.source), f"The matrix {{}} over {_plain(node.source.name)} "
         if size**2 > _MOST_ENTRIES:
-            return notation.sentence(words + f"is given in the model, and has {node.matrix.nnz:,} entries that are not 0.", name)
+            return notation.sentence(
+                words + f"is given in the model, and has {node.matrix.nnz:,} entries that are not 0.", name
+            )
         rows = ", ".join([f"({', '.join(['{}'] * size)})"] * size)
         return notation.sentence(words + f"has the rows {rows}.", name, *node.matrix.toarray().ravel().tolist())
     entries = node.args[1:]
     if len(entries) > _MOST_ENTRIES:
-        return notation.sentence(f"The values {{}} are given in the model, by {_plain(describe_axes(axes_of(node)))}.", node)
+        return notation.sentence(
+            f"The values {{}} are given in the model, by {_plain(describe_axes(axes_of(node)))}.", node
+        )
     return notation.sentence(f"The values {{}} are, in order, {', '.join(['{}'] * len(entries))}.", node, *entries)

@@ -158,11 +158,19 @@ def derive(stated: Formulation) -> Pontryagin:
     crossing = JumpConditions(form, notation, name, costates, shown)
     jumps, jumping = crossing.costate_jumps()
     decisions, choosing = crossing.stationarity({each: tidied(slopes[each]) for each in form.decisions}, ends)
+    rates = (
+        (weights[costate], notation.rate(x) if x in costates else rate, axes)
+        for (costate, rate, axes), x in zip(terms, form.states)
+    )
+    brief = adjoined.xreplace(meanings) + _total(rates if stated.homes else ())
+    final_values = [notation.equation(notation.at(costate, "t_f"), ends[x]) for x, costate in costates.items()]
+    vanishing = bool(stated.homes) and all(ends[x] == 0 for x in costates)
     interval = notation.indicator("1[a, b](t)", r"\mathbf{1}_{[a, b]}(t)")
     passages: dict[str, Passage] = {
         "Hamiltonian": [
             "The optimal controls minimise, at each time," if problem.plan is None else "The Hamiltonian is",
-            notation.equation(name, hamiltonian),
+            notation.equation(name, brief if stated.homes else hamiltonian),
+            *["where each rate stands for the right side of its state's equation."] * bool(stated.homes),
             *([] if stated.structured else glossary),
         ],
         NOTATION: glossary[glossary[0] == "where" :] if stated.structured and glossary else [],
@@ -174,8 +182,8 @@ def derive(stated: Formulation) -> Pontryagin:
             *([notation.sentence(_DELAYED, name, interval)] if holds(hamiltonian, delay) else []),
         ],
         "Transversality": [
-            notation.sentence("At the final time {},", sp.Symbol("t_f")),
-            *(notation.equation(notation.at(costate, "t_f"), ends[x]) for x, costate in costates.items()),
+            notation.sentence("At the final time {}," + " every costate is 0." * vanishing, sp.Symbol("t_f")),
+            *([] if vanishing else final_values),
             *_free_time(problem, notation, notation.at(name, "t_f"), ends[t]),
         ],
         "Jumps": jumping,
@@ -202,8 +210,17 @@ def derive(stated: Formulation) -> Pontryagin:
         final_time=final_time,
         jumps=Frozen({time: Frozen(before, "state") for time, before in jumps.items()}, "time"),
         decisions=Frozen(decisions, "decision"),
-        _passages={title: passage for title, passage in passages.items() if passage},
+        _passages={title: _without_repeats(passage) for title, passage in passages.items() if passage},
     )
+
+
+def _without_repeats(passage: Passage) -> Passage:
+    """Return a passage in which equations that follow the same words are listed together."""
+    kept, last = [], None
+    for item in passage:
+        kept += [] if isinstance(item, str) and item == last else [item]
+        last = last if isinstance(item, Equation) else item
+    return kept
 
 
 def _total(terms: Iterable[Any]) -> sp.Expr:
@@ -222,14 +239,19 @@ def _bounds(stated: Formulation, form: StandardForm) -> dict[sp.Symbol, Bounds]:
     given = instance(stated.stated)
     ends = dict(zip(given.form.controls, zip(given.low, given.high)))
     return {
-        u: problem.controls[u] if u in problem.controls else tuple(float(end) if math.isfinite(end) else None for end in ends[u])
+        u: problem.controls[u]
+        if u in problem.controls
+        else tuple(float(end) if math.isfinite(end) else None for end in ends[u])
         for u in form.controls
     }
 
 
 def _multipliers(notation: Notation, constraints: Collection[Constraint], letter: str) -> dict[Constraint, sp.Symbol]:
     names = {each: f"{letter}_{number}" for number, each in enumerate(constraints, 1)}
-    return {each: notation.array(name, latex_name(name), each.excess) if axes_of(each.excess) else sp.Symbol(name) for each, name in names.items()}
+    return {
+        each: notation.array(name, latex_name(name), each.excess) if axes_of(each.excess) else sp.Symbol(name)
+        for each, name in names.items()
+    }
 
 
 def _free_time(problem: Problem, notation: Notation, hamiltonian: sp.Symbol, drift: sp.Expr) -> Passage:

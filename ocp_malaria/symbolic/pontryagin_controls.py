@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from ..model.kinks import KINKED
+from ..model.language import delay
 from ..model.names import latex_name
 from ..model.ranges import Bounds, formula
 from ..model.standard import StandardForm
-from ..model.language import delay
 from ..model.strata.cells import holds, walk
 from ..model.strata.templates import Along, Named, axes_of
 from .adjoint import advance
@@ -70,7 +70,11 @@ class ControlConditions:
         )
         return [
             self.notation.sentence(words, name, name),
-            *(self.notation.equation(symbol, value) for symbol, value in zip(symbols, self._crossed.values()) if value is not None),
+            *(
+                self.notation.equation(symbol, value)
+                for symbol, value in zip(symbols, self._crossed.values())
+                if value is not None
+            ),
         ]
 
     def _optimum(self, u: sp.Symbol, slope: sp.Expr) -> _Found:
@@ -178,14 +182,20 @@ class ControlConditions:
         return None, [self.notation.sentence(words, u, self.hamiltonian), self._gradient(u, slope)]
 
     def _plan(self, u: sp.Symbol, slope: sp.Expr) -> Passage:
-        words = "The plan holds {} constant over each period. The integral over a period of the following is 0 if the "
-        words += "control is between its bounds, at least 0 at its lower bound and at most 0 at its upper."
-        return [self.notation.sentence(words, u), self._gradient(u, slope)]
+        words = (
+            "The plan holds the controls constant over each period. The integral of the following over a period is 0 "
+        )
+        words += "if its control is between its bounds, at least 0 at its lower bound and at most 0 at its upper."
+        return [words, self._gradient(u, slope)]
 
     def _stated(self, bound: float) -> sp.Expr:
         """A bound that holds a decision is one of the constraints, so only its farthest value stands here."""
         stated = exact(formula(bound))
-        return exact(float(bound)) if stated.free_symbols & {*self.problem.decisions, *self.stated.stated.decisions} else stated
+        return (
+            exact(float(bound))
+            if stated.free_symbols & {*self.problem.decisions, *self.stated.stated.decisions}
+            else stated
+        )
 
     def _gradient_symbol(self, u: sp.Symbol) -> sp.Symbol:
         top = self.notation.latex(self.hamiltonian)
@@ -201,7 +211,11 @@ class ControlConditions:
 def _reads_elsewhere(slope: sp.Expr, u: sp.Symbol) -> bool:
     """Say whether a condition holds `u` at another time or in another stratum."""
     return any(
-        (isinstance(each, delay | advance) or (isinstance(each, Along) and each.linear.kind != "but last" and each.linear.source in axes_of(u))) and holds(each, u)
+        (
+            isinstance(each, delay | advance)
+            or (isinstance(each, Along) and each.linear.kind != "but last" and each.linear.source in axes_of(u))
+        )
+        and holds(each, u)
         for each in walk(slope)
     )
 

@@ -8,8 +8,8 @@ import sympy as sp
 
 from ..model.form import StandardForm
 from ..model.language import integral, t
-from ..model.strata.templates import Named, axes_of
 from ..model.strata.cells import holds
+from ..model.strata.templates import Named, axes_of
 from .adjoint import differentiate
 from .notation import Notation, Passage
 from .printers import COSTATE, STATE

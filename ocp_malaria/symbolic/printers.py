@@ -72,9 +72,15 @@ class _Order:
         def place(factor: sp.Expr) -> Any:
             base = factor.base if factor.is_Pow else factor
             kind = _SUM if base.is_Add else self._place(base)[0] if base.is_Symbol else _OTHER
-            early = self._place(base)[1] < 0 or (self.leads(factor) and _is_short(factor))
-            kind = -1 if self._place(base)[1] < 0 else kind  # An indicator stands first, and a sum over strata last.
-            return not factor.is_number, isinstance(factor, Summed), not early, kind, self._natural(factor)
+            early, indicator = self.leads(factor) and _is_short(factor), self._place(base)[1] < 0
+            return (
+                not indicator,
+                not factor.is_number,
+                isinstance(factor, Summed),
+                not early,
+                kind,
+                self._natural(factor),
+            )
 
         return sorted((factor for factor in factors if factor is not sp.S.One), key=place)
 
@@ -241,7 +247,9 @@ class MathPrinter(_Order, LatexPrinter):
 
     def _print_Summed(self, total: Summed) -> str:
         body = total.args[0]
-        return rf"\sum_{{{total.args[2]}}} " + (rf"\left({self._print(body)}\right)" if body.is_Add or self.terms(body)[0][0] else self._print(body))
+        return rf"\sum_{{{total.args[2]}}} " + (
+            rf"\left({self._print(body)}\right)" if body.is_Add or self.terms(body)[0][0] else self._print(body)
+        )
 
     def _print_Pow(self, power: sp.Expr) -> str:
         if isinstance(power.base, Summed) and power.exp not in (-1, sp.S.Half):

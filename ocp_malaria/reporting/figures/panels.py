@@ -28,7 +28,7 @@ class Panel:
     """`tags` tell the `symbols` apart. `name` is typeset, and the other texts are plain.
 
     `peers` are the same control in every district. They share a scale, so that districts can be compared by eye.
-    With `cells`, each curve is the sum or the `mean` of so many cells along the axes `over`, and its symbol is the first.
+    With `cells`, each curve is the sum or the `mean` of some cells along the axes `over`. Its symbol is the first.
     """
 
     symbols: Sequence[sp.Symbol]
@@ -59,11 +59,16 @@ def panels_of(problem: Problem, symbols: Iterable[sp.Symbol]) -> list[Panel]:
 
 
 def term_panels(problem: Problem) -> list[Panel]:
-    """Return a panel for each named term that has no axis and follows the states, such as a prevalence."""
+    """Return a panel for each named term that has no axis and follows the states, such as a prevalence.
+
+    Without arrays the states tell enough, and only a term with a label is drawn.
+    """
     statement = problem._statement
     arrays = [each for each in statement.families.values() if each.cells[0] in problem.states]
     terms = (statement.terms[name] for name in statement.term_cells if not statement.terms[name].axes)
-    names = [each.name for each in terms if holds(each, *arrays, *problem.states)]
+    names = [
+        each.name for each in terms if holds(each, *arrays, *problem.states) and (arrays or each.name in problem.labels)
+    ]
     labels = [problem.labels.get(name, ("", "")) for name in names]
     return [Panel([sp.Symbol(name)], [""], title, symbol(name), unit) for name, (title, unit) in zip(names, labels)]
 

@@ -104,7 +104,13 @@ def plot_comparison(
         "controls": panels_of(problem, in_use(problem) or problem.controls),
         "states": states,
         "costates": [
-            replace(each, name=f"Costate of {each.name}", unit=each.unit and f"objective/{each.unit}", costates=True, mean=True)
+            replace(
+                each,
+                name=f"Costate of {each.name}",
+                unit=each.unit and f"objective/{each.unit}",
+                costates=True,
+                mean=True,
+            )
             for each in states
         ],
     }
@@ -242,7 +248,8 @@ def _heat_map(ax: Axes, panel: Panel, run: Simulation, height: float) -> None:
     bar.ax.tick_params(labelsize=SMALL_TYPE)
     step = math.ceil(len(rows) * _MAP_ROW / max(height - _MAP_FRAME, 2 * _MAP_ROW) - 1e-9)
     names = [
-        plain(tag) if panel.cells or tag in run.problem.districts else symbol(each) for each, tag in zip(panel.symbols, panel.tags)
+        plain(tag) if panel.cells or tag in run.problem.districts else symbol(each)
+        for each, tag in zip(panel.symbols, panel.tags)
     ]
     ax.set_yticks(range(0, len(rows), step), names[::step])
     ax.grid(False)
