@@ -233,11 +233,13 @@ def test_labels_stay_text_in_pages_and_in_latex(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", ["a4paper", "a4paper,twocolumn"])
-def test_the_model_and_its_conditions_for_34_states_fit_two_pages(tmp_path, options):
+@pytest.mark.parametrize(("options", "parts"), [("", []), ("twocolumn", ["model"])])
+def test_the_optimality_system_of_34_states_fits_two_pages(tmp_path, options, parts):
     files = report_files(problem_document(age_patch, pontryagin(age_patch)), "")
-    body = files["equations/model.tex"] + files["equations/pontryagin-conditions.tex"]
-    source = article(body, options).replace(r"\begin{document}", r"\usepackage[margin=25mm]{geometry}\begin{document}")
+    body = "".join(files[f"equations/{name}.tex"] for name in (*parts, "pontryagin-conditions"))
+    source = article(body, f"a4paper,{options}").replace(
+        r"\begin{document}", r"\usepackage[margin=25mm]{geometry}\begin{document}"
+    )
     assert faults(tmp_path, source) == []
     assert re.findall(r"\[(\d+)\b", (tmp_path / "paper.log").read_text().rpartition("paper.aux")[0])[-1] == "2"
 

@@ -59,7 +59,7 @@ class Splitter:
     ) -> _Parts:
         """Return the parts of one cell. It may be a `factor` of a product, and within sums over the axes `summed`."""
         if (call := (node, place, factor, summed)) not in self._known:
-            parts = self._split(*call)
+            parts = dict(self._split(*call))
             self._known[call] = parts if len(parts) > 1 else {next(iter(parts), Key()): elements_of(node)[place]}
         return self._known[call]
 

@@ -11,7 +11,8 @@ from ..model.flows import CheckedFlow
 from ..model.problem import Problem
 from ..model.rewriting import written_problem
 from ..model.strata.axes import Axis
-from ..model.strata.templates import Along, axes_of
+from ..model.strata.cells import walk
+from ..model.strata.templates import Along, Named, axes_of
 from ..symbolic.adjoint import sum_over
 from ..symbolic.formulation import Formulation
 from ..symbolic.glossary import notation_of
@@ -68,7 +69,13 @@ def _added(values: Mapping[sp.Symbol, sp.Expr], kept: tuple[Axis, ...]) -> sp.Ex
     parts: dict[tuple[Axis, ...], list[sp.Expr]] = {}
     for x, value in values.items():
         parts.setdefault(tuple(axis for axis in axes_of(x) if axis not in kept), []).append(value)
-    return sp.Add(*(sum_over(sp.factor_terms(sp.Add(*each)), axes) for axes, each in parts.items()))
+    return sp.Add(*(sum_over(_factored(sp.Add(*each)), axes) for axes, each in parts.items()))
+
+
+def _factored(total: sp.Expr) -> sp.Expr:
+    """Take out common factors, but leave named terms as they were written."""
+    masks = {each: sp.Dummy() for each in walk(total) if isinstance(each, Named | Along)}
+    return sp.factor_terms(total.xreplace(masks)).xreplace({mask: each for each, mask in masks.items()})
 
 
 def balance_sections(problem: Problem, sums: list[Balance]) -> list[Section]:

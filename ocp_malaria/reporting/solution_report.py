@@ -241,7 +241,7 @@ def _binding(solution: Solution) -> str:
 
 
 def _prices(solution: Solution) -> list[Table]:
-    notes = {None: "has no shadow price", 0: "does not bind"}
+    notes: dict[float | None, str] = {None: "has no shadow price", 0: "does not bind"}
     rows = [(name, price or math.nan, notes.get(price, "")) for name, price in _priced(solution).items()]
     frame = pd.DataFrame(rows, columns=["constraint", "shadow price", "note"])
     caption = "The change in the objective for each unit that a constraint's right side rises."

@@ -36,7 +36,8 @@ def notation_of(stated: Formulation) -> Notation:
         if isinstance(node, Stack):
             indices.name_of(node)
         elif isinstance(node, Along):
-            indices.letter(node.linear.source or node.linear.target)
+            for axis in filter(None, (node.linear.source, node.linear.target)):
+                indices.letter(axis)
             if node.linear.kind == "matrix" and node.linear.transposed() not in indices.names:
                 indices.name_of(node.linear)
     for u in sloped_controls(problem):

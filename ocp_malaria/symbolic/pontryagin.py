@@ -237,13 +237,9 @@ def _bounds(stated: Formulation, form: StandardForm) -> dict[sp.Symbol, Bounds]:
     if not form.carried:
         return dict(problem.controls)
     given = instance(stated.stated)
-    ends = dict(zip(given.form.controls, zip(given.low, given.high)))
-    return {
-        u: problem.controls[u]
-        if u in problem.controls
-        else tuple(float(end) if math.isfinite(end) else None for end in ends[u])
-        for u in form.controls
-    }
+    low, high = ([float(end) if math.isfinite(end) else None for end in ends] for ends in (given.low, given.high))
+    found = dict(zip(given.form.controls, zip(low, high))) | dict(problem.controls)
+    return {u: found[u] for u in form.controls}
 
 
 def _multipliers(notation: Notation, constraints: Collection[Constraint], letter: str) -> dict[Constraint, sp.Symbol]:

@@ -231,7 +231,7 @@ class MathPrinter(_Order, LatexPrinter):
     def _print_Mul(self, product: sp.Expr) -> str:
         [(minus, size)] = self.terms(product)
         above, below = self.factors(size)
-        outside = [factor for factor in above if factor.is_Add and self.leads(factor) and _is_short(factor)]
+        outside = [f for f in above if self._place(f)[1] < 0 or (f.is_Add and self.leads(f) and _is_short(f))]
         tall = [f for f in above if f.has(Summed) or any(power.exp.is_negative for power in f.atoms(sp.Pow))]
         inside = [factor for factor in above if factor not in outside + tall]
         if below and (tall or outside and inside):  # A fraction within a fraction would be set small.
