@@ -19,6 +19,7 @@ from .style import symbol
 _MOST_SINGLE = 12  # More symbols than this share panels with their like: one panel for I_h1, I_h2, ...
 _MOST_KINDS = 24  # Panels that fit on a page.
 _MOST_STRATA, _MOST_ALONE = 4, 6  # Curves of an array of states: along one of several axes, and along the only one.
+_MOST_TERMS = 3  # Without labels. The last are taken, as earlier ones tend to be steps on the way to them.
 _DIGITS = re.compile(r"_?(\d+)")
 _ENDING = re.compile(r"_([^\W_]+)$|(\d+)$")
 
@@ -61,14 +62,14 @@ def panels_of(problem: Problem, symbols: Iterable[sp.Symbol]) -> list[Panel]:
 def term_panels(problem: Problem) -> list[Panel]:
     """Return a panel for each named term that has no axis and follows the states, such as a prevalence.
 
-    Without arrays the states tell enough, and only a term with a label is drawn.
+    Only terms with a label are drawn, unless the model has arrays and none of its terms has a label.
     """
     statement = problem._statement
     arrays = [each for each in statement.families.values() if each.cells[0] in problem.states]
+    cells = {cell for each in arrays for cell in each.cells}
     terms = (statement.terms[name] for name in statement.term_cells if not statement.terms[name].axes)
-    names = [
-        each.name for each in terms if holds(each, *arrays, *problem.states) and (arrays or each.name in problem.labels)
-    ]
+    names = [each.name for each in terms if holds(each, *arrays, *(x for x in problem.states if x not in cells))]
+    names = [name for name in names if name in problem.labels] or (names[-_MOST_TERMS:] if arrays else [])
     labels = [problem.labels.get(name, ("", "")) for name in names]
     return [Panel([sp.Symbol(name)], [""], title, symbol(name), unit) for name, (title, unit) in zip(names, labels)]
 

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from ...solvers.comparison import Comparison
 
 _MOST_PANELS = 24  # What fits on a page.
+_MOST_SUMS = 15  # Likewise where titles also say what is added up.
 _MOST_LINES = 6  # More curves in a panel share one style, or become a heat map.
 _MOST_NAMED = 4  # Events, or decisions, that a key spells out.
 _FAR = 5  # A bound this many times the control's largest value would flatten its curve, and is not drawn,
@@ -124,7 +125,8 @@ def _with_and_without(solution: Simulation, baseline: Simulation | None) -> list
 
 def _draw(courses: list[_Course], panels: list[Panel], width: Width, overlay: bool = False) -> Figure:
     """With `overlay`, colour always tells the courses apart. Without, it may tell a panel's symbols apart."""
-    run, shown = courses[0].source, panels[:_MOST_PANELS]
+    run = courses[0].source
+    shown = panels[: _MOST_SUMS if any(each.over for each in panels) else _MOST_PANELS]
     problem = run.problem
     controls = [each.symbols[0] in problem.controls and not overlay for each in shown]
     rows = [len(each.symbols) * (own and len(each.symbols) > _MOST_LINES) for each, own in zip(shown, controls)]
