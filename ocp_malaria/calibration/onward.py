@@ -67,7 +67,7 @@ def restarted(
     if isinstance(plan, tuple):
         passed = now * _lies_ahead("the plan's last change", max(plan, default=now + 1), now)
         plan = tuple(time - passed for time in plan if 0 < time - passed < last - now)
-    equations |= {"pulses": pulses, "outcomes": counted | equations["outcomes"]}
+    equations |= {"pulses": pulses, "outcomes": counted | dict(equations["outcomes"])}
     return replace(
         problem,
         states=dict(zip(problem.states, states)),
