@@ -65,6 +65,8 @@ def unused_parameters(model: Reading) -> Iterator[str]:
     written += [pulse.parts for pulse in problem._stated_pulses]
     written += [*problem.history.values(), *(cell for each in problem._statement.term_cells.values() for cell in each)]
     used = _in_constraints(model).union(_in_ranges(model), *map(model.symbols, written))
+    for array in problem._statement.families.values():  # The last age has a rate of ageing, though it goes nowhere.
+        used |= set() if used.isdisjoint(array.cells) else set(array.cells)
     if unused := [each for each in problem.parameters if each not in used]:
         yield (
             f"nothing uses the parameter{'s' * (len(unused) > 1)} {named(unused)}; "
