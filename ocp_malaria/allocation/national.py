@@ -217,5 +217,6 @@ def _template(values: dict[str, float], years: int, extra_years: int) -> Problem
     )
     fields = assemble(Grid(), values | {"K_0": 1.0}, programme)
     fields.pop("shares", None)
+    fields["pulses"] = [replace(each, name="") for each in fields["pulses"]]  # The coverages have their names.
     fields["outcomes"]["cost"] = 0  # The book has the prices.
     return Problem(**fields, name="falciparum", title="The Imperial College model of P. falciparum", citation=CITATION)
