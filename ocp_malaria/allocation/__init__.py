@@ -1,1 +1,1 @@
-"""From a book of districts to a costed plan: simulate each package in each district, and choose by an integer program."""
+"""From a book of districts to a costed plan: simulate each package, and choose by an integer program."""

@@ -6,6 +6,7 @@ import sqlite3
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,11 +63,7 @@ class Store:
         for part, rows in counted(results, stage, len(order), self.progress, size=lambda pair: len(pair[0])):
             found = {key: np.asarray(row, float).ravel() for key, row in zip(part, rows)}
             self._held |= found
-            self._use(
-                lambda base, found=found: base.executemany(
-                    "insert or replace into runs values (?, ?)", [(key, row.tobytes()) for key, row in found.items()]
-                )
-            )  # type: ignore[misc]
+            self._use(partial(_write, found))
         self.computed[stage] = self.computed.get(stage, 0) + len(order)
         return [self._held[key] for key in keys]
 
@@ -92,3 +89,7 @@ class Store:
         except (OSError, sqlite3.Error) as error:
             warnings.warn(f"runs cannot be kept in {self.path} ({error}); delete it if it is damaged", stacklevel=2)
             self.path = None
+
+
+def _write(rows: dict[bytes, Array], base: sqlite3.Connection) -> None:
+    base.executemany("insert or replace into runs values (?, ?)", [(key, row.tobytes()) for key, row in rows.items()])

@@ -31,7 +31,7 @@ class Draws:
 def draw_outcomes(
     model: DistrictModel | None, sites: list[Site], impacts: Impacts, sets: Array, money: Array, store: Store, seed: int
 ) -> Draws:
-    """`sets` has a row of the impacts for each set and district. `money` is the price of a unit of cost, by the same."""
+    """`sets` has a row of the impacts for each set and district. `money` is the price of a unit of its cost."""
     generator, count, rows = np.random.default_rng(seed), impacts.book.settings.draws, sets.ravel()
     factors = model.factors() if model else []
     # By factor, end, row and outcome.

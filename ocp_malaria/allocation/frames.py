@@ -11,6 +11,7 @@ import pandas as pd
 from ..model.compiled import Array
 from .draws import Draws
 from .impacts import TODAY, Impacts
+from .menu import Price
 from .models import DistrictModel
 from .program import Choice, Program
 
@@ -184,11 +185,11 @@ class Frames:
                         *(f"{name} = best" for name in option.best),
                     ]
                 ),
-                *((price.value, price.per, price.low, price.high, price.source) if price else (0.0, "", 0.0, 0.0, "")),
+                *vars(price).values(),
             )
             for kind, options in self.impacts.menu.options.items()
             for option in options
-            for price in option.prices or [None]
+            for price in option.prices or [Price(0.0, "", 0.0, 0.0, "")]
         ]
         return pd.DataFrame(
             rows, columns=["intervention", "option", "districts", "sets", "price", "per", "low", "high", "source"]

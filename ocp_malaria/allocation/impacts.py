@@ -55,7 +55,7 @@ class Impacts:
         return (totals - rate * moments) @ np.exp(-rate * (np.arange(totals.shape[1]) + 0.5))
 
     def lines(self, rows: Array) -> list[tuple[int, int, Price, Array, Array]]:
-        """Return each price with its intervention and option, the places among `rows` that pay it, and their quantities by year."""
+        """Return each price with its intervention and option, those of `rows` that pay it, and their quantities."""
         found, people = [], self.book.districts["population"].to_numpy()
         for k, options in enumerate(self.menu.options.values()):
             chosen = np.where(self.package[rows] == TODAY, -1, self.menu.packages[self.package[rows], k])
@@ -98,7 +98,9 @@ class Impacts:
 
     def with_timed(self, rows: list[int], timed: list[Timed], by_year: Array) -> "Impacts":
         """Return these impacts with new rows, each for the district and the package of one of `rows`."""
-        longer = {name: np.concatenate([each := getattr(self, name), each[rows]]) for name in ("district", "package")}
+        longer: dict[str, Any] = {
+            name: np.concatenate([each := getattr(self, name), each[rows]]) for name in ("district", "package")
+        }
         added = dict(enumerate(timed, len(self.district)))
         return replace(self, **longer, by_year=np.concatenate([self.by_year, by_year]), timed=self.timed | added)
 
@@ -178,10 +180,12 @@ def read_impacts(book: Book, menu: Menu, outcomes: list[str], plans: dict[str, A
         by_year[rows, 0, when] = values
     else:
         by_year[rows, 0] = values[:, None] / span
-    found = Impacts(book, menu, outcomes, years, minimise, *pairs.T, by_year)
-    for k in np.setdiff1d(np.arange(len(book.districts)), found.district[found.eligible]):
+    found = Impacts(book, menu, outcomes, years, minimise, pairs[:, 0], pairs[:, 1], by_year)
+    for k in np.setdiff1d(np.arange(len(book.districts)), found.district[found.eligible]).tolist():
         raise InputError(f"{page.sheet.place} has no package that is open to {book.districts['district'][k]}")
-    for name, k in ((name, k) for name, packages in plans.items() for k in np.flatnonzero(found.rows_of(packages) < 0)):
+    for name, k in (
+        (name, k) for name, packages in plans.items() for k in np.flatnonzero(found.rows_of(packages) < 0).tolist()
+    ):
         raise InputError(f"{page.sheet.place} has no row for {book.districts['district'][k]} under the plan {name!r}")
     if missing := int(menu.eligible.sum() - found.eligible.sum()):
         book.notes.append(f"{missing:,} packages that districts may have are not in impacts, and were left out.")

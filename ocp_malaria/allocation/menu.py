@@ -158,7 +158,7 @@ def read_menu(
             )
             if not 0 <= ends[0] <= prices[row] <= ends[1]:
                 raise page.error(row, "price", "the price must lie between price low and price high")
-            option.prices.append(Price(prices[row], per, *ends.tolist(), page.texts("source")[row]))
+            option.prices.append(Price(prices[row], per, float(ends[0]), float(ends[1]), page.texts("source")[row]))
         for column in (each for each in columns if left[each][row] or not math.isnan(values[each][row])):
             assert symbol_for
             with _at(page, row, column):
@@ -194,7 +194,7 @@ def read_funds(book: Book, menu: Menu, years: int) -> list[Fund]:
         return [Fund("Budget", budget, None, everyone, _interventions("", menu), np.ones(years, bool))]
     if budget is not None:
         raise InputError(f"settings has a budget, and {page.sheet.place} has funds; keep one of them")
-    funds, first = [], book.settings.start.year if book.settings.start else 1
+    funds, first = list[Fund](), book.settings.start.year if book.settings.start else 1
     for row, (name, amount, year) in enumerate(
         zip(page.texts("fund", True), page.numbers("amount", True), page.numbers("year"))
     ):
@@ -231,7 +231,7 @@ def read_plans(book: Book, menu: Menu) -> dict[str, Array]:
             except InputError as error:
                 raise page.error(row, fold(kind), error) from None
     for name, choices in chosen.items():
-        for k in np.flatnonzero(choices[:, 0] < 0):
+        for k in np.flatnonzero(choices[:, 0] < 0).tolist():
             raise InputError(f"{page.sheet.place}: the plan {name!r} has no row for {book.districts['district'][k]}")
         for (kind, names), column in zip(menu.names.items(), choices.T):
             book.districts[fold(f"{name} {kind}")] = np.array(names)[column]

@@ -150,7 +150,8 @@ class DistrictModel:
         settable = {each.name for each in (*self.problem.parameters, *self.problem.states)}
         for row, site in enumerate(sites):
             try:
-                self.problem.variant(**{name: each for name, each in site.values.items() if name in settable})
+                values: dict[str, Any] = {name: each for name, each in site.values.items() if name in settable}
+                self.problem.variant(**values)
             except InputError as error:
                 raise self.book.pages["districts"].error(row, "district", error) from None
 

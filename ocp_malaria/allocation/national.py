@@ -46,7 +46,11 @@ _SHARES = (
 class Falciparum(DistrictModel):
     """Each district is calibrated to its own prevalence, season, nets and treatment."""
 
-    accuracy, replay_accuracy, batch = 1e-3, 1e-5, 160  # Errors in the fast larvae do not reach the totals.
+    accuracy, replay_accuracy, batch = (
+        0.1,
+        1e-4,
+        160,
+    )  # The errors of a step are in fast, small classes, and leave the totals right to about 1e-4.
 
     def __init__(self, book: Book) -> None:
         settings, start = book.settings, book.settings.start
@@ -65,7 +69,7 @@ class Falciparum(DistrictModel):
             raise page.error(row, RAIN[month], "a district needs rain in all twelve months, or in none")
         for row in np.flatnonzero(months.sum(axis=1) == 0).tolist():
             raise page.error(row, RAIN[0], "the rain is 0 in every month; leave the cells empty for no season")
-        wettest = sum(np.roll(months, k, axis=1) for k in range(3)).max(axis=1) / months.sum(axis=1)
+        wettest = np.sum([np.roll(months, k, axis=1) for k in range(3)], axis=0).max(axis=1) / months.sum(axis=1)
         if "seasonality" not in book.districts:
             book.districts["seasonality"] = np.nan_to_num(wettest, nan=1 / 4)
         if np.isnan(months).any():

@@ -167,14 +167,14 @@ class Program:
 
 
 class _Matrices:
-    """The program over some rows. Unknowns: those rows, each group's common option, and what each fund pays each pool."""
+    """The unknowns are some of the rows, each group's common option, and what each fund pays each pool."""
 
     def __init__(self, program: Program, rows: Array) -> None:
         impacts, self.program, self.rows = program.impacts, program, rows
         self.links = np.argwhere(program.pools[1])
         self.unit = max(float(impacts.cost[rows].max(initial=0)), 1e-300)  # Of money.
         district, count, places = impacts.district[rows], len(impacts.book.districts), np.arange(len(rows))
-        equal, upper, limits, self.binary = [(district, places, np.ones(len(rows)))], [], [], len(rows)
+        equal, upper, limits, self.binary = [(district, places, np.ones(len(rows)))], [], list[float](), len(rows)
         height, tying = count, [each for each in program.rules if each.kind in ("same", "at most")]
         for rule, marks in zip(tying, program.marks[rows].T):
             if rule.kind == "at most":
@@ -274,7 +274,7 @@ class _Matrices:
             np.zeros(self.program.pools[1].shape),
             self.program.pools[1].sum(axis=0) + 1e3 * np.isinf(self.amounts),
         )
-        by_pool, by_fund = (np.arange(count)[:, None] == each for count, each in zip(paid.shape, (pool, fund)))
+        by_pool, by_fund = np.arange(len(paid))[:, None] == pool, np.arange(len(self.amounts))[:, None] == fund
         limits = (self.amounts * (1 + _SAME)).clip(max=2 * owed.sum()) / self.unit
         with _quiet():
             found = linprog(

@@ -7,7 +7,7 @@ from .program import Choice, Program
 
 
 def possible_swaps(program: Program, choice: Choice) -> Array:
-    """Return the rows that a district could take in place of its own, with no other district changing and no rule broken."""
+    """Return the rows that a district could take by itself in place of its own, and break no rule."""
     impacts, marks = program.impacts, program.marks
     own = choice.rows[impacts.district]
     kept = program.allowed & (impacts.package != impacts.package[own])

@@ -41,7 +41,7 @@ class Allocation:
         budgets: the best plans for other budgets.
         next_purchases: in order of value, the changes of one district that more money would buy.
         plans: the cost and the outcomes of the chosen plan, the comparator, and each plan in the book.
-        intervals: for each outcome and the cost, 95% intervals of the plan's and of what it averts against the comparator.
+        intervals: for each outcome and the cost, 95% intervals of the plan's, the comparator's and the difference.
         timing: a row for each value that the solver chose where an option says `best`.
         timing_gain: what that gains in the objective over the fixed schedule.
         replay_error: the largest relative difference in a district's objective when an independent integrator replays

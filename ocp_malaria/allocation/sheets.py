@@ -150,7 +150,7 @@ def _page(name: str, readings: list[Sheet]) -> Page:
     _, sheet, position = max(found, key=lambda each: each[0])
     if sheet.fault:
         raise InputError(f"{sheet.place}: {sheet.fault}")
-    (number, cells), header = sheet.rows[position], {}
+    (number, cells), header = sheet.rows[position], dict[str, tuple[int, str]]()
     for k, cell in enumerate(cells):
         if cell != "" and header.setdefault(fold(cell), (k, as_text(cell)))[0] != k:
             raise InputError(

@@ -1,7 +1,8 @@
-"""Where an option says `best`: each district's own optimal control problem, at the price of money (column generation)."""
+"""Where an option says `best`: each district's own optimal control problem, at the price of money."""
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -72,9 +73,7 @@ def _promising(program: Program, choice: Choice, free: Array) -> list[int]:
     rows = np.flatnonzero(
         impacts.eligible
         & free[impacts.package]
-        & np.all(
-            [program.permits(each) for each in program.rules if each.kind in ("require", "forbid")] or [True], axis=0
-        )
+        & np.all([program.permits(each) for each in program.rules if each.kind in ("require", "forbid")], axis=0)
     )
     chosen: dict[int, dict[int, int]] = {}
     for row in rows[np.argsort(value[rows], kind="stable")].tolist():
@@ -85,7 +84,7 @@ def _promising(program: Program, choice: Choice, free: Array) -> list[int]:
 
 
 def _weights(program: Program, choice: Choice, row: int) -> dict[str, float]:
-    """Return the weight of each outcome in a district's objective. They are rounded, so that close ones share a solve."""
+    """Return each outcome's weight in a district's objective, rounded so that close ones share a solve."""
     impacts = program.impacts
     weights = {impacts.outcomes[impacts.minimise]: 1.0}
     money = choice.money[program.pools[0][impacts.district[row]]].mean(axis=1)
@@ -131,7 +130,7 @@ class _Solver:
             strategies={},
         )
         try:
-            best = solve_with(problem, _OPTIONS)
+            best: Any = solve_with(problem, _OPTIONS)
         except SolveError as error:
             best = error.solution if isinstance(error, TimeLimitError) else None
         if best is None:

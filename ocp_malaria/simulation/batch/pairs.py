@@ -1,4 +1,4 @@
-"""Two explicit Runge-Kutta pairs of Dormand and Prince (Hairer, Nørsett and Wanner 1993, II.4 to II.6 and II.10)."""
+"""Explicit Runge-Kutta pairs. Two are Dormand and Prince's (Hairer, Nørsett and Wanner 1993, II.4 to II.10)."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +10,7 @@ from ...model.compiled import Array
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """The last stage is the step's result, and the one before it is also at the step's end."""
+    """The last stage is the step's result, and if `stable` is finite the one before it is at the step's end too."""
 
     order: int
     times: Array
@@ -19,6 +19,15 @@ class Pair:
     stable: float  # Beyond this product of step and fastest rate, stability holds the step down, not accuracy.
 
 
+# The four-stage method of Kraaijevanger (1991), with the estimate of Conde, Fekete and Shadid (2018). For each
+# evaluation it is stable over twice the step of FIFTH.
+THIRD = Pair(
+    3,
+    np.array([0, 1 / 2, 1, 1 / 2, 1]),
+    [np.array([1 / 2]), np.array([1 / 2, 1 / 2]), np.array([1, 1, 1]) / 6, np.array([1, 1, 1, 3]) / 6],
+    np.array([[-1, -1, -1, 3, 0]]) / 12,
+    np.inf,
+)
 FIFTH = Pair(
     5,
     np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1]),

@@ -28,6 +28,7 @@ _DEEPEST = 1e-12
 # fewer than half the steps that the fifth-order pair would take: about this many over the accuracy's fifth root.
 _FINE, _FEW_STOPS = 1e-5, 6
 _FEW_STATES = 200  # With more, some are fast enough to hold the step down, and a longer step is not to be had.
+_ROUGH = 2e-3  # From this accuracy on, such a model is quickest by the third-order pair.
 _UNSEEN = 1e-6  # The floor of a state that starts at 0, as a share of the smallest initial value.
 _TOTALS = 1e-4  # The floor of a total, as a share of what its first rate would come to with the controls in use.
 _AT_THE_END = 1e-9  # A jump this share of the horizon past its end is at its end.
@@ -154,6 +155,7 @@ class _Chunk:
         pair = (
             pairs.eighth() if smooth and accuracy <= _FINE and len(times) * accuracy**0.2 <= _FEW_STOPS else pairs.FIFTH
         )
+        pair = pairs.THIRD if accuracy >= _ROUGH and n > _FEW_STATES and not model.form.path else pair
         depth = max(accuracy**2, _DEEPEST)
         front, now = self._front(longest, depth), np.zeros(1)
         stepper = Stepper(model, pair, accuracy, longest, check)
