@@ -3,6 +3,7 @@
 import pickle
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,13 @@ def test_the_other_methods_take_strata(best, method):
     other = solve(best.problem, method)
     assert other.verified
     assert other.objective == pytest.approx(best.objective, rel=2e-6)
+
+
+def test_a_file_of_format_3_opens_whole():
+    saved = load_solution(Path(__file__).with_name("data") / "solution-v3-strata.json")
+    assert saved.problem.flows[0] == sis().flows[0]
+    assert saved["force"].shape == (len(saved.t), 2)
+    assert simulate(saved.problem, saved).objective == pytest.approx(saved.objective, rel=1e-6)
 
 
 def test_a_saved_or_pickled_solution_keeps_its_structure(best, tmp_path):

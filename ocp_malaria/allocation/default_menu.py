@@ -12,6 +12,7 @@ _NETS, _SPRAYED, _SMC, _VACCINATED = (
     0.7,
 )  # Coverages. Spraying is 85% of houses at 75% of a trial's effect.
 _COMMUNITY = 0.25  # The share of untreated episodes that community health workers treat.
+_ANY_SEASON = 0.45  # Below this share, SMC is not even simulated.
 _SEASONAL = 0.6  # The share of a year's rain within three months from which SMC is advised (Cairns and others 2012).
 
 
@@ -51,7 +52,7 @@ def default_options(years: int) -> pd.DataFrame:
         option("spraying", "no"),
         option("spraying", "yes", "price_irs", "sprayed", 0.85 / _SPRAYED, irs=_SPRAYED),
         option("smc", "no"),
-        option("smc", "yes", "price_smc", "smc_courses", smc=_SMC),
+        option("smc", "yes", "price_smc", "smc_courses", smc=_SMC) | {"where": f"seasonality >= {_ANY_SEASON}"},
         option("treatment", "clinics", "price_treatment", "treated"),
         option("treatment", "community", "price_treatment", "treated", community=_COMMUNITY),
         option("vaccine", "no"),

@@ -31,6 +31,10 @@ class UndefinedError(InputError):
     """The model is sound, but has no such thing as was asked for. Other parts of an analysis may still apply."""
 
 
+class TooLargeError(UndefinedError):
+    """What was asked for needs dense algebra on more states than its limit."""
+
+
 @dataclass(frozen=True)
 class Model:
     """Equations and their numbers. A control that follows a schedule is written out in the equations.
@@ -52,6 +56,7 @@ class Model:
     lagged: tuple[sp.Expr, ...] = ()  # The rates with their delays, if they have any and the model is not large.
     sources: Frozen[sp.Symbol] = Frozen()  # The source of the first flow of infection into each state.
     moving: frozenset[sp.Symbol] = frozenset()  # The states that a flow joins to another.
+    unlimited: bool = False  # Whether dense algebra is used at any size, as it is for equations written one by one.
 
     def substituted(self, replacements: Mapping[sp.Symbol, sp.Expr]) -> "Model":
         def each(values: Frozen[sp.Expr]) -> Frozen[sp.Expr]:
@@ -124,6 +129,7 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         period,
         tuple(lags),
         tuple(rewrite(dynamics[x]) for x in problem.states) if lags and small else (),
+        unlimited=not (problem._statement.families or lags),
         Frozen((target, source) for flow in reversed(infecting) for source, target, _ in flow.transfers if source),
         frozenset(x for flow in problem._statement.flows for *ends, _ in flow.transfers if all(ends) for x in ends),
     )

@@ -1,7 +1,7 @@
 """The basic reproduction number."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
@@ -16,7 +16,7 @@ from .disease_free import disease_free, named_states
 from .formula import Formulas, equations
 from .generations import TIED, cycles
 from .imports import local, note
-from .model import MOST_DENSE, Levels, held
+from .model import MOST_DENSE, Levels, TooLargeError, held
 from .periodic import Periodic
 from .system import EpidemicSystem
 
@@ -105,8 +105,14 @@ def r0(
     if checks.number(formula_seconds, "formula_seconds") < 0:
         raise InputError(f"formula_seconds must be 0 or more, not {formula_seconds}")
     model = held(problem, controls, period)
-    system, imports = local(model)
-    details = _periodic(system) if system.varying else _constant(system, float(formula_seconds))
+    for unlimited in (False, True):  # Sparse algebra is far quicker on a large model, but does not take every one.
+        try:
+            system, imports = local(replace(model, unlimited=unlimited))
+            details = _periodic(system) if system.varying else _constant(system, float(formula_seconds))
+            break
+        except TooLargeError:
+            if not model.unlimited:
+                raise
     notes, value = details.pop("notes"), max(strain.value for strain in details["strains"])
     if (tied := sum(strain.value >= value * (1 - TIED) for strain in details["strains"])) > 1:
         notes.append(f"The largest reproduction number is shared by {tied} strains (or separate patches).")

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..model.language import t
 from ..model.strata.cells import Element
 from .compiled import Array, compiled
-from .model import MOST_DENSE, Model, UndefinedError
+from .model import MOST_DENSE, Model, TooLargeError, UndefinedError
 from .sparse import Entries
 
 ROUNDING = 1e-11  # A sum this small beside its terms is 0: well above rounding error, well below any real leak.
@@ -36,7 +36,7 @@ class EpidemicSystem:
         self.constants = [each.name for each in self.code.constants]
         self._laws: dict[bytes, Array] = {}
         self.homes: dict[bytes, Array] = {}  # Kept for `healthy_start`, by which constants are 0.
-        self.large = len(self.names) > MOST_DENSE
+        self.large = len(self.names) > MOST_DENSE and not model.unlimited
         self.active = self._read_states()
         self.infected = self.active & np.array([x in model.new_infections for x in model.states])
         self.healthy = self.active & ~self.infected
@@ -67,8 +67,8 @@ class EpidemicSystem:
         self.delayed = any(evaluated(each, self.numbers) != 0 for each in self.model.lags)
 
     def require_small(self, what: str, most: int = MOST_DENSE) -> None:
-        if len(self.names) > most:
-            raise UndefinedError(f"the model has {len(self.names):,} states, and the limit for {what} is {most:,}")
+        if len(self.names) > most and not self.model.unlimited:
+            raise TooLargeError(f"the model has {len(self.names):,} states, and the limit for {what} is {most:,}")
 
     def require_undelayed(self, what: str) -> None:
         if self.delayed:
