@@ -129,9 +129,9 @@ def held(problem: Problem, controls: Levels = None, period: float | None = None)
         period,
         tuple(lags),
         tuple(rewrite(dynamics[x]) for x in problem.states) if lags and small else (),
-        unlimited=not (problem._statement.families or lags),
         Frozen((target, source) for flow in reversed(infecting) for source, target, _ in flow.transfers if source),
         frozenset(x for flow in problem._statement.flows for *ends, _ in flow.transfers if all(ends) for x in ends),
+        not (problem._statement.families or lags),
     )
     return model.substituted(scheduled) if scheduled else model
 
