@@ -5,16 +5,18 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from ..errors import InputError, unknown
+from ..errors import InputError, SolveError, unknown
 from ..model import checks
 from ..model.dates import Calendar, as_date
 from ..model.problem import Problem
-from ..model.series import series
-from ..solutions.simulation import simulate
+from ..model.instance import instance
+from ..model.language import t
+from ..simulation.batch import run_many
 from . import rain as seasons
 from .assembly import Programme, assemble
-from .calibration import calibrate
+from .calibration import calibrate, places_of
 from .defaults import DEFAULTS, ICDMM, SHAPES
 from .grid import AGES, ICDMM_AGES, NODES, YEAR, Grid
 
@@ -24,6 +26,7 @@ CITATION = (
 )
 MOST_YEARS = 30
 _RUN_IN = 10  # Years of its season that ICDMM runs from the steady state, before time 0.
+_RUN_IN_ACCURACY = 1e-6
 _SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "booster", "smc_cure", "use_rate")
 _ADDED = (
     "constraints",
@@ -164,11 +167,13 @@ def _started(stated: dict[str, Any], values: dict[str, float], states: dict[str,
 
 
 def _run_in(grid: Grid, values: dict[str, float], states: dict[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
-    """Return the states after ICDMM's years with a season, and the last month's mosquitoes for the delays to read."""
-    run = simulate(_started(assemble(grid, values, Programme(years=_RUN_IN)), values, states))
-    days = np.arange(-30.0, 1.0, 2)
-    last = run.at(_RUN_IN * YEAR + days)
-    history = {
-        name: series([*days, 1e6], [*last[name], last[name][-1]], name=f"earlier_{name}") for name in ("S_v", "I_v")
-    }
-    return {name: last[name][-1] for name in states}, history
+    """Return the states after ICDMM's years with a season, and the last weeks' mosquitoes for the delays to read."""
+    given = instance(_started(assemble(grid, values, Programme(years=_RUN_IN)), values, states))
+    days = np.arange(-np.ceil(values["tau"] + values["d_G"] + values["d_E"]), 1)
+    last = run_many(given, times=_RUN_IN * YEAR + days, accuracy=_RUN_IN_ACCURACY, outcomes=False).states[0]
+    if not np.isfinite(last).all():
+        raise SolveError('the years before time 0 of like="icdmm" cannot be integrated with this rain')
+    places = places_of(given)
+    fits = {name: np.polynomial.polynomial.polyfit(days, last[:, places[name][0]], 5) for name in ("S_v", "I_v")}
+    history = {name: sp.Poly(fit[::-1], t).as_expr() for name, fit in fits.items()}  # A series would have corners.
+    return {name: last[-1, places[name]].reshape(each.shape)[()] for name, each in states.items()}, history

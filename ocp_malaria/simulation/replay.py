@@ -1,7 +1,7 @@
 """A given control run through adaptive integrators."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from ..errors import SolveError
 from ..model.compiled import Array, Compiled, call, per_model
 from . import calendar
 from .delays import Course, echoes
+from .large import LargeSteps
 from .polynomials import INSIDE, Curve, Nodes, lobatto, subdivided
 from .sizes import largest
 from .system import System
@@ -22,7 +23,8 @@ NODES = lobatto(13)  # Where each piece is sampled: about twice the degree of an
 _INNER = Nodes(lobatto(27).points[1::2])  # Where the delays are read: not at a piece's ends, where they may jump.
 _FEWEST_PIECES = 8
 _ECHOES = 4  # The times that a delay passes on an edge. What is left of a jump by then is found by halving.
-_MANY_STATES = 300  # Beyond, SciPy takes the explicit steps: CasADi would first find the pattern of a whole Jacobian.
+_MANY_STATES = 300  # Beyond, SciPy takes the steps if it can.
+_WIDENING = 1.3  # A large model's next piece is halved untried if it is wider than the last, widened by this.
 _MOST_PIECES = 20_000
 _THINNEST = 1e-9  # A piece this share of the horizon is not split again.
 _SMOOTHNESS = 1e3  # A piece's polynomial may miss the integrator by this many times the integrator's tolerance.
@@ -123,15 +125,15 @@ def _equations(model: Compiled, degree: int, density_degree: int | None) -> dict
 
 
 @per_model
+def _field(model: Compiled, *degrees: int | None) -> ca.Function:
+    equations = _equations(model, *degrees)
+    return ca.Function("field", [equations[k] for k in "txp"], [ca.densify(ca.cse(equations["ode"]))])
+
+
+@per_model
 def _integrator(model: Compiled, name: str, accuracy: float, *degrees: int | None) -> Callable[[Array, Array], Any]:
     """Return a function from the start and the numbers of a piece to the values at its other nodes, or to None."""
     equations, n = _equations(model, *degrees), model.x.numel()
-    if name == "erk" and n > _MANY_STATES:
-        return partial(
-            _step_with_scipy,
-            ca.Function("field", [equations[k] for k in "txp"], [ca.densify(equations["ode"])]),
-            accuracy,
-        )
     accuracy *= 10 if name == "erk" else 1  # The pair goes on with the better of its two results.
     options: dict[str, Any] = {
         "reltol": accuracy,
@@ -145,33 +147,6 @@ def _integrator(model: Compiled, name: str, accuracy: float, *degrees: int | Non
     return lambda y, numbers: next(iter(call(integrator, y, np.empty(0), numbers) or ()), None)
 
 
-def _step_with_scipy(field: ca.Function, accuracy: float, y: Array, numbers: Array) -> Array | None:
-    from scipy.integrate import DOP853
-
-    buffer, run = field.buffer()
-    clock, now, rates = np.zeros(1), np.empty(len(y)), np.empty(len(y))
-    for k, array in enumerate((clock, now, numbers)):
-        buffer.set_arg(k, array.data)
-    buffer.set_res(0, rates.data)
-
-    def slope(time: float, values: Array) -> Array:
-        clock[0], now[:] = time, values
-        run()
-        return rates.copy()
-
-    if not np.isfinite(slope(0, y)).all():
-        return None
-    stepper, found = DOP853(slope, 0, y, 1, rtol=accuracy, atol=accuracy), np.empty((0, len(y)))
-    for _ in range(len(y)):
-        if stepper.step() is not None:
-            break
-        if len(passed := NODES.points[1 + len(found) :][NODES.points[1 + len(found) :] <= stepper.t]):
-            found = np.vstack([found, stepper.dense_output()(passed).T])
-        if stepper.status == "finished":
-            return found
-    return None
-
-
 class Stepper:
     """Gets across one piece after another, by the first integrator and scale that can."""
 
@@ -180,6 +155,9 @@ class Stepper:
         self.shared = np.concatenate([system.low, system.high, system.parameters])
         self.read = np.empty((2, 0))  # The coefficients of what the delays read on the last piece.
         self.stiff_above = np.inf  # The explicit pair gave up on a piece this wide.
+        self.large = None
+        if len(system.start) > _MANY_STATES:
+            self.large = LargeSteps(_field(system.model, *settings[1:]), settings[0], NODES.points[1:])
 
     def __call__(self, y: Array, scales: list[Array], start: float, width: float, *curves: Array) -> Array | None:
         """The values at the piece's nodes."""
@@ -190,9 +168,7 @@ class Stepper:
             curves = (*curves, _INNER.coefficients(np.hstack(known)))
             self.read = curves[-1]
         rest = np.concatenate([[start, width], self.shared, *(each.ravel() for each in curves)])
-        explicit = [("erk", scales[0])] if _HAS_EXPLICIT and width < self.stiff_above else []
-        for name, scale in [*explicit, *(("cvodes", scale) for scale in scales)]:
-            integrator = _integrator(self.system.model, name, *self.settings)
+        for integrator, scale in self._integrators(scales, width):
             try:
                 result = integrator(y / scale, np.append(scale, rest))
             except RuntimeError:
@@ -202,6 +178,16 @@ class Stepper:
                 return np.vstack([y, result * scale])
             self.stiff_above = min(self.stiff_above, width / 2)
         return None
+
+    def _integrators(self, scales: list[Array], width: float) -> Iterator[tuple[Callable[..., Any], Array]]:
+        """Yield the integrators to try in turn, each with its scale."""
+        build = partial(_integrator, self.system.model)
+        if width < self.stiff_above and (self.large or _HAS_EXPLICIT):
+            yield partial(self.large.explicit, width) if self.large else build("erk", *self.settings), scales[0]
+        if self.large:
+            yield self.large.banded, scales[0]
+        for scale in scales:
+            yield build("cvodes", *self.settings), scale
 
 
 def forward(system: System, control: Curve, accuracy: float, sizes: Array | None = None) -> Replay:
@@ -231,8 +217,12 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
     system = system.along(Course(horizon, partial(_so_far, ends, samples), control))
     cross = Stepper(system, accuracy, control.degree, None)
     jumps = {edges[edge]: which for edge, which in system.jumps_on(edges).items()}
+    likely = np.inf  # The widest piece that is worth trying.
     while waiting:
         owner, start, end = waiting.pop()
+        while n > _MANY_STATES and end - start > likely:
+            waiting.append((owner, middle := start + (end - start) / 2, end))
+            end = middle
         y = _jumped(system, jumps.pop(start, ()), start, y)
         piece = control.part(owner, start, end)
         totals = np.maximum(total_sizes, _TOTALS * abs(y[n:]))
@@ -246,14 +236,14 @@ def forward(system: System, control: Curve, accuracy: float, sizes: Array | None
             read_sizes = np.maximum(read_sizes, abs(cross.read).sum(axis=0))
             smooth = abs(cross.read[-2:]).sum(axis=0) * (end - start) <= _SMOOTHNESS * accuracy * read_sizes * widest
             if thin or ((tail <= _SMOOTHNESS * accuracy * reached).all() and smooth.all()):
-                y, state_sizes = values[-1], reached
+                y, state_sizes, likely = values[-1], reached, _WIDENING * likely
                 ends.append(end)
                 samples.append(values[:, :n])
                 pieces.append(piece)
                 continue
         if thin or len(ends) > _MOST_PIECES:
             raise SolveError(_cause(system, start, y, system.clip(control(np.array(start))), samples, end - start))
-        middle = start + (end - start) / 2
+        middle, likely = start + (end - start) / 2, (end - start) * _WIDENING / 2
         waiting += [(owner, middle, end), (owner, start, middle)]
 
     edges, x, y = np.array(ends), np.array(samples), _jumped(system, jumps.get(horizon, ()), horizon, y)
