@@ -9,7 +9,7 @@ from .output import Output, output_options
 @output_options
 def command(output: Output) -> None:
     """List the built-in problems."""
-    from ..model.loading import builtin_names, load_problem
+    from ..model.loading import builtin_names, load_outline
     from ..reporting.model import catalogue
 
-    output.deliver(*catalogue({name: load_problem(name) for name in builtin_names()}))
+    output.deliver(*catalogue({name: load_outline(name) for name in builtin_names()}))

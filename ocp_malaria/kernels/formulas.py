@@ -6,7 +6,10 @@ a table says which to apply next, and to which numbers. Trees that are alike and
 the processor overlaps them.
 """
 
+import gc
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -39,6 +42,19 @@ done:
 }}"""
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which would search a million tuples again and again, and find no cycle."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def compile_formulas(function: ca.Function) -> tuple[Code, int]:
     """Return the code, and the number of vectors that it needs in the work memory."""
     tables: list[Any] = []

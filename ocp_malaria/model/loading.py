@@ -57,6 +57,12 @@ def builtin_names() -> list[str]:
     return sorted(module.name for module in modules if not module.ispkg and not module.name.startswith("_"))
 
 
+def load_outline(name: str) -> Problem:
+    """Return a built-in problem, or else the `outline()` that its module offers because it is slow to make."""
+    module = importlib.import_module(f"{_PACKAGE}.{name}")
+    return module.outline() if hasattr(module, "outline") else module.problem
+
+
 def load_problem(source: str | os.PathLike[str], *, infections: str | Iterable[str] = ()) -> Problem:
     """The built-in problem of this name, or the module-level `problem` of the Python file at this path.
 
@@ -116,6 +122,8 @@ def _run(path: Path, text: str) -> dict[str, Any]:
     try:
         with contextlib.redirect_stdout(sys.stderr), deferred():
             exec(compile(text, str(path), "exec"), vars(module))
+            if hasattr(module, "problem"):  # Its `__getattr__` may make it on demand.
+                vars(module)["problem"] = module.problem
     except (Exception, SystemExit) as error:
         message = _located(error, path)
         if borrowed := ", ".join(borrowed_names(text, vars(module))):

@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
+from ...kernels import LANES
 from ...model.compiled import Array
 from . import candidates, rounds, windows
 from .blocks import blocks_of
@@ -15,12 +16,14 @@ from .pool import Pool
 
 _UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not yet found.
 _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
+_RANKING, _ENOUGH = 3e8, 96  # Fewer, down to the second, if one pass over them all takes more operations than the first.
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
 _MOST_MOVES = 12  # Likewise moves among the blocks,
 _WINDOWS, _MOST_WINDOWS = 3, 60  # and moves in time: for each optimum that has been found, and in all.
 _MANY_OPTIMA, _MOST_OTHERS = 6, 3  # For each so many optima one runner-up is moved in time, up to this many.
 _FIRST_STEPS, _MOST_STEPS = 300, 2000  # Of all descents, before and after the need for a search has been shown.
+_DEAR, _LAST_DATES = 6e9, 2  # After so many operations, a search whose optima recur tries only so many other dates.
 _FEWEST = 3  # Starts after the first, however many steps they take.
 _MOST_FAILURES = 2  # With no descent finished after this many, the coarse model does not suit the problem.
 
@@ -78,6 +81,10 @@ class Schedule:
         ranked, self._fruitless, self._ahead = self._ranked(_MANY), 0, _PATIENCE + _MOST_MOVES
         for plan in ranked:
             yield plan
+            if self.recurred and landscape.shooting.work > _DEAR and not (shared or most):
+                yield from islice(rounds.proposals(landscape, pool.valleys[0].bottom), _LAST_DATES)
+                if self.recurred:
+                    return
             if self._fruitless >= (_PATIENCE // 2 if self.recurred else _PATIENCE):
                 break
         if pool.valleys:
@@ -87,6 +94,8 @@ class Schedule:
             ranked = self._ranked(_MANY)
 
     def _ranked(self, count: int) -> Iterator[Array]:
+        shooting = self.landscape.shooting
+        count = min(count, max(_ENOUGH, int(LANES * _RANKING / (shooting.length * shooting.integrator.operations))))
         drawn = candidates.drawn(self.landscape.plans, self.blocks, count, self.generator)
         return candidates.distinct_best(self.landscape, self.pool.merit, drawn, self.pool.tried)
 
