@@ -24,7 +24,7 @@ from .interventions import Interventions
 from .labels import LABELS
 from .schedule import Settings
 
-_SPRAY_LEAD, _SMC_LEAD = 90, 15  # Days before the wettest. SMC's four rounds are then centred a month after it.
+_SPRAY_LEAD, _SMC_LEAD = 90, 15  # Days before the wettest, assumed. SMC is then centred a month after it.
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,8 @@ def assemble(grid: Grid, values: Mapping[str, float], programme: Programme) -> d
     constraints = []
     if programme.budget is not None:
         parameters[budget := sp.Symbol("budget")] = checks.number(programme.budget, "the budget")
+        if parameters[budget] < 0:
+            raise InputError(f"the budget must be 0 or more, not {programme.budget}")
         constraints, settings.labels[budget] = [total("cost") <= budget], ("Budget", "USD")
     described = {name: (each.meaning, each.unit) for name, each in DEFAULTS.items()} | BY_AGE | BY_BITING | LABELS
     return {

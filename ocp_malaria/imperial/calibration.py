@@ -24,7 +24,7 @@ from .interventions import todays_net
 from .steady import steady_mosquitoes, steady_people, steady_prevalence
 
 TARGETS = {"eir": "EIR", "prevalence": "prevalence", "prevalence_under_5": "prevalence_under_5"}  # And their terms.
-EIRS = (1e-4, 1000.0)  # The range that is searched. The model was fitted to nothing beyond it.
+EIRS = (1e-4, 1000.0)  # The range that is searched.
 _MOST_YEARS, _MEMORY = 60, 12  # Of the iteration for a repeating season, and the years that Anderson's method keeps.
 _LONGEST_STEP = 1.0  # Of that iteration, in the logarithm of any state.
 _TRACE = 1e-30

@@ -6,7 +6,7 @@ the published alternatives where there are any. Otherwise it is our own quarter 
 
 # ruff: noqa: E501 (A default and its source are one row of a table.)
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -17,21 +17,18 @@ class Default:
     meaning: str
     unit: str
     source: str
+    most: float = float("inf")  # That makes sense.
 
 
-def _about(value: float, meaning: str, unit: str, source: str, most: float = float("inf")) -> Default:
-    return Default(value, 0.75 * value, min(1.25 * value, most), meaning, unit, f"{source}; range assumed")
+def _about(value: float, meaning: str, unit: str, source: str) -> Default:
+    return Default(value, 0.75 * value, 1.25 * value, meaning, unit, f"{source}; range assumed")
 
 
 def _share(value: float, meaning: str, source: str) -> Default:
-    return _about(value, meaning, "", source, 1.0)
+    return replace(_about(value, meaning, "", source), high=min(1.25 * value, 1.0), most=1.0)
 
 
-_PEOPLE, _SEVERE = (
-    "Griffin and others (2014), by malariaEquilibrium 1.0.1",
-    "Griffin and others (2016), by malariaEquilibrium 1.0.1",
-)
-_LARVAE, _SIMULATION = "White and others (2011), by ICDMM 0.1.1", "malariasimulation 3.0.0"
+_PEOPLE, _LARVAE, _SIMULATION = "malariaEquilibrium 1.0.1", "ICDMM 0.1.1", "malariasimulation 3.0.0"
 _SPECIES, _BURDEN = f"An. gambiae in {_SIMULATION}; the range covers arabiensis and funestus", "postie 1.0.3"
 _GLOBAL_FUND, _PROGRAMS = "Global Fund reference prices (2024)", f"{_PEOPLE}; the range covers ICDMM 0.1.1"
 
@@ -70,13 +67,13 @@ DEFAULTS = {
     "k_D": _about(0.477, "Shape of immunity to detection", "", _PEOPLE),
     "u_D": _about(9.45, "Gap between its boosts", "days", _PEOPLE),
     "d_D": _about(3650, "Life of immunity to detection", "days", _PEOPLE),
-    "theta_0": _share(0.0749886, "Chance of severe illness, with no immunity", _SEVERE),
-    "theta_1": _share(0.0001191, "Share of that left by full immunity", _SEVERE),
-    "I_V0": _about(1.09629, "Scale of immunity to severe illness", "", _SEVERE),
-    "k_V": _about(2.00048, "Shape of immunity to severe illness", "", _SEVERE),
-    "u_V": _about(11.4321, "Gap between its boosts", "days", _SEVERE),
-    "d_V": _about(10950, "Life of immunity to severe illness", "days", _SEVERE),
-    "P_V": _share(0.195768, "Share of that immunity which a baby inherits", _SEVERE),
+    "theta_0": _share(0.0749886, "Chance of severe illness, with no immunity", _PEOPLE),
+    "theta_1": _share(0.0001191, "Share of that left by full immunity", _PEOPLE),
+    "I_V0": _about(1.09629, "Scale of immunity to severe illness", "", _PEOPLE),
+    "k_V": _about(2.00048, "Shape of immunity to severe illness", "", _PEOPLE),
+    "u_V": _about(11.4321, "Gap between its boosts", "days", _PEOPLE),
+    "d_V": _about(10950, "Life of immunity to severe illness", "days", _PEOPLE),
+    "P_V": _share(0.195768, "Share of that immunity which a baby inherits", _PEOPLE),
     # Burden.
     "averted": Default(0.42, 0.281, 0.843, "Share of severe illness that treatment averts", "", _BURDEN),
     "fatality": _share(0.215, "Deaths for each severe episode", _BURDEN),
@@ -101,7 +98,7 @@ DEFAULTS = {
     "resistance": Default(0.6, 0, 1, "Share of mosquitoes that survive the pyrethroid bioassay", "", "assumed"),
     "net_use": Default(0, 0, 1, "Share of people under a net today", "", "the user's"),
     "net_upkeep": Default(1, 0, 1, "Share of today's nets that is replaced when lost", "", "assumed"),
-    "retention": Default(810, 372, 1310, "Median time that a net is kept", "days", "Nigeria, and the range of countries, in Bertozzi-Villa and others (2021)"),
+    "retention": Default(810, 372, 1310, "Median time that a net is kept", "days", "Nigeria, and the range of countries, in netz 1.1.2, after Bertozzi-Villa and others (2021)"),
     "use_rate": _share(0.88, "Share of those with a net who use it", "Nigeria, in netz 1.1.2"),
     "r_min": _share(0.24, "Repellency of a net with no insecticide", "site 1.0.13"),
     "net_effect": Default(1, 0.75, 1, "Factor on the killing by nets", "", "assumed"),
@@ -110,15 +107,15 @@ DEFAULTS = {
     "smc_cure": _share(0.9, "Share of children in whom SP and amodiaquine work", _SIMULATION),
     "smc_days": Default(34.7, 34.7, 41.4, "Mean protection by a round", "days", f"{_SIMULATION}; the range covers SP in site"),
     "vaccine_effect": Default(1, 0.75, 1, "Factor on the vaccine's efficacy", "", "assumed"),
-    # Prices.
+    # Prices, as mrc-ide/treasure lists them. They are of different years, and are not adjusted for inflation.
     "price_standard": _about(3.52, "A pyrethroid net, delivered", "USD", f"{_GLOBAL_FUND}; Sherrard-Smith and others (2022)"),
     "price_PBO": _about(4.13, "A PBO net, delivered", "USD", f"{_GLOBAL_FUND}; Sherrard-Smith and others (2022)"),
     "price_pyrrole": _about(4.2, "A pyrrole net, delivered", "USD", f"{_GLOBAL_FUND}; Sherrard-Smith and others (2022)"),
     "price_irs": _about(7.44, "A round of spraying, for each person", "USD", "PMI VectorLink (2020)"),
     "price_smc": _about(0.9075, "A course of SMC, delivered", "USD", "Gilmartin and others (2021)"),
-    "price_R21": _about(7.0, "A dose of R21, delivered", "USD", "treasure, after Penny and others (2016) and Schmit and others (2024)"),
-    "price_RTSS": _about(13.02, "A dose of RTS,S, delivered", "USD", "treasure, after UNICEF (2023) and Penny and others (2016)"),
-    "price_treatment": _about(5.52, "A visit, a test and a course", "USD", "WHO-CHOICE (2010), Global Fund (2022), and 1 USD assumed for the drug"),
+    "price_R21": _about(7.0, "A dose of R21, delivered", "USD", "Lancet Infectious Diseases S1473-3099(23)00816-2; Penny and others (2016)"),
+    "price_RTSS": _about(13.02, "A dose of RTS,S, delivered", "USD", "UNICEF (2023), with the delivery of R21"),
+    "price_treatment": _about(5.52, "A visit, a test and a course", "USD", "WHO-CHOICE (2010) for Nigeria, Global Fund (2022), and 1 USD assumed for the drug"),
 }  # fmt: skip
 
 # These shape the grid's arrays, and so are set when a problem is made, and not in its variants.
@@ -127,13 +124,13 @@ SHAPES = {
     "a_0": _about(2920, "Scale of biting with age", "days", _PEOPLE),
     "sigma2": _about(1.67, "Variance of the logarithm of a person's bites", "", _PEOPLE),
     "d_M": _about(67.7, "Life of inherited immunity to illness", "days", _PEOPLE),
-    "d_VM": _about(76.8365, "Life of inherited immunity to severe illness", "days", _SEVERE),
+    "d_VM": _about(76.8365, "Life of inherited immunity to severe illness", "days", _PEOPLE),
     "f_D0": _share(0.0071, "Immunity to detection at birth, against an adult's", _PEOPLE),
     "a_D": _about(7993.5, "Its scale with age", "days", _PEOPLE),
     "gamma_D": _about(4.81, "Its shape with age", "", _PEOPLE),
-    "f_V0": _share(0.141195, "Immunity to severe illness at birth, against an adult's", _SEVERE),
-    "a_V": _about(2493.41, "Its scale with age", "days", _SEVERE),
-    "gamma_V": _about(2.91282, "Its shape with age", "", _SEVERE),
+    "f_V0": _share(0.141195, "Immunity to severe illness at birth, against an adult's", _PEOPLE),
+    "a_V": _about(2493.41, "Its scale with age", "days", _PEOPLE),
+    "gamma_V": _about(2.91282, "Its shape with age", "", _PEOPLE),
     "life_expectancy": _about(64, "Expected life at birth. A death loses this less the age, or 10 at least", "years", "assumed"),
     "booster": _share(0.8, "Share of the vaccinated who get a booster", "assumed"),
 }  # fmt: skip

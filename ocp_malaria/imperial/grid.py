@@ -33,6 +33,7 @@ class Grid:
         edges = np.asarray(self.ages, float)
         if (
             edges.ndim != 1
+            or not len(edges)
             or edges[0] != 0
             or (np.diff(edges) <= 0).any()
             or not all(np.isclose(edges, each).any() for each in _NEEDED)

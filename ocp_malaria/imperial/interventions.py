@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
+from ..model import checks
 from ..model.language import Pulse, t
 from ..model.series import series
 from ..model.strata.arrays import named, stratified
@@ -71,7 +72,7 @@ class Interventions:
         for campaign, time, reached, changes in rounds:
             kind, coverage = pick(defaults.NETS, campaign["type"], "type of net"), campaign["coverage"]
             killing, repelling, life = net_efficacy(kind, v.resistance)
-            # The S-shaped retention of Bertozzi-Villa and others (2021), as a series that has no pole.
+            # The S-shaped retention of site 1.0.13, as a series that has no pole.
             x = (t - time) ** 2 * math.log(2) / ((20 + math.log(2)) * v.retention**2)
             using, potency = reached * sp.exp(-20 * x * (1 + x * (1 + x))), sp.exp((time - t) / life)
             use, kills = use + using, kills + using * v.net_effect * killing * potency
@@ -103,13 +104,18 @@ class Interventions:
         return (named("r_S", repels), named("s_S", spares)) if campaigns else (0, 1)
 
     def add_smc(self, campaigns: Campaigns, grid: Grid) -> Any:
-        """Return the share of infections that it lets through, by age. `clear_infections` completes its pulses."""
+        """Return the share of infections that it lets through, by age. Each round also clears infections."""
         if not campaigns:
             return 1
-        if len({tuple(each["ages"]) for each in campaigns}) > 1:
+        ages, *others = {
+            tuple(checks.number(age, "an age for smc") for age in checks.sequence(each["ages"])) for each in campaigns
+        }
+        if others:
             raise InputError("all rounds of smc must go to the same ages")
+        if len(ages) != 2 or not 0 <= ages[0] < ages[1] <= grid.ages[-1]:
+            raise InputError(f"the ages of smc must be (youngest, oldest), from 0 to {grid.ages[-1]:g} years")
         v, shielded = self.v, stratified("smc_shielded", _SMC_STAGES)
-        self.eligible = stratified(grid.within(*campaigns[0]["ages"]), *v.n.axes)
+        self.eligible = stratified(grid.within(*ages), *v.n.axes)
         self.states[shielded], self.dynamics[shielded] = (
             0,
             len(_SMC_STAGES) / v.smc_days * (shielded.previous() - shielded),

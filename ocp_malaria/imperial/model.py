@@ -27,7 +27,8 @@ CITATION = (
 MOST_YEARS = 30
 _RUN_IN = 10  # Years of its season that ICDMM runs from the steady state, before time 0.
 _RUN_IN_ACCURACY = 1e-6
-_SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "booster", "smc_cure", "use_rate")
+_SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "averted", "irs_effect")
+_DIVISORS = ("population", "eta", "use_rate", "mu_0", "mu_E", "mu_L", "Q_0", "b_0", "I_B0", "I_C0", "I_D0", "I_V0")
 _ADDED = (
     "constraints",
     "parameters",
@@ -90,6 +91,8 @@ def falciparum(
     if not (years > 0 and extra_years >= 0 and years + extra_years <= MOST_YEARS):
         raise InputError(f"years must be above 0, and with extra_years at most {MOST_YEARS}")
     own = {each.name: more.pop(each.name) for each in fields(Problem) if each.init and each.name in more}
+    if "horizon" in own:
+        raise InputError("falciparum takes years, and not a horizon")
     start = as_date(own["start_date"], "start_date") if own.get("start_date") else None
     values = model_values({"f_T": treatment, **more}, like)
     if rain is not None:
@@ -137,17 +140,21 @@ def falciparum(
 
 def model_values(given: dict[str, Any], like: str | None = None) -> dict[str, float]:
     """Return the defaults by name, with these values in place of some."""
-    values = (
-        {name: float(each.value) for name, each in (DEFAULTS | SHAPES).items()} | (ICDMM if like else {}) | {"f_T": 0.4}
-    )
+    known = DEFAULTS | SHAPES
+    values = {name: float(each.value) for name, each in known.items()} | (ICDMM if like else {}) | {"f_T": 0.4}
     for name, value in given.items():
         if name not in values:
             raise unknown(
                 "argument or parameter", name, [*values, "treatment", "case_management", "budget", "rain"], "falciparum"
             )
         values[name] = checks.number(value, what := "treatment" if name == "f_T" else name)
-        if values[name] < 0 or (name in _SHARES and values[name] > 1):
-            raise InputError(f"{what} must be {'a share from 0 to 1' if name in _SHARES else '0 or more'}, not {value}")
+        share = name in _SHARES or known[name].most == 1
+        if values[name] < 0 or (share and values[name] > 1):
+            raise InputError(f"{what} must be {'a share from 0 to 1' if share else '0 or more'}, not {value}")
+        if not values[name] and (name in _DIVISORS or (not share and known[name].unit == "days" and known[name].low)):
+            raise InputError(f"{name} must be above 0")
+    if values["Phi_B"] > values["Phi_I"]:
+        raise InputError("Phi_B, the share of bites taken in bed, cannot be above Phi_I, the share taken indoors")
     if like and values["net_use"]:
         raise InputError('like="icdmm" takes no net_use, as that program starts with no nets')
     return values

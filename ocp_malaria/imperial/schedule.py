@@ -31,6 +31,8 @@ class Settings:
         One campaign repeats on the usual schedule. Those of a list happen once, unless they say `every`.
         """
         listed = isinstance(given, list)
+        if listed and sum(not isinstance(each, Mapping) for each in given) > 1:
+            raise InputError(f"give each campaign in a list of {what} its day; a range is written (low, high)")
         campaigns = []
         for k, each in enumerate([] if given is None else given if listed else [given]):
             stated = dict(each) if isinstance(each, Mapping) else {"coverage": each}
