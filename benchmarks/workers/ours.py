@@ -28,6 +28,11 @@ def first(name: str, choice: dict[str, str], **options: Any) -> dict[str, Any]:
     return measured(partial(_solve, **options), ocp.load_problem(name).variant(**choice))
 
 
+def built_in(name: str) -> dict[str, Any]:
+    """Time the making of a built-in problem as well as its solve."""
+    return measured(lambda: _solve(ocp.load_problem(name)))
+
+
 def again(name: str, choice: dict[str, str], draws: list[dict[str, float]]) -> list[dict[str, Any]]:
     problem = ocp.load_problem(name).variant(**choice)
     base = ocp.solve(problem)

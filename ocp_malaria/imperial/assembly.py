@@ -81,7 +81,7 @@ def assemble(grid: Grid, values: Mapping[str, float], programme: Programme) -> d
         )
         done = Done(Protection(*nets, *houses), treated, drugs * vaccine)
     capacity = named("K", v.K_0 * rain.relative_capacity(v, grid.scheme != "icdmm")) if seasonal else v.K_0
-    model = Equations(v, done, capacity, fixed_delays=grid.scheme == "icdmm")
+    model = Equations(v, done, capacity, 0 if grid.scheme == "icdmm" else grid.stages)
     outcomes = model.outcomes | acting.bought
     outcomes["cost"] = outcomes.get("cost", 0) + v.price_treatment * outcomes["treated"] * acting.active
     ends = [flow.source for flow in model.flows if flow.source is not None]

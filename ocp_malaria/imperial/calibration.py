@@ -18,7 +18,6 @@ from . import rain
 from .assembly import Programme, assemble, grid_arrays
 from .curves import Protection
 from .defaults import SHAPES
-from .equations import STAGE
 from .grid import YEAR, Grid
 from .interventions import todays_net
 from .steady import steady_mosquitoes, steady_people, steady_prevalence
@@ -49,7 +48,7 @@ def calibrate(
     check: Callable[[], object] = lambda: None,
 ) -> Calibrated:
     """Calibrate many places at once. A value is a number for all, or has one for each place."""
-    v = _numbers(grid, values)
+    v = numbers_of(grid, values)
     ages = {"prevalence": grid.within(2, 10), "prevalence_under_5": grid.within(0, 5)}.get(target)
 
     def reached(eir: Array) -> Array:
@@ -62,12 +61,12 @@ def calibrate(
             if ages is None
             else np.exp(narrowed(lambda x: reached(np.exp(x)) < levels, np.log(least), np.log(most), 45)[0])
         )
-        states = _steady_states(v, eir, fixed_delays=grid.scheme == "icdmm")
+        states = _steady_states(v, eir, grid)
         capacity = states.pop("K_0")
         faults = [_fault(target, *each) for each in zip(levels, reached(least), reached(most), capacity)]
         found = Calibrated(capacity, states, eir.copy(), faults)
         if rain.COEFFICIENTS[0] in values and grid.scheme != "icdmm" and not all(faults):
-            rise = np.log(reached(1.01 * eir) / levels) / np.log(_steady_states(v, 1.01 * eir, False)["K_0"] / capacity)
+            rise = np.log(reached(1.01 * eir) / levels) / np.log(_steady_states(v, 1.01 * eir, grid)["K_0"] / capacity)
             _Seasons(grid, values, v, found).repeat(TARGETS[target], levels, rise, tolerance, check)
     return found
 
@@ -81,7 +80,8 @@ def _fault(target: str, level: float, least: float, most: float, capacity: float
     return "" if capacity > 0 else f"{target} {level:g} cannot be reached: today's nets leave no mosquitoes to breed"
 
 
-def _numbers(grid: Grid, values: Mapping[str, Any]) -> SimpleNamespace:
+def numbers_of(grid: Grid, values: Mapping[str, Any]) -> SimpleNamespace:
+    """Return the values and the grid's arrays by name, indexed by place, age and attractiveness."""
     by_age, by_biting = grid_arrays(grid, values)
     return SimpleNamespace(
         **{name: np.reshape(each, (-1, 1, 1)).astype(float) for name, each in values.items()},
@@ -90,18 +90,18 @@ def _numbers(grid: Grid, values: Mapping[str, Any]) -> SimpleNamespace:
     )
 
 
-def _steady_states(v: SimpleNamespace, eir: Array, fixed_delays: bool) -> dict[str, Array]:
+def _steady_states(v: SimpleNamespace, eir: Array, grid: Grid) -> dict[str, Array]:
     people = steady_people(v, eir)
     found = steady_mosquitoes(v, eir, people, Protection(*(v.net_use * each for each in todays_net(v))))
     found = {name: (each + 0 * found["S_v"]).reshape(-1, 1) for name, each in found.items()}
     states = {name: people[name] for name in (*"STDAUP", "I_B", "I_C", "I_D", "I_V")}
     states |= {name: found[name][:, 0] for name in ("S_v", "I_v", "L_e", "L_l", "Pu", "K_0")}
-    survival = np.exp(-found["mu"] * v.tau[:, 0] / len(STAGE))  # Of one stage.
-    stages = found["infected"] / found["mu"] * (1 - survival) * survival ** np.arange(len(STAGE))
-    if fixed_delays:
+    survival = np.exp(-found["mu"] * v.tau[:, 0] / grid.stages)  # Of one stage.
+    stages = found["infected"] / found["mu"] * (1 - survival) * survival ** np.arange(grid.stages)
+    if grid.scheme == "icdmm":
         return states | {"E_v": stages.sum(axis=1)}
     return (
-        states | {"E_v": stages} | {name: found[name].repeat(len(STAGE), axis=1) for name in ("liver", "gametocytes")}
+        states | {"E_v": stages} | {name: found[name].repeat(grid.stages, axis=1) for name in ("liver", "gametocytes")}
     )
 
 

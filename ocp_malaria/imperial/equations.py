@@ -16,8 +16,6 @@ from ..model.strata.axes import Axis
 from . import curves
 from .defaults import DISABILITY
 
-STAGE = Axis("stage", 5)  # Of each chain that stands for a delay.
-
 
 @dataclass(frozen=True)
 class Done:
@@ -30,10 +28,10 @@ class Done:
 
 
 class Equations:
-    """With `fixed_delays` the lags are exact. Otherwise each is a chain of stages with the same mean and survival."""
+    """Each lag is a chain of so many `stages`, with the same mean and survival. With none, it is a fixed delay."""
 
-    def __init__(self, v: Any, done: Done, capacity: sp.Expr, fixed_delays: bool) -> None:
-        self.v, self.done, self.fixed_delays = v, done, fixed_delays
+    def __init__(self, v: Any, done: Done, capacity: sp.Expr, stages: int) -> None:
+        self.v, self.done, self.stage = v, done, Axis("stage", stages) if stages else None
         self.flows: list[Flow] = []
         self.dynamics: dict[Any, Any] = {}
         self.carriers: list[Any] = []  # Infected states that no infection enters.
@@ -54,12 +52,12 @@ class Equations:
         return (self.done.kappa * value).sum() if self.axes[2:] else value
 
     def _lag(self, name: str, value: Any, days: sp.Symbol) -> Any:
-        if self.fixed_delays:
+        if (stage := self.stage) is None:
             return delay(value, days)
-        stages = stratified(name, STAGE)
-        self.dynamics[stages] = len(STAGE) / days * (_first(STAGE) * value + stages.previous() - stages)
+        stages = stratified(name, stage)
+        self.dynamics[stages] = len(stage) / days * (_first(stage) * value + stages.previous() - stages)
         self.carriers.append(stages)
-        return stages[STAGE.labels[-1]]
+        return stages[stage.labels[-1]]
 
     def _immunity(self, name: str, driver: Any, gap: sp.Symbol, life: sp.Symbol) -> tuple[Any, Any]:
         """Add a kind of immunity. Return it, and the level that protects in each class."""
@@ -123,13 +121,13 @@ class Equations:
     def _add_adults(self, force: sp.Expr, mu: sp.Expr) -> sp.Expr:
         """Add the adult females, and return their number."""
         v, (S_v, pupae), I_v = self.v, sp.symbols("S_v Pu"), self.I_v
-        if self.fixed_delays:
+        if (stage := self.stage) is None:
             E_v = incubating = entering = sp.Symbol("E_v")
             self.flows.append(Flow(E_v, I_v, delay(force * S_v * sp.exp(-mu * v.tau), v.tau)))
         else:
-            E_v = stratified("E_v", STAGE)
-            incubating, entering, last = E_v.sum(), E_v[STAGE.labels[0]], E_v[STAGE.labels[-1]]
-            onward = named("nu", mu / (sp.exp(mu * v.tau / len(STAGE)) - 1))  # So that exp(-mu tau) survive.
+            E_v = stratified("E_v", stage)
+            incubating, entering, last = E_v.sum(), E_v[stage.labels[0]], E_v[stage.labels[-1]]
+            onward = named("nu", mu / (sp.exp(mu * v.tau / len(stage)) - 1))  # So that exp(-mu tau) survive.
             self.flows += [Flow(E_v, E_v.next(), onward * E_v), Flow(last, I_v, onward * last)]
         self.flows += [
             Flow(None, S_v, pupae / (2 * v.d_Pu)),

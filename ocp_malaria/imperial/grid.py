@@ -11,7 +11,7 @@ from ..model.compiled import Array
 from .defaults import DISABILITY
 
 YEAR = 365.0
-AGES, NODES = (0, 0.25, 0.6, 1.2, 2, 3.3, 5, 7.2, 10, 14, 20, 32), 4  # docs/falciparum.md gives their error.
+AGES, NODES = (0, 0.25, 0.6, 1.2, 2, 3.3, 5, 7.2, 10, 14, 20, 32), 4  # results/falciparum.md gives their error.
 ICDMM_AGES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 3.5, 5, 7.5, 10, 15, 20, 30, 40, 50, 60, 70, 80)
 _NEEDED = (0, 2, 5, 10, 20)  # Results are reported between these ages, and mothers are 20.
 _LEAST_YEARS_LOST = 10
@@ -28,6 +28,7 @@ class Grid:
     ages: Sequence[float] = AGES
     nodes: int = NODES
     scheme: str = "ours"
+    stages: int = 5  # Of each chain that stands for a delay. "icdmm" has fixed delays instead.
 
     def __post_init__(self) -> None:
         edges = np.asarray(self.ages, float)

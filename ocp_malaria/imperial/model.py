@@ -117,12 +117,20 @@ def falciparum(
         own.pop("parameters", {}),
         own.pop("decisions", {}),
     )
+    return make_problem(grid, values, programme, target, level, own)
+
+
+def make_problem(
+    grid: Grid, values: dict[str, float], programme: Programme, target: str, level: float, own: dict[str, Any]
+) -> Problem:
+    """Return the problem, calibrated so that the `target` has this `level`. `own` holds the user's fields."""
+    values, own = dict(values), dict(own)
     stated = assemble(grid, values | {"K_0": 1.0}, programme)
     found = calibrate(grid, values, target, np.array([level]))
     if found.faults[0]:
         raise InputError(found.faults[0])
     values["K_0"], states = float(found.capacity[0]), {name: each[0] for name, each in found.states.items()}
-    if like and rain is not None:
+    if grid.scheme == "icdmm" and seasons.COEFFICIENTS[0] in values:
         states, stated["history"] = _run_in(grid, values, states)
     for name in _ADDED:
         if name in own:

@@ -180,8 +180,16 @@ class _Formula(Block):
         self.lines.append(f"%left = phi i32 [{trees}, %entry], [%fewer, %tree]")
         if (value := self._evaluate(shape)) is not None:
             self.store(value, self._slot())
-        self.lines += [f"%next = getelementptr i32, ptr %operands, i64 {next(self._entries)}", "%fewer = sub i32 %left, 1"]
-        self.lines += ["%more = icmp ne i32 %fewer, 0", "br i1 %more, label %tree, label %done", "done:", "ret ptr %next"]
+        self.lines += [
+            f"%next = getelementptr i32, ptr %operands, i64 {next(self._entries)}",
+            "%fewer = sub i32 %left, 1",
+        ]
+        self.lines += [
+            "%more = icmp ne i32 %fewer, 0",
+            "br i1 %more, label %tree, label %done",
+            "done:",
+            "ret ptr %next",
+        ]
 
     def _read_arguments(self, shape: int) -> None:
         """Load the address and the stride of each input and output that the shape uses, before the loop."""
