@@ -24,7 +24,7 @@ from .interventions import Interventions
 from .labels import LABELS
 from .schedule import Settings
 
-_SPRAY_LEAD, _SMC_LEAD = 90, 15  # Days before the wettest. SMC's four rounds are then centred a month after it.
+_SPRAY_LEAD, _SMC_LEAD = 90, 15  # Days before the wettest, assumed. SMC is then centred a month after it.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def assemble(grid: Grid, values: Mapping[str, float], programme: Programme) -> d
         )
         done = Done(Protection(*nets, *houses), treated, drugs * vaccine)
     capacity = named("K", v.K_0 * rain.relative_capacity(v, grid.scheme != "icdmm")) if seasonal else v.K_0
-    model = Equations(v, done, capacity, fixed_delays=grid.scheme == "icdmm")
+    model = Equations(v, done, capacity, 0 if grid.scheme == "icdmm" else grid.stages)
     outcomes = model.outcomes | acting.bought
     outcomes["cost"] = outcomes.get("cost", 0) + v.price_treatment * outcomes["treated"] * acting.active
     ends = [flow.source for flow in model.flows if flow.source is not None]
@@ -89,6 +89,8 @@ def assemble(grid: Grid, values: Mapping[str, float], programme: Programme) -> d
     constraints = []
     if programme.budget is not None:
         parameters[budget := sp.Symbol("budget")] = checks.number(programme.budget, "the budget")
+        if parameters[budget] < 0:
+            raise InputError(f"the budget must be 0 or more, not {programme.budget}")
         constraints, settings.labels[budget] = [total("cost") <= budget], ("Budget", "USD")
     described = {name: (each.meaning, each.unit) for name, each in DEFAULTS.items()} | BY_AGE | BY_BITING | LABELS
     return {

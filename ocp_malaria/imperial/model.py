@@ -5,16 +5,18 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from ..errors import InputError, unknown
+from ..errors import InputError, SolveError, unknown
 from ..model import checks
 from ..model.dates import Calendar, as_date
 from ..model.problem import Problem
-from ..model.series import series
-from ..solutions.simulation import simulate
+from ..model.instance import instance
+from ..model.language import t
+from ..simulation.batch import run_many
 from . import rain as seasons
 from .assembly import Programme, assemble
-from .calibration import calibrate
+from .calibration import calibrate, places_of
 from .defaults import DEFAULTS, ICDMM, SHAPES
 from .grid import AGES, ICDMM_AGES, NODES, YEAR, Grid
 
@@ -24,7 +26,9 @@ CITATION = (
 )
 MOST_YEARS = 30
 _RUN_IN = 10  # Years of its season that ICDMM runs from the steady state, before time 0.
-_SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "booster", "smc_cure", "use_rate")
+_RUN_IN_ACCURACY = 1e-6
+_SHARES = ("f_T", "resistance", "net_use", "net_upkeep", "Q_0", "Phi_B", "Phi_I", "averted", "irs_effect")
+_DIVISORS = ("population", "eta", "use_rate", "mu_0", "mu_E", "mu_L", "Q_0", "b_0", "I_B0", "I_C0", "I_D0", "I_V0")
 _ADDED = (
     "constraints",
     "parameters",
@@ -87,6 +91,8 @@ def falciparum(
     if not (years > 0 and extra_years >= 0 and years + extra_years <= MOST_YEARS):
         raise InputError(f"years must be above 0, and with extra_years at most {MOST_YEARS}")
     own = {each.name: more.pop(each.name) for each in fields(Problem) if each.init and each.name in more}
+    if "horizon" in own:
+        raise InputError("falciparum takes years, and not a horizon")
     start = as_date(own["start_date"], "start_date") if own.get("start_date") else None
     values = model_values({"f_T": treatment, **more}, like)
     if rain is not None:
@@ -111,12 +117,20 @@ def falciparum(
         own.pop("parameters", {}),
         own.pop("decisions", {}),
     )
+    return make_problem(grid, values, programme, target, level, own)
+
+
+def make_problem(
+    grid: Grid, values: dict[str, float], programme: Programme, target: str, level: float, own: dict[str, Any]
+) -> Problem:
+    """Return the problem, calibrated so that the `target` has this `level`. `own` holds the user's fields."""
+    values, own = dict(values), dict(own)
     stated = assemble(grid, values | {"K_0": 1.0}, programme)
     found = calibrate(grid, values, target, np.array([level]))
     if found.faults[0]:
         raise InputError(found.faults[0])
     values["K_0"], states = float(found.capacity[0]), {name: each[0] for name, each in found.states.items()}
-    if like and rain is not None:
+    if grid.scheme == "icdmm" and seasons.COEFFICIENTS[0] in values:
         states, stated["history"] = _run_in(grid, values, states)
     for name in _ADDED:
         if name in own:
@@ -134,17 +148,21 @@ def falciparum(
 
 def model_values(given: dict[str, Any], like: str | None = None) -> dict[str, float]:
     """Return the defaults by name, with these values in place of some."""
-    values = (
-        {name: float(each.value) for name, each in (DEFAULTS | SHAPES).items()} | (ICDMM if like else {}) | {"f_T": 0.4}
-    )
+    known = DEFAULTS | SHAPES
+    values = {name: float(each.value) for name, each in known.items()} | (ICDMM if like else {}) | {"f_T": 0.4}
     for name, value in given.items():
         if name not in values:
             raise unknown(
                 "argument or parameter", name, [*values, "treatment", "case_management", "budget", "rain"], "falciparum"
             )
         values[name] = checks.number(value, what := "treatment" if name == "f_T" else name)
-        if values[name] < 0 or (name in _SHARES and values[name] > 1):
-            raise InputError(f"{what} must be {'a share from 0 to 1' if name in _SHARES else '0 or more'}, not {value}")
+        share = name in _SHARES or known[name].most == 1
+        if values[name] < 0 or (share and values[name] > 1):
+            raise InputError(f"{what} must be {'a share from 0 to 1' if share else '0 or more'}, not {value}")
+        if not values[name] and (name in _DIVISORS or (not share and known[name].unit == "days" and known[name].low)):
+            raise InputError(f"{name} must be above 0")
+    if values["Phi_B"] > values["Phi_I"]:
+        raise InputError("Phi_B, the share of bites taken in bed, cannot be above Phi_I, the share taken indoors")
     if like and values["net_use"]:
         raise InputError('like="icdmm" takes no net_use, as that program starts with no nets')
     return values
@@ -164,11 +182,13 @@ def _started(stated: dict[str, Any], values: dict[str, float], states: dict[str,
 
 
 def _run_in(grid: Grid, values: dict[str, float], states: dict[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
-    """Return the states after ICDMM's years with a season, and the last month's mosquitoes for the delays to read."""
-    run = simulate(_started(assemble(grid, values, Programme(years=_RUN_IN)), values, states))
-    days = np.arange(-30.0, 1.0, 2)
-    last = run.at(_RUN_IN * YEAR + days)
-    history = {
-        name: series([*days, 1e6], [*last[name], last[name][-1]], name=f"earlier_{name}") for name in ("S_v", "I_v")
-    }
-    return {name: last[name][-1] for name in states}, history
+    """Return the states after ICDMM's years with a season, and the last weeks' mosquitoes for the delays to read."""
+    given = instance(_started(assemble(grid, values, Programme(years=_RUN_IN)), values, states))
+    days = np.arange(-np.ceil(values["tau"] + values["d_G"] + values["d_E"]), 1)
+    last = run_many(given, times=_RUN_IN * YEAR + days, accuracy=_RUN_IN_ACCURACY, outcomes=False).states[0]
+    if not np.isfinite(last).all():
+        raise SolveError('the years before time 0 of like="icdmm" cannot be integrated with this rain')
+    places = places_of(given)
+    fits = {name: np.polynomial.polynomial.polyfit(days, last[:, places[name][0]], 5) for name in ("S_v", "I_v")}
+    history = {name: sp.Poly(fit[::-1], t).as_expr() for name, fit in fits.items()}  # A series would have corners.
+    return {name: last[-1, places[name]].reshape(each.shape)[()] for name, each in states.items()}, history
