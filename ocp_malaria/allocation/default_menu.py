@@ -5,12 +5,7 @@ import pandas as pd
 from ..imperial.defaults import DEFAULTS, NETS
 from .book import Book
 
-_NETS, _SPRAYED, _SMC, _VACCINATED = (
-    0.7,
-    0.64,
-    0.8,
-    0.7,
-)  # Coverages. Spraying is 85% of houses at 75% of a trial's effect.
+_NETS, _SPRAYED, _SMC, _VACCINATED = 0.7, 0.85, 0.8, 0.7  # Coverages.
 _COMMUNITY = 0.25  # The share of untreated episodes that community health workers treat.
 _ANY_SEASON = 0.45  # Below this share, SMC is not even simulated.
 _SEASONAL = 0.6  # The share of a year's rain within three months from which SMC is advised (Cairns and others 2012).
@@ -19,15 +14,13 @@ _SEASONAL = 0.6  # The share of a year's rain within three months from which SMC
 def default_options(years: int) -> pd.DataFrame:
     """Return the sheet options. The first option of each intervention is what is done today."""
 
-    def option(
-        kind: str, name: str, price: str = "", per: str = "", scale: float = 1, **values: float
-    ) -> dict[str, object]:
+    def option(kind: str, name: str, price: str = "", per: str = "", **values: float) -> dict[str, object]:
         cost = DEFAULTS[price] if price else None
-        ends = {"price low": cost.low * scale, "price high": cost.high * scale, "source": cost.source} if cost else {}
+        ends = {"price low": cost.low, "price high": cost.high, "source": cost.source} if cost else {}
         return {
             "intervention": kind,
             "option": name,
-            "price": cost.value * scale if cost else 0,
+            "price": cost.value if cost else 0,
             "per": per,
             **ends,
             **values,
@@ -50,7 +43,7 @@ def default_options(years: int) -> pd.DataFrame:
         option("nets", "today's", "price_standard", "nets", net_upkeep=1),
         *campaigns,
         option("spraying", "no"),
-        option("spraying", "yes", "price_irs", "sprayed", 0.85 / _SPRAYED, irs=_SPRAYED),
+        option("spraying", "yes", "price_irs", "sprayed", irs=_SPRAYED),
         option("smc", "no"),
         option("smc", "yes", "price_smc", "smc_courses", smc=_SMC) | {"where": f"seasonality >= {_ANY_SEASON}"},
         option("treatment", "clinics", "price_treatment", "treated"),

@@ -27,6 +27,7 @@ COVERAGES = (*(f"{kind}_nets" for kind in NETS), "irs", "smc", "vaccine", "commu
 YEARS, EXTRA_YEARS = 3, 1
 _CYCLE, _ROUNDS, _GAP = 3, 4, 30  # Years between campaigns of nets; the rounds of SMC, and the days between them.
 _IMPORTS = 0.01  # Bites a year. With none, a district that is pushed near zero would stay there too easily.
+_SPRAYING = 0.75  # The share of a trial's effect that a programme's spraying has, as in the R package site 1.0.13.
 _TOLERANCE, _AT_ONCE = 1e-3, 32  # Of a calibration, and the districts in one batch of them.
 _ODDS = 1.5  # With no range given, the odds of a prevalence may be this many times too high or too low.
 _USUAL_COVERAGE, _MOST_COVERAGE = 0.8, 0.9
@@ -39,24 +40,23 @@ _SHARES = (
     "resistance",
     "prevalence",
     "prevalence_under_5",
-    *_EFFECTS,
+    "irs_effect",
+    "smc_cure",
 )
 
 
 class Falciparum(DistrictModel):
     """Each district is calibrated to its own prevalence, season, nets and treatment."""
 
-    accuracy, replay_accuracy, batch = (
-        0.1,
-        1e-4,
-        160,
-    )  # The errors of a step are in fast, small classes, and leave the totals right to about 1e-4.
+    # The errors of a step are in fast, small classes, and leave the totals right to about 1e-4.
+    accuracy, replay_accuracy, batch = 0.1, 1e-4, 160
 
     def __init__(self, book: Book) -> None:
         settings, start = book.settings, book.settings.start
         self.first_day = start.timetuple().tm_yday - 1 if start else 0
         years, extra = settings.years or YEARS, EXTRA_YEARS if settings.extra_years is None else settings.extra_years
-        self.usual = model_values({"imports": _IMPORTS}) | dict.fromkeys(rain.COEFFICIENTS, 0.0)
+        self.usual = model_values({"imports": _IMPORTS, "irs_effect": _SPRAYING})
+        self.usual |= dict.fromkeys(rain.COEFFICIENTS, 0.0)
         book.settings = replace(settings, years=years, extra_years=extra)
         super().__init__(_template(self.usual, years, extra), book)
         page = book.pages["districts"]
@@ -106,7 +106,7 @@ class Falciparum(DistrictModel):
             {
                 name: each
                 for name, each in row.items()
-                if name in (*self.usual, *TARGETS) and name not in ("population", *list(_EFFECTS)[1:])
+                if name in (*self.usual, *TARGETS) and name not in ("population", *_EFFECTS)
             }
             for row in rows
         ]
@@ -180,7 +180,7 @@ class Falciparum(DistrictModel):
         return found
 
     def acts_on(self, factor: Factor, package: Values) -> bool:
-        return factor.name not in list(_EFFECTS)[1:] or any(package.get(each) for each in _EFFECTS[factor.name])
+        return factor.name not in _EFFECTS or any(package.get(each) for each in _EFFECTS[factor.name])
 
     def assumptions(self) -> pd.DataFrame:
         rows = [

@@ -101,12 +101,12 @@ DEFAULTS = {
     "retention": Default(810, 372, 1310, "Median time that a net is kept", "days", "Nigeria, and the range of countries, in netz 1.1.2, after Bertozzi-Villa and others (2021)"),
     "use_rate": _share(0.88, "Share of those with a net who use it", "Nigeria, in netz 1.1.2"),
     "r_min": _share(0.24, "Repellency of a net with no insecticide", "site 1.0.13"),
-    "net_effect": Default(1, 0.75, 1, "Factor on the killing by nets", "", "assumed"),
+    "net_effect": Default(1, 0.8, 1.2, "Factor on the killing by a campaign's nets", "", "assumed"),
     # Spraying and drugs.
-    "irs_effect": Default(1, 0.75, 1, "Share of a trial's effect that spraying has", "", "site 1.0.13 takes 0.75"),
+    "irs_effect": Default(1, 0.5, 1, "Share of a trial's effect that spraying has", "", "site 1.0.13 takes 0.75"),
     "smc_cure": _share(0.9, "Share of children in whom SP and amodiaquine work", _SIMULATION),
     "smc_days": Default(34.7, 34.7, 41.4, "Mean protection by a round", "days", f"{_SIMULATION}; the range covers SP in site"),
-    "vaccine_effect": Default(1, 0.75, 1, "Factor on the vaccine's efficacy", "", "assumed"),
+    "vaccine_effect": Default(1, 0.85, 1.15, "Factor on the vaccine's efficacy", "", "assumed"),
     # Prices, as mrc-ide/treasure lists them. They are of different years, and are not adjusted for inflation.
     "price_standard": _about(3.52, "A pyrethroid net, delivered", "USD", f"{_GLOBAL_FUND}; Sherrard-Smith and others (2022)"),
     "price_PBO": _about(4.13, "A PBO net, delivered", "USD", f"{_GLOBAL_FUND}; Sherrard-Smith and others (2022)"),

@@ -41,7 +41,7 @@ def todays_net(v: Any) -> tuple[Any, Any]:
     """Return the chances that one of today's nets kills and repels. They are standard nets of all ages."""
     kills, repels, life = net_efficacy("standard", v.resistance)
     potency = life / (life + _MEAN_OVER_MEDIAN * v.retention)
-    return v.net_effect * kills * potency, v.r_min + (repels - v.r_min) * potency
+    return kills * potency, v.r_min + (repels - v.r_min) * potency
 
 
 def nets_for(v: Any, use: Any) -> Any:
