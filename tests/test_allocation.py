@@ -44,6 +44,24 @@ def test_each_rule_gives_the_best_plan_that_keeps_it_and_its_price(rule):
     assert found.rules["price"][0] == pytest.approx(best - fewest_deaths(source), abs=1e-7 * best)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_rules_that_tie_districts_together_keep_the_bound_true(seed):
+    rules = [
+        ("same", "nets", None, "region"),
+        ("at most", "nets: PBO", None, 3),
+        ("at most", "care: villages", None, 2),
+    ]
+    source = book(6, seed, 0.9 + 0.3 * seed, rules, settings={"draws": 0})
+    source["impacts"] = impacts(source["districts"])
+
+    def allowed(plans):
+        same = (plans["nets"][:, ::2] == plans["nets"][:, 1::2]).all(axis=1)
+        return same & ((plans["nets"] == "PBO").sum(axis=1) <= 3) & ((plans["care"] == "villages").sum(axis=1) <= 2)
+
+    found, best = run(source, None), fewest_deaths(source, allowed)
+    assert found.bound <= best * (1 + 1e-9) and found.objective == pytest.approx(best, rel=1e-4)
+
+
 def test_no_district_does_worse_than_under_the_current_plan():
     plans = book()["districts"][["district"]].assign(plan="Current", nets="standard", care="clinics")
     source = book(rules=[("no worse", "current", None, None)], plans=plans)

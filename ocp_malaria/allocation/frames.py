@@ -11,9 +11,10 @@ import pandas as pd
 from ..model.compiled import Array
 from .draws import Draws
 from .impacts import TODAY, Impacts
+from .matrices import Choice
 from .menu import Price
 from .models import DistrictModel
-from .program import Choice, Program
+from .program import Program
 
 
 @dataclass(frozen=True)

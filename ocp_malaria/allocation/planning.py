@@ -25,10 +25,11 @@ from .default_menu import default_options, default_rules
 from .draws import draw_outcomes
 from .frames import Frames
 from .impacts import TODAY, Impacts, outcomes_in, package_values, read_impacts, simulate_menu
+from .matrices import Choice
 from .menu import CURRENT, read_funds, read_menu, read_plans, read_rules
 from .models import DistrictModel, Site
 from .national import Falciparum
-from .program import Choice, Program
+from .program import Program
 from .result import Allocation, OtherBudget
 from .sheets import read_pages
 from .timing import add_best_timing

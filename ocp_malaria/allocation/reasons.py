@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..model.compiled import Array
-from .program import Choice, Program
+from .matrices import Choice
+from .program import Program
 
 
 def possible_swaps(program: Program, choice: Choice) -> Array:

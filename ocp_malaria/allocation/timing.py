@@ -17,9 +17,10 @@ from ..solvers.driver.solve import solve_with
 from ..solvers.options import Options
 from .cache import Store, digest
 from .impacts import Timed, package_values
+from .matrices import Choice
 from .menu import PERSON_YEAR
 from .models import DistrictModel, Site, Values
-from .program import Choice, Program
+from .program import Program
 
 _MOST_ROUNDS, _PACKAGES = 4, 2  # Of solving and choosing again, and the packages of a district that are solved in each.
 _GAIN = 1e-4  # Of the objective. A round that gains less is the last.
