@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import exchange as _exchange
 from . import moved as _moved
 from . import plotting as _plotting
+from . import writing as _writing
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -145,6 +146,13 @@ def _render(*arguments: Any, **options: Any) -> Any:
     return render(*arguments, **options)
 
 
+def _write(*arguments: Any) -> Any:
+    from .reporting.allocation.files import write_allocation
+
+    return write_allocation(*arguments)
+
+
 _plotting.set_renderer(_render)
+_writing.write_files = _write
 _exchange.import_sbml = lambda name: import_module(f".sbml.{name}", __name__)
 _moved.register_aliases()

@@ -1,11 +1,17 @@
 """What `allocate` returns."""
 
+import os
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .. import plotting, writing
 from .book import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +113,14 @@ class Allocation:
             ),
             "notes": list(self.notes),
         }
+
+    def plot(self, which: str = "package", *, width: str | float | None = None) -> "Figure":
+        """Map the "package", the "burden", the "change" or what is "averted". With no boundaries, draw bars by region."""
+        return plotting.draw_figure(self, which, width=width)
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the brief, the maps, plan.xlsx and the annex into a folder, and return the path of the brief."""
+        return writing.write_files(self, folder)
 
     def __repr__(self) -> str:
         return (

@@ -18,7 +18,20 @@ from ..version import __version__
 from .output import ARGUMENTS, BAD_INPUT, CAUTIONS, FAILED, INTERRUPTED
 from .streams import forgiving_streams
 
-_COMMANDS = ("list", "show", "fit", "solve", "robust", "compare", "analyze", "scan", "cea", "reproduce", "new")
+_COMMANDS = (
+    "list",
+    "show",
+    "fit",
+    "solve",
+    "robust",
+    "compare",
+    "analyze",
+    "scan",
+    "cea",
+    "allocate",
+    "reproduce",
+    "new",
+)
 
 
 class _Commands(click.Group):

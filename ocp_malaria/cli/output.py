@@ -52,6 +52,13 @@ class Output:
         """
         cautions = click.get_current_context().meta.get(CAUTIONS, [])
         data = {**data, "cautions": cautions} if cautions else data
+        self.show(document, data, text)
+        if self.folder is not None:
+            lead = [*(f"Caution: {each}." for each in cautions), *document.lead]  # Its reader did not see stderr.
+            _fill(self.folder, replace(document, lead=lead), data, dict(files or {}), self.width)
+
+    def show(self, document: "Document", data: Mapping[str, Any], text: str | None = None) -> None:
+        """Do all that `deliver` does but fill the folder."""
         if self.as_json:
             click.echo(_json(data), self.stdout)
         elif text is not None:
@@ -60,9 +67,6 @@ class Output:
             from ..reporting.terminal import print_document
 
             print_document(document, self.stdout)
-        if self.folder is not None:
-            lead = [*(f"Caution: {each}." for each in cautions), *document.lead]  # Its reader did not see stderr.
-            _fill(self.folder, replace(document, lead=lead), data, dict(files or {}), self.width)
         self.failed = document.ok is False
 
 
@@ -89,7 +93,7 @@ def command_line(*arguments: str) -> str:
 def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the options of an `Output`, which reach the command as `output`. Bad ones are refused before it runs."""
 
-    @click.option("--out", metavar="DIR", help="Write data, figures and report.html into this folder.")
+    @click.option("--out", metavar="DIR", help="Write data, figures and the report into this folder.")
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
     @click.option("--figure-width", metavar="WIDTH", help="For --out: one-column, two-column, or inches.")
     @functools.wraps(command)

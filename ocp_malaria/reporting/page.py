@@ -3,6 +3,7 @@
 import base64
 import html
 import platform
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from xml.etree import ElementTree
 
@@ -12,7 +13,7 @@ from markupsafe import Markup
 
 from ..model.names import spelt_out
 from ..version import __version__
-from .document import Document, Picture, Table
+from .document import Document, Picture, Section, Table
 from .figures.style import every_format
 from .latex import NARROW, latex_files
 from .tables import cells, to_csv
@@ -40,8 +41,18 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
             if width is None:
                 files[f"{block.name}{NARROW}.pdf"] = every_format(block.draw(width="one-column"), ["pdf"])["pdf"]
             files |= {f"{block.name}.{format}": content for format, content in forms.items()}
-            kind, content = min(("svg+xml", forms["svg"]), ("png", forms["png"]), key=lambda pair: len(pair[1]))
-            images[block.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+            images[block.name] = embed_picture(forms)
+    return files | {"report.html": render_page(document, sections, images, command, width)}
+
+
+def embed_picture(forms: Mapping[str, bytes]) -> str:
+    """Return the smaller of a picture's SVG and PNG, as an address that holds it."""
+    kind = min((each for each in ("svg", "png") if each in forms), key=lambda each: len(forms[each]))
+    return f"data:image/{kind.replace('svg', 'svg+xml')};base64,{base64.b64encode(forms[kind]).decode()}"
+
+
+def load_template(name: str) -> jinja2.Template:
+    """Return a template that escapes whatever it is given."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("ocp_malaria.reporting", "templates"),
         autoescape=True,
@@ -50,7 +61,14 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
         lstrip_blocks=True,
     )
     templates.filters["kind"] = lambda block: type(block).__name__
-    page = templates.get_template("report.html").render(
+    return templates.get_template(name)
+
+
+def render_page(
+    document: Document, sections: Sequence[Section], images: Mapping[str, str], command: str, width: Width = None
+) -> str:
+    """Return the HTML of a document, given the address of each picture."""
+    page = load_template("report.html").render(
         document=document,
         sections=[section for section in sections if section.blocks],
         images=images,
@@ -62,7 +80,7 @@ def report_files(document: Document, command: str, width: Width = None) -> dict[
         versions={"ocp-malaria": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     )
-    return files | {"report.html": printable(page)}
+    return printable(page)
 
 
 def _mathml(latex: str, display: bool = True) -> Markup:

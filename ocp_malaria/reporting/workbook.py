@@ -14,8 +14,13 @@ _WIDEST = 50  # Characters in a column.
 _GROUPED = 1000  # A column that reaches this has its thousands set apart.
 
 
-def workbook(sheets: Mapping[str, pd.DataFrame], total: str) -> bytes:
-    """The headings are bold, and so is a last row that starts with `total`."""
+def workbook(sheets: Mapping[str, pd.DataFrame], total: str, small: str = "General") -> bytes:
+    """The headings are bold, and so is a last row that starts with `total`. `small` is the format of small numbers."""
+    return save_workbook(fill_workbook(sheets, total, small))
+
+
+def fill_workbook(sheets: Mapping[str, pd.DataFrame], total: str, small: str = "General") -> Workbook:
+    """Return what `workbook` saves, for a caller that adds to it."""
     book = Workbook()
     book.remove(book.active)
     for name, frame in sheets.items():
@@ -23,7 +28,7 @@ def workbook(sheets: Mapping[str, pd.DataFrame], total: str) -> bytes:
         for number, column in enumerate(zip(*rows), 1):
             amounts = [value for value in column if isinstance(value, float) and value == value]
             whole = all(value.is_integer() for value in amounts)
-            style = "General" if max(map(abs, amounts), default=0) < _GROUPED else "#,##0" if whole else "#,##0.00"
+            style = small if max(map(abs, amounts), default=0) < _GROUPED else "#,##0" if whole else "#,##0.00"
             for row, value in enumerate(column, 1):
                 cell = sheet.cell(row, number)
                 _fill(cell, value, style)
@@ -33,6 +38,11 @@ def workbook(sheets: Mapping[str, pd.DataFrame], total: str) -> bytes:
         sheet.freeze_panes = "A2"
         if rows[-1][0] != total:
             sheet.auto_filter.ref = sheet.dimensions
+    return book
+
+
+def save_workbook(book: Workbook) -> bytes:
+    """Return the content of its file."""
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

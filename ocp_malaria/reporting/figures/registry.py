@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 _FIGURES = {  # By the result's class: the module, and the function in it.
+    "Allocation": ("maps", "plot_allocation"),
     "Bifurcation": ("thresholds", "plot_bifurcation"),
     "Comparison": ("solution", "plot_comparison"),
     "Fit": ("fits", "plot_fit"),

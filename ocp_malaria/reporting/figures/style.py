@@ -52,6 +52,7 @@ def new_figure(
     *,
     heading: str = "",
     narrowest: float = _NARROWEST_PANEL,
+    letters: bool = True,
     **sharing: Any,
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row, lettered if there are several.
@@ -77,7 +78,7 @@ def new_figure(
         panel.grid(color="#e6e6e6", linewidth=0.6)
         panel.set_axisbelow(True)
         layout.titles[panel] = set_title(panel, "")
-        if panels > 1:
+        if panels > 1 and letters:
             _letter(panel, layout.titles[panel], k)
     if heading and heading != Problem.name:  # The name of a problem that was given none.
         layout.headings.append(figure.suptitle(plain(heading), fontsize=TYPE))
