@@ -18,7 +18,9 @@ def make_book(folder, districts=12, funds=2, rules=1, kinds=("nets", "spray"), y
     table["district"] = [f"{name}{tail}" for name in [*ODD, *table["district"][len(ODD) :]]]
     table["region"] += tail
     kinds, some = [each + tail for each in kinds], "some" + tail
-    options = [(kind, *each) for k, kind in enumerate(kinds) for each in (("none", 0, ""), (some, 1 + k / 4, "person-year"))]
+    options = [
+        (kind, *each) for k, kind in enumerate(kinds) for each in (("none", 0, ""), (some, 1 + k / 4, "person-year"))
+    ]
     cuts = generator.uniform(0.5, 0.9, (districts, len(kinds)))
     impacts = [
         (code, *np.where(taken, some, "none"), cases := people * risk * cut[np.array(taken)].prod(), cases / 400)

@@ -42,7 +42,7 @@ def invent_country(districts: int = 40, seed: int = 0) -> tuple[dict[str, pd.Dat
     funds = [(name, round(each * people, -4), None, kinds, "") for name, each, kinds in _FUNDS]
     rules = [
         ("forbid", "nets: standard", "resistance > 0.6", None),
-        ("at least per person", "", "", 3),
+        ("at least per person", "", "", 6),
     ]
     sheets = {
         "settings": pd.DataFrame((settings | {"default rules": "yes"}).items(), columns=["name", "value"]),

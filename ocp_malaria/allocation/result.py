@@ -115,7 +115,7 @@ class Allocation:
         }
 
     def plot(self, which: str = "package", *, width: str | float | None = None) -> "Figure":
-        """Map the "package", the "burden", the "change" or what is "averted". With no boundaries, draw bars by region."""
+        """Map the "package", the "burden", the "change" or what is "averted"; with no boundaries, chart it."""
         return plotting.draw_figure(self, which, width=width)
 
     def write(self, folder: str | os.PathLike[str]) -> Path:

@@ -27,11 +27,12 @@ _SENTENCES = {
     "Standard nets": "Moustiquaires standard",
     "PBO nets": "Moustiquaires PBO",
     "Chlorfenapyr nets": "Moustiquaires chlorfénapyr",
-    "{nets}, campaign in {year}": "{nets}, campagne en {year}",
+    "Net campaign": "Campagne de moustiquaires",
+    "{nets} in {year}": "{nets} en {year}",
     "No spraying": "Pas de PID",
     "No SMC": "Pas de CPS",
     "SMC": "CPS",
-    "Care at clinics": "Soins en centre de santé",
+    "Care at clinics only": "Soins en centre seulement",
     "Clinics and community care": "Soins en centre et communautaires",
     "No vaccine": "Pas de vaccin",
     # Outcomes and units.
@@ -56,13 +57,15 @@ _SENTENCES = {
     # Rules.
     "No district does worse than today": "Aucun district ne fait moins bien qu'aujourd'hui",
     "SMC only where the rains are seasonal": "CPS seulement là où les pluies sont saisonnières",
-    "One type of net and one campaign year in each region": "Un type de moustiquaire et une année de campagne par région",
+    "One type of net and one campaign year in each region": (
+        "Un type de moustiquaire et une année de campagne par région"
+    ),
     "Required: {what}": "Obligatoire : {what}",
     "Not allowed: {what}": "Exclu : {what}",
     "The same choice in each {value}: {what}": "Un même choix par {value} : {what}",
-    "At most {value} districts with: {what}": "Au plus {value} districts avec : {what}",
+    "{what}, in at most {value} districts": "{what}, dans {value} districts au plus",
     "No district does worse than under the plan {what}": "Aucun district ne fait moins bien qu'avec le plan {what}",
-    "At least {value} a person on: {what}": "Au moins {value} par habitant pour : {what}",
+    "At least {value} a person, for {what}": "Au moins {value} par habitant, pour {what}",
     "all interventions": "toutes les interventions",
     "{rule}, where {condition}": "{rule}, là où {condition}",
     "is at most": "est au plus",
@@ -106,8 +109,9 @@ _SENTENCES = {
         "Le plan coûte {cost} sur {funds} disponibles, soit {each} par habitant et par an."
     ),
     "Going on as today would cost {cost}.": "Continuer comme aujourd'hui coûterait {cost}.",
-    "Against today, it lowers {outcome} by {n}{more}.": "Par rapport à aujourd'hui, il réduit les {outcome} de {n}{more}.",
-    "Against today, it raises {outcome} by {n}{more}.": "Par rapport à aujourd'hui, il accroît les {outcome} de {n}{more}.",
+    "Against today, the plan lowers {outcome} by {n}.": "Face au statu quo, le plan réduit les {outcome} de {n}.",
+    "Against today, the plan raises {outcome} by {n}.": "Face au statu quo, le plan accroît les {outcome} de {n}.",
+    " (95% interval: {span})": " (intervalle à 95\u202f% : {span})",
     ", or {share}": ", soit {share}",
     "What to do": "Ce qu'il faut faire",
     "What changes from today": "Ce qui change par rapport à aujourd'hui",
@@ -124,7 +128,7 @@ _SENTENCES = {
     "As today": "Statu quo",
     "With the plan": "Avec le plan",
     "Averted": "Évités",
-    "95% interval of that": "Intervalle à 95\u202f%",
+    "Averted, 95% interval": "Évités, intervalle à 95\u202f%",
     "Health is counted in {period}.": "Période des effets sur la santé : {period}.",
     "No uncertainty in health was estimated, so there are no intervals.": (
         "L'incertitude sur la santé n'a pas été estimée : il n'y a pas d'intervalles."
@@ -157,8 +161,14 @@ _SENTENCES = {
     "{outcome} fall by {n}; the package changes in {districts}.": (
         "{outcome} : {n} de moins ; les interventions changent dans {districts}."
     ),
-    "Fewer districts get: {options}.": "Districts en moins : {options}.",
-    "More districts get: {options}.": "Districts en plus : {options}.",
+    "Cut: {options}.": "Retraits : {options}.",
+    "Added: {options}.": "Ajouts : {options}.",
+    "{option} in {districts}": "{option} dans {districts}",
+    "others": "autres",
+    "Not on the maps, for lack of a boundary: {districts}.": "Hors des cartes, faute de contour : {districts}.",
+    "A central figure uses each input's likeliest value, so it can lie outside its interval.": (
+        "Un chiffre central prend la valeur la plus probable de chaque donnée : il peut sortir de son intervalle."
+    ),
     "Best value for money first.": "Par ordre de rapport coût-efficacité.",
     "No change in a single district would do better within the rules.": (
         "Aucun changement dans un seul district ne ferait mieux dans le respect des règles."
@@ -181,7 +191,7 @@ _SENTENCES = {
     ),
     "Read the notes on the data in annex.html ({n}).": "Lisez les remarques sur les données dans annex.html ({n}).",
     "Figures are rounded. Every district is in plan.xlsx, and the method and sources are in annex.html.": (
-        "Chiffres arrondis. Chaque district figure dans plan.xlsx ; la méthode et les sources, dans annex.html (en anglais)."
+        "Chiffres arrondis. Chaque district est dans plan.xlsx ; méthode et sources dans annex.html (en anglais)."
     ),
     # The workbook.
     "Money is in {currency}. Each cost is a quantity times a price.": (

@@ -29,7 +29,7 @@ OPTIONS = {
     ("spraying", "yes"): "Indoor spraying",
     ("smc", "no"): "No SMC",
     ("smc", "yes"): "SMC",
-    ("treatment", "clinics"): "Care at clinics",
+    ("treatment", "clinics"): "Care at clinics only",
     ("treatment", "community"): "Clinics and community care",
     ("vaccine", "no"): "No vaccine",
     ("vaccine", "yes"): "Vaccine",
@@ -58,9 +58,9 @@ RULES = {
     "require": "Required: {what}",
     "forbid": "Not allowed: {what}",
     "same": "The same choice in each {value}: {what}",
-    "at most": "At most {value} districts with: {what}",
+    "at most": "{what}, in at most {value} districts",
     "no worse": "No district does worse than under the plan {what}",
-    "at least per person": "At least {value} a person on: {what}",
+    "at least per person": "At least {value} a person, for {what}",
 }
 RELATIONS = {
     **dict.fromkeys(("<=", "≤"), "is at most"),
@@ -159,7 +159,7 @@ class Programme(Language):
             name = self._look_up(OPTIONS, (kind, campaign[1] if campaign else option), "")
             if campaign and dated and (name or not campaign[1]):
                 year = self.name_year(self.years[0] + int(campaign[2]) - 1)
-                return self.say("{nets}, campaign in {year}", nets=name or self.say("Nets"), year=year)
+                return self.say("{nets} in {year}", nets=name or self.say("Net campaign"), year=year)
             if name:
                 return name
         return self.say("{a}: {b}", a=kind, b=option) if alone else printable(option)

@@ -1,12 +1,15 @@
 """Reports in a real browser: `make test-browser`. Screenshots and printed pages are left in build/browser."""
 
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
 
+from ocp_malaria import allocate
 from ocp_malaria.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -21,6 +24,7 @@ COMMANDS = {
 }
 SCREENS = {"phone": 360, "desktop": 1200}
 PRINTED_WIDTH = 657  # Pixels between the margins of A4.
+SMALLEST_MAP = 150  # Pixels of height, which is 4 cm.
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +64,34 @@ def test_the_report_reads_on_a_phone_a_desktop_and_paper(name, browser, tmp_path
     page.set_viewport_size({"width": PRINTED_WIDTH, "height": 740})
     page.pdf(path=SHOTS / f"{name}.pdf", format="A4")
     assert page.evaluate("document.documentElement.scrollWidth") <= PRINTED_WIDTH
+
+
+@pytest.mark.parametrize("book", ["plain", "crowded", "crowded-unmapped", "crowded-774"])
+def test_the_brief_prints_to_two_pages_and_loses_nothing(book, browser, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tests")
+    from countries import make_book, make_crowded_book
+
+    crowd = (774 if "774" in book else 12, "unmapped" not in book)
+    sheets = make_book(tmp_path, funds=1, rules=0) if book == "plain" else make_crowded_book(tmp_path, *crowd)
+    result = allocate(sheets, workers=1, cache=False, time_limit=1)
+    if book != "plain":  # Both warnings take room too.
+        result = replace(result, bound=0.9 * result.objective, replay_error=0.1)
+    SHOTS.mkdir(parents=True, exist_ok=True)
+    for language in ("en", "fr"):
+        brief = replace(result, settings=replace(result.settings, language=language)).write(tmp_path / language)
+        page, events = browser.new_page(offline=True), []
+        page.on("request", lambda request, seen=events: request.url.startswith("data:") or seen.append(request.url))
+        for file in (brief.with_name("annex.html"), brief):
+            page.goto(file.as_uri())
+            assert events.pop() == file.as_uri() and not events and page.locator("script").count() == 0
+            for width in SCREENS.values():
+                page.set_viewport_size({"width": width, "height": 740})
+                assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.emulate_media(media="print")
+        for paper in ("A4", "Letter"):
+            printed = page.pdf(path=SHOTS / f"brief-{book}-{language}-{paper}.pdf", format=paper)
+            assert len(re.findall(rb"/Type\s*/Page\b", printed)) == 2
+        for sheet in page.locator(".page").all():
+            assert sheet.evaluate("each => each.scrollHeight <= each.clientHeight")
+            assert sheet.locator("img").evaluate("each => each.naturalWidth && each.clientHeight") > SMALLEST_MAP
+        assert page.evaluate("[...document.querySelectorAll('.number')].every(c => c.scrollWidth <= c.clientWidth)")

@@ -6,13 +6,12 @@ Every list in it has a longest length and every name a widest place, and the map
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...allocation.result import Allocation, OtherBudget
-from ..figures.maps import draw_layers, list_layers
+from ..figures.maps import draw_layers, list_layers, trace_outline
 from ..figures.style import every_format
 from ..page import embed_picture, load_template
 from ..programme import CHANGES, HEALTH, TRENDS, Programme
@@ -21,6 +20,7 @@ from .sheets import tabulate_funds
 
 # The most that the two pages hold. The workbook has the rest.
 _OPTIONS, _FUNDS, _PERIODS, _RULES, _PURCHASES, _SHIFTS, _PANELS, _BARS = 11, 5, 5, 8, 4, 3, 5, 8
+_LETTERS = 1.05  # So many fit in 1% of the width of a page, in a wide font.
 _LARGEST_FIGURE = 1e6  # Money is counted in thousands or millions until its total is below this.
 
 
@@ -35,6 +35,10 @@ class Grid:
     total: bool = False
     note: str = ""
 
+    def fit(self, name: str) -> str:
+        """Cut a name in the middle so that it fits the first column."""
+        return shortened(name, int(_LETTERS * (100 - sum(self.widths))))
+
 
 def render_brief(result: Allocation) -> str:
     """Return brief.html."""
@@ -42,8 +46,8 @@ def render_brief(result: Allocation) -> str:
     first = [*list_layers(words, "package")[:_PANELS], *list_layers(words, "change")]
     second = [*list_layers(words, "burden"), *list_layers(words, "averted")]
     figures = (
-        draw_layers(words, first, 2.05 if len(first) > 3 else 3.4, 7.3, _BARS),
-        draw_layers(words, second, 2.2, 7.3, _BARS),
+        draw_layers(words, first, 2.3 if len(first) > 3 else 3.4, 7.3, _BARS),
+        draw_layers(words, second, 2.6, 7.3, _BARS),
     )
     budgets = sorted(result.budgets, key=lambda each: abs(abs(each.share - 1) - 0.2))[:2]
     page = load_template("brief.html").render(
@@ -90,8 +94,7 @@ def _name_money(words: Programme, amount: float) -> str:
     return words.money(amount, shortened(words.result.settings.currency, 12))
 
 
-def _name_range(words: Programme, row: Any, column: str) -> str:
-    low, high = row[f"{column}_low"], row[f"{column}_high"]
+def _name_range(words: Programme, low: float, high: float) -> str:
     return words.say("{a} to {b}", a=words.number(low), b=words.number(high)) if low < high else ""
 
 
@@ -99,7 +102,6 @@ def summarise_plan(words: Programme) -> str:
     """Say what the plan costs, and what it does to the headline outcome."""
     result, rows = words.result, words.result.intervals.set_index("outcome")
     row, today = rows.loc[words.headline], rows.loc["cost", "comparator"]
-    span = _name_range(words, row if row["averted"] >= 0 else _negate(row), "averted")
     parts = [
         words.say(
             "The plan costs {cost} of the {funds} available, or {each} a person a year.",
@@ -109,24 +111,19 @@ def summarise_plan(words: Programme) -> str:
         ),
         words.say("Going on as today would cost {cost}.", cost=_name_money(words, today)) * math.isfinite(today),
     ]
-    if math.isfinite(row["averted"]):
-        parts.append(
-            words.say(
-                "Against today, it lowers {outcome} by {n}{more}."
-                if row["averted"] >= 0
-                else "Against today, it raises {outcome} by {n}{more}.",
-                outcome=shortened(words.name_outcome(words.headline)),
-                n=words.number(abs(row["averted"])) + f" ({span})" * bool(span),
-                more=words.say(", or {share}", share=words.percent(abs(row["averted"] / row["comparator"])))
-                if row["comparator"]
-                else "",
-            )
-        )
-    return " ".join(filter(None, parts))
-
-
-def _negate(row: Any) -> dict[str, float]:
-    return {"averted_low": -row["averted_high"], "averted_high": -row["averted_low"]}
+    size = words.number(abs(row["averted"]))
+    if row["averted_low"] < row["averted_high"]:
+        ends = sorted(math.copysign(1, row["averted"]) * row[["averted_low", "averted_high"]])
+        size += words.say(" (95% interval: {span})", span=_name_range(words, *ends))
+    if row["comparator"]:
+        size += words.say(", or {share}", share=words.percent(abs(row["averted"] / row["comparator"])))
+    text = (
+        "Against today, the plan raises {outcome} by {n}."
+        if row["averted"] < 0
+        else "Against today, the plan lowers {outcome} by {n}."
+    )
+    outcome = shortened(words.name_outcome(words.headline))
+    return " ".join(filter(None, [*parts, words.say(text, outcome=outcome, n=size)]))
 
 
 def tabulate_options(words: Programme) -> Grid:
@@ -172,17 +169,20 @@ def tabulate_outcomes(words: Programme) -> Grid:
     """Return the health outcomes under the comparator and the plan, with what intervals there are."""
     table = words.result.intervals.set_index("outcome")
     names = [each for each in dict.fromkeys([*HEALTH, words.minimised]) if each in table.index]
-    rows, ranged = [], any(_name_range(words, table.loc[each], "plan") for each in names)
+    averted, low, high = (table.loc[names, f"averted{each}"] for each in ("", "_low", "_high"))
+    rows, ranged = [], bool((low < high).any())
     for name in names:
         row = table.loc[name]
         cells = [words.number(row[each]) for each in ("comparator", "plan", "averted")]
-        rows.append([capital(words.name_outcome(name)), *cells, *[_name_range(words, row, "averted")] * ranged])
+        rows.append([capital(words.name_outcome(name)), *cells, *[_name_range(words, low[name], high[name])] * ranged])
     headings = ["", words.say("As today"), words.say("With the plan"), words.say("Averted")]
     period = words.name_period(words.years[0], words.last_year)
     note = [words.say("Health is counted in {period}.", period=period), _define_today(words)]
     if not ranged:
         note.append(words.say("No uncertainty in health was estimated, so there are no intervals."))
-    headings += [words.say("95% interval of that")] * ranged
+    elif not averted.between(low, high)[low < high].all():
+        note += [words.say("A central figure uses each input's likeliest value, so it can lie outside its interval.")]
+    headings += [words.say("Averted, 95% interval")] * ranged
     return Grid(headings, rows, [14, 14, 14, *[27] * ranged], note=" ".join(filter(None, note)))
 
 
@@ -262,9 +262,12 @@ def describe_budget(words: Programme, other: OtherBudget) -> tuple[str, list[str
             districts=words.districts(changed),
         )
     ]
-    for text, sign in (("Fewer districts get: {options}.", -1), ("More districts get: {options}.", 1)):
+    for text, sign in (("Cut: {options}.", -1), ("Added: {options}.", 1)):
         found = sorted(((sign * n, name) for name, n in shifts.items() if sign * n > 0), reverse=True)
-        names = [f"{shortened(name, 44)} ({n})" for n, name in found[:_SHIFTS]] + ["…"] * (len(found) > _SHIFTS)
+        names = [
+            words.say("{option} in {districts}", option=shortened(name, 34), districts=words.districts(n))
+            for n, name in found[:_SHIFTS]
+        ] + [words.say("others")] * (len(found) > _SHIFTS)
         lines += [words.say(text, options=", ".join(names))] * bool(names)
     return heading, lines
 
@@ -305,6 +308,8 @@ def list_limits(words: Programme) -> list[str]:
     ]
     if words.has_default_menu:
         limits.append(words.say("Prices and coverages are international defaults, to be checked against your own."))
+    if 0 < (count := sum(trace_outline(each) is None for each in result.shapes)) < len(result.shapes):
+        limits += [words.say("Not on the maps, for lack of a boundary: {districts}.", districts=words.districts(count))]
     if result.notes:
         limits.append(words.say("Read the notes on the data in annex.html ({n}).", n=len(result.notes)))
     return limits

@@ -24,8 +24,8 @@ _NOTES = (
     "districts: a row a district. You may add columns, and use them in any 'where'.",
     "funds: a row for each fund, or for each year of a fund. A blank means any year, intervention or district.",
     "rules: what every plan must keep to. The brief gives the price of each in deaths.",
-    "There is no sheet 'options', so the default menu applies. It has nets (today's, standard, PBO or pyrrole, with the "
-    "year of the campaign), spraying, smc and vaccine (no or yes), and treatment (clinics or community). "
+    "There is no sheet 'options', so the default menu applies. It has nets (today's, standard, PBO or pyrrole, with "
+    "the year of the campaign), spraying, smc and vaccine (no or yes), and treatment (clinics or community). "
     "The annex lists its prices and their sources.",
     "The default rules are protection (no district does worse than today), season (SMC only where the rains suit it), "
     "regions (one type of net and campaign year in a region) and campaigns (at most about half of the districts in one "

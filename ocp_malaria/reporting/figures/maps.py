@@ -77,13 +77,16 @@ def list_layers(words: Programme, which: str) -> list[_Layer]:
 
 
 def _classify_options(words: Programme, kind: str) -> _Layer:
-    """An option has the same fill in every plan, unless there are too many: then the rarest share one."""
-    names = {each: words.name_option(kind, each, dated=False, alone=False) for each in words.list_options(kind)}
-    classes, labels = words.result.districts[kind].map(names), list(dict.fromkeys(names.values()))
+    """Where the options outnumber the fills, campaigns lose their years, and then the rarest options share a fill."""
+    chosen = words.result.districts[kind]
+    dated = chosen.nunique() <= len(_FILLS)
+    names = {each: words.name_option(kind, each, dated, alone=False) for each in words.list_options(kind)}
+    classes, labels = chosen.map(names), list(dict.fromkeys(names.values()))
     if len(labels) > len(_FILLS):
-        labels = list(classes.value_counts().index)
-    if len(labels) > len(_FILLS):
-        labels[len(_FILLS) - 1 :] = [words.say("Others")]
+        # The first option is usually to do nothing new, so it keeps the palest fill if that can be spared.
+        labels = [each for each in labels if each == labels[0] or each in set(classes)][-len(_FILLS) :]
+    if classes.nunique() > len(_FILLS):
+        labels = [*classes.value_counts().index[: len(_FILLS) - 1], words.say("Others")]
         classes = classes.where(classes.isin(labels), labels[-1])
     fills = zip(labels, (_FILLS[0], _FILLS[2]) if len(labels) == 2 else _FILLS)
     used = {label: fill for label, fill in fills if label in set(classes)}
