@@ -222,7 +222,8 @@ _SENTENCES = {
     "Added cost": "Surcoût",
     "Cost so far": "Coût cumulé",
     "Runner-up": "Deuxième choix",
-    "Cost for each of: {outcome}": "Coût unitaire : {outcome}",
+    "Cost for each DALY averted": "Coût par AVCI évitée",
+    "Cost for each one averted: {outcome}": "Coût par unité évitée : {outcome}",
     "Share of draws in which the choice holds": "Part des tirages où le choix tient",
     "Name of the default rule": "Nom de la règle par défaut",
 }

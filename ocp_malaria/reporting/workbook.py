@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import Cell
-from openpyxl.styles import Font
+from openpyxl.styles import Alignment, Font
 
 from .text import printable, shown
 
@@ -34,7 +34,10 @@ def fill_workbook(sheets: Mapping[str, pd.DataFrame], total: str, small: str = "
                 _fill(cell, value, style)
                 if row == 1 or (row == len(rows) and rows[-1][0] == total):
                     cell.font = Font(bold=True)
-            sheet.column_dimensions[cell.column_letter].width = min(_WIDEST, 3 + max(len(shown(v, 8)) for v in column))
+            if amounts:
+                sheet.cell(1, number).alignment = Alignment(horizontal="right")
+            widest = max(len(shown(value, 8)) for value in column) + 3 * ("." in style)
+            sheet.column_dimensions[cell.column_letter].width = min(_WIDEST, 3 + widest)
         sheet.freeze_panes = "A2"
         if rows[-1][0] != total:
             sheet.auto_filter.ref = sheet.dimensions

@@ -52,7 +52,13 @@ def compose_annex(result: Allocation) -> Document:
     budgets = pd.DataFrame(others, columns=["share", "funds", "cost", "objective", "bound"])
     rules = result.rules[["rule", "price", "deaths", "default"]].rename(columns={"default": "default rule"})
     funds = result.funds.assign(year=[None if pd.isna(each) else str(each) for each in result.funds["year"]])
-    sources = pd.concat([each["source"] for each in (result.menu, result.assumptions) if "source" in each])
+    sources = [f"The model: {result.model}" * bool(result.model)]
+    sources += [
+        f"Prices of {kind}: {text}" for kind, text in result.menu[["intervention", "source"]].to_numpy() if text
+    ]
+    sources += [
+        "The districts' data, the funds and anything with no source beside it are the book's or the model's own."
+    ]
     calibrated = (
         "Each district's capacity for mosquito larvae (K 0) is set so that the model, under today's nets and treatment "
         "and the district's own season, gives the prevalence or the EIR in the book. The EIR is in infectious bites on "
@@ -85,7 +91,7 @@ def compose_annex(result: Allocation) -> Document:
             else ["Nothing was calibrated: the book's values were used as they are."],
         ),
         Section("Assumptions", tabulate("assumptions", "Values that all districts share.", result.assumptions)),
-        Section("Sources", list(filter(None, [result.model, *sorted(set(sources.dropna()))]))),
+        Section("Sources", list(filter(None, dict.fromkeys(sources)))),
     ]
     lead = [settings.note, f"{brief.describe_scope(words)}.", *words.explain_doubts(), brief.summarise_plan(words)]
     verdict = "Verified" if result.verified else "Not verified"
@@ -120,8 +126,10 @@ def _describe_method(words: Programme) -> list[str]:
         "A district's runner-up is its next best package that breaks no rule, with money counted at its value in the "
         "whole plan. What to fund next is each district's dearer package that gains the most for its added cost, if "
         "no other district changes.",
-        f"Intervals hold the middle 95% of {settings.draws:,} draws, which the plan and the comparator share. Each "
-        "price, and each input with a range, is drawn from a triangular distribution over that range. The model is not "
+        f"Intervals hold the middle 95% of {settings.draws:,} draws, which the plan and the comparator share. They "
+        "cover the prices, the inputs to which the book gives a range and, for falciparum, the prevalence and the "
+        "effect of each intervention. The model's other parameters stay fixed, even where a range is listed below. "
+        "Each input has a triangular distribution over its range. The model is not "
         "run for each draw. It is run at both ends of each input's range, one input at a time. A draw interpolates the "
         "logarithm of each outcome between those runs, and multiplies the inputs' effects. So the intervals leave out "
         "any further interaction between inputs. The plan is not chosen again in each draw."

@@ -46,7 +46,7 @@ def render_brief(result: Allocation) -> str:
     first = [*list_layers(words, "package")[:_PANELS], *list_layers(words, "change")]
     second = [*list_layers(words, "burden"), *list_layers(words, "averted")]
     figures = (
-        draw_layers(words, first, 2.3 if len(first) > 3 else 3.4, 7.3, _BARS),
+        draw_layers(words, first, 2.45 if len(first) > 3 else 3.4, 7.3, _BARS),
         draw_layers(words, second, 2.6, 7.3, _BARS),
     )
     budgets = sorted(result.budgets, key=lambda each: abs(abs(each.share - 1) - 0.2))[:2]

@@ -1,6 +1,7 @@
 """The invented country as a workbook to fill in: with notes, comments on the headers and drop-down lists."""
 
 import json
+import textwrap
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ from ..programme import INTERVENTIONS
 from ..workbook import fill_workbook, save_workbook
 
 _ROWS = 500  # A drop-down list reaches this far.
+_LINE = 100  # Characters in a line of the notes.
 _NOTES = (
     NOTE,
     "Replace the rows of each sheet with your own. Point at a header to read what its column means.",
@@ -82,7 +84,8 @@ def build_example(path: Path, districts: int = 40, seed: int = 0) -> dict[Path, 
     sheets, shapes = invent_country(districts, seed)
     boundaries, settings = path.with_suffix(".geojson"), sheets["settings"]
     settings.loc[len(settings)] = ["boundaries", boundaries.name]
-    book = fill_workbook({"notes": pd.DataFrame({"How to use this workbook": _NOTES}), **sheets}, total="")
+    lines = [line for note in _NOTES for line in ("", *textwrap.wrap(note, _LINE))]
+    book = fill_workbook({"notes": pd.DataFrame({"How to use this workbook": lines}), **sheets}, total="")
 
     def offer(sheet: str, cells: str, choices: tuple[str, ...], only: bool = True) -> None:
         if choices:
@@ -99,9 +102,7 @@ def build_example(path: Path, districts: int = 40, seed: int = 0) -> dict[Path, 
         offer("settings", value.coordinate, choices)
     offer("rules", f"A2:A{_ROWS}", (*RULES, "drop"))
     offer("funds", f"D2:D{_ROWS}", tuple(INTERVENTIONS), only=False)
-    book["notes"].column_dimensions["A"].width = book["settings"].column_dimensions["B"].width = 80
-    for (cell,) in book["notes"].iter_rows():
-        cell.alignment = Alignment(wrap_text=True, vertical="top")
+    book["notes"].column_dimensions["A"].width = book["settings"].column_dimensions["B"].width = _LINE
     for sheet in book:
         sheet.auto_filter.ref = None
     return {path: save_workbook(book), boundaries: json.dumps(shapes, separators=(",", ":")) + "\n"}

@@ -82,8 +82,9 @@ def _name_lines(words: Programme, table: pd.DataFrame) -> _Columns:
 
 
 def _name_margin(words: Programme) -> str:
-    unit = "dalys" if "dalys" in words.result.outcomes else words.minimised
-    return words.say("Cost for each of: {outcome}", outcome=words.name_change(unit))
+    if "dalys" in words.result.outcomes:
+        return words.say("Cost for each DALY averted")
+    return words.say("Cost for each one averted: {outcome}", outcome=words.name_outcome(words.minimised))
 
 
 def _list_districts(words: Programme) -> pd.DataFrame:
