@@ -26,6 +26,7 @@ from ocp_malaria.allocation.example import invent_country
 from ocp_malaria.cli import main
 from ocp_malaria.reporting import programme
 from ocp_malaria.reporting.allocation.brief import render_brief
+from ocp_malaria.reporting.allocation.example import build_example
 from ocp_malaria.reporting.allocation.sheets import build_workbook
 from ocp_malaria.reporting.figures.maps import trace_outline
 from ocp_malaria.reporting.figures.style import rendered
@@ -239,6 +240,17 @@ def test_the_example_is_a_book_with_its_boundaries_and_its_help(tmp_path):
         < 0.8
         < (rain.max(axis=1) / rain.sum(axis=1)).corr(pd.Series(north))
     )
+
+
+@pytest.mark.slow
+def test_a_small_example_gets_a_brief_in_the_programmes_french(tmp_path):
+    for path, content in build_example(tmp_path / "pays.xlsx", districts=4).items():
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    done = run("allocate", tmp_path / "pays.xlsx", "--language", "fr", "--workers", 1, "--out", tmp_path)
+    assert done.exit_code == 0, done.output
+    text = read_words((tmp_path / "brief.html").read_text(encoding="utf-8"))
+    assert "This country is invented" in text and "Moustiquaires standard, là où la résistance dépasse 0,6" in text
+    assert "intervalle à 95 %" in text and not re.search(r"[<>=_]|\b(nets|smc|yes|year|pyrrole)\b", text)
 
 
 @pytest.mark.parametrize("taken", ["country.xlsx", "country.geojson"])

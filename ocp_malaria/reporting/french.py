@@ -40,7 +40,7 @@ _SENTENCES = {
     "cases under five": "cas avant cinq ans",
     "severe cases": "cas graves",
     "deaths": "décès",
-    "healthy years lost (DALYs)": "années de vie saine perdues (AVCI)",
+    "healthy years lost (DALYs)": "années saines perdues (AVCI)",
     "DALYs": "AVCI",
     "Cases averted": "Cas évités",
     "Cases under five averted": "Cas évités avant cinq ans",

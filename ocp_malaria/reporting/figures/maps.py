@@ -28,7 +28,7 @@ _FILLS = (("#f4f4f4", ""), ("#f0b95a", ""), ("#2f87c1", ""), ("#4a1a3c", ""), ("
 _ORANGES = ("#feedde", "#fdbe85", "#fd8d3c", "#d94701", "#7f2704")  # ColorBrewer's, as are the blues.
 _BLUES = ("#eff3ff", "#bdd7e7", "#6baed6", "#2171b5", "#08306b")
 _WORSE = ("#f0b95a", "xxxx")
-_EDGE = "#555555"
+_EDGE = "#404040"
 _PEOPLE = 100_000  # Rates are for this many.
 _KEY_MARGIN = 2.6 * SMALL_TYPE  # Points that an entry of a key takes beside its words.
 _BAR, _MOST_BARS = 0.15, 40  # Inches for each region, and how many are shown.
@@ -166,8 +166,8 @@ def _draw_map(panel: Axes, layer: _Layer, outlines: list[Path | None]) -> None:
         if paths := [each for each, own in zip(outlines, layer.classes) if own == label and each is not None]:
             whole = Path.make_compound_path(*paths)
             panel.add_artist(PathPatch(whole, facecolor=colour, hatch=hatch, edgecolor=_EDGE, linewidth=0))
-    line = min(0.4, 3 / math.sqrt(len(drawn)))
-    panel.add_collection(PathCollection(drawn, facecolors="none", edgecolors="#808080", linewidths=line), autolim=False)
+    line = min(0.35, 2.5 / math.sqrt(len(drawn)))
+    panel.add_collection(PathCollection(drawn, facecolors="none", edgecolors=_EDGE, linewidths=line), autolim=False)
     points = np.concatenate([each.vertices for each in drawn])
     low, high = points.min(axis=0), points.max(axis=0)
     panel.update_datalim([low, high])
