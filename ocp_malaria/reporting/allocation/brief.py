@@ -201,7 +201,7 @@ def _tabulate_money(words: Programme) -> Grid:
     table = tabulate_funds(words.result)
     if len(table) > _FUNDS:
         table = table.sort_values("spent", ascending=False, kind="stable")
-        others = words.say("{n} others, in plan.xlsx", n=len(table) - _FUNDS + 1)
+        others = words.say("{n} others", n=len(table) - _FUNDS + 1)
         table = pd.concat([table[: _FUNDS - 1], table[_FUNDS - 1 :].sum().to_frame(others).T])
     table = pd.concat([table, table.sum().to_frame(words.say("Total")).T])
     periods = np.array_split(words.years, min(len(words.years), _PERIODS))
