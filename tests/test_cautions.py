@@ -302,7 +302,9 @@ def test_a_clean_module_gets_no_caution(name, path):
     assert [str(each.message) for each in said(load_problem, path, CLEAN[name])] == []
 
 
-@pytest.mark.parametrize("name", builtin_names())
+@pytest.mark.parametrize(
+    "name", [pytest.param(each, marks=[pytest.mark.slow] * (each == "sahel")) for each in builtin_names()]
+)
 def test_the_built_in_problems_are_clean(name):
     assert cautions(load_problem(name)) == []
 

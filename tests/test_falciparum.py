@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from ocp_malaria.problems.claims import _falciparum as known
 from pytest import approx
 
 import ocp_malaria as ocp
@@ -15,7 +16,6 @@ from ocp_malaria.imperial.defaults import DEFAULTS, SHAPES
 from ocp_malaria.imperial.grid import Grid
 from ocp_malaria.model.loading import load_outline
 from ocp_malaria.problems import sahel
-from ocp_malaria.problems.claims import _falciparum as known
 
 small = partial(falciparum, ages=(0, 2, 5, 10, 20), nodes=1)
 
@@ -160,3 +160,19 @@ def test_a_fit_recovers_the_resistance():
     data = pd.DataFrame({"t": days, "seen": seen})
     found = ocp.fit(problem, data, {"resistance": (0.2, 1)}, {"seen": "prevalence"}, "normal", progress=False)
     assert found.values["resistance"] == approx(0.85, abs=0.005)
+
+
+@pytest.mark.slow
+def test_the_sahelian_example_is_verified_after_a_short_search():
+    solution = ocp.solve(ocp.load_problem("sahel"))
+    usual = simulate(solution.problem, {"nets_coverage": 0.69, "nets_day": 0, "smc_day": 205})
+    assert solution.verified and solution.search.starts <= 12
+    assert solution.outcomes["cost"] < usual.outcomes["cost"] and solution.objective < 0.75 * usual.objective
+
+
+def test_a_module_may_make_its_problem_on_demand(tmp_path):
+    text = (
+        "from ocp_malaria import falciparum\ndef __getattr__(name):\n    return falciparum(eir=5, nodes=1, name=name)\n"
+    )
+    (tmp_path / "late.py").write_text(text)
+    assert ocp.load_problem(tmp_path / "late.py").name == "problem"

@@ -19,7 +19,7 @@ from ocp_malaria.reporting.model import problem_document
 
 MANUAL = Path(__file__).resolve().parent.parent / "docs" / "paper.md"
 BUILT_IN = builtin_names()
-MARKS = dict.fromkeys(["districts", "long"], pytest.mark.slow)
+MARKS = dict.fromkeys(["districts", "long", "sahel"], pytest.mark.slow)
 
 
 def exported(document):

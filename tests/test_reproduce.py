@@ -17,7 +17,7 @@ from ocp_malaria.reporting.document import Table
 from ocp_malaria.reporting.markdown import markdown
 
 RESULTS = Path(__file__).parent.parent / "results"
-PAPERS = ["athithan2015", "fatmawati2015", "montoya2020", "okosun2011", "romero2019"]
+PAPERS = ["athithan2015", "falciparum", "fatmawati2015", "montoya2020", "okosun2011", "romero2019"]
 review = functools.cache(reproduction.review)
 
 
@@ -56,7 +56,9 @@ def test_text_stays_text_in_markdown():
     assert table.splitlines()[2:] == [r"| a\|b |", "| --- |", r"| \<b\>\*I_h\* \_x\_ \$1\$ next |"]
 
 
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize(
+    "paper", [pytest.param(each, marks=[pytest.mark.slow] * (each == "falciparum")) for each in PAPERS]
+)
 def test_committed_verdicts_match_the_code(paper):
     with (RESULTS / "verdicts.csv").open(encoding="utf-8") as file:
         committed = [

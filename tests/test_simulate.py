@@ -113,3 +113,17 @@ def test_with_no_disease_nothing_is_done(method):
     assert not solution[I].any()
     assert solution[S] == pytest.approx(990)
     assert solution.objective == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("other", [1, 300])
+def test_a_large_model_with_a_fast_pair_of_states(other):
+    """Two states share their total almost at once, whether or not they are neighbours, and all decay at rate 1."""
+    y = sp.symbols("y:301")
+    dynamics = {each: -each for each in y}
+    dynamics[y[0]], dynamics[y[other]] = (1e5 * (y[b] - y[a]) - y[a] for a, b in ((0, other), (other, 0)))
+    problem = Problem(
+        states=dict.fromkeys(y, 1) | {y[0]: 3}, dynamics=dynamics, running_cost=y[0] + y[other], horizon=1
+    )
+    run = simulate(problem)
+    assert run.objective == pytest.approx(4 * (1 - np.exp(-1)), rel=1e-7)
+    assert run.at(1.0)["y0"] == pytest.approx(2 * np.exp(-1), rel=1e-7)

@@ -14,9 +14,9 @@ from ocp_malaria.simulation.system import System
 from .meter import measured
 
 RAIN = (0.5, 1.2, 4.7, 38.5, 81.3, 133.1, 170.2, 212.7, 126.3, 26.9, 1.3, 1.2)  # Bunkure, in Kano State.
-ACCURACY = 1e-2  # Of a step. The step is held down by stability, so the outcomes are far more accurate than this.
+ACCURACY = 0.1  # Of the worst state in a step. That state is fast and forgets, so the outcomes are far more accurate.
 VARIED = ("K_0", "resistance", "nets_coverage", "irs_coverage", "smc_coverage", "vaccine_coverage")
-METHODS, TOLERANCES = ("RK23", "RK45", "DOP853", "LSODA", "BDF"), (1e-2, 1e-3, 1e-4, 1e-5)
+METHODS, TOLERANCES = ("RK23", "RK45", "DOP853", "LSODA", "BDF"), (1e-1, 3e-2, 1e-2, 1e-3, 1e-4)
 CHECKED = 3  # Runs of the batch that are compared with `simulate`.
 
 

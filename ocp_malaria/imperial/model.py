@@ -10,9 +10,9 @@ import sympy as sp
 from ..errors import InputError, SolveError, unknown
 from ..model import checks
 from ..model.dates import Calendar, as_date
-from ..model.problem import Problem
 from ..model.instance import instance
 from ..model.language import t
+from ..model.problem import Problem
 from ..simulation.batch import run_many
 from . import rain as seasons
 from .assembly import Programme, assemble

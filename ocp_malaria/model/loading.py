@@ -122,8 +122,8 @@ def _run(path: Path, text: str) -> dict[str, Any]:
     try:
         with contextlib.redirect_stdout(sys.stderr), deferred():
             exec(compile(text, str(path), "exec"), vars(module))
-            if hasattr(module, "problem"):  # Its `__getattr__` may make it on demand.
-                vars(module)["problem"] = module.problem
+            with contextlib.suppress(AttributeError):
+                vars(module)["problem"] = module.problem  # Its `__getattr__` may make it on demand.
     except (Exception, SystemExit) as error:
         message = _located(error, path)
         if borrowed := ", ".join(borrowed_names(text, vars(module))):

@@ -75,6 +75,7 @@ class Review:
     citation: str
     introduction: str
     parts: Sequence[Part]
+    scanned: bool = True  # Whether the claims were read from a scan of the paper.
 
     @property
     def claims(self) -> list[Claim]:

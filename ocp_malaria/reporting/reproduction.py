@@ -81,7 +81,7 @@ def pages(reviews: Sequence[Review]) -> dict[str, str | bytes]:
     rows = [["Paper", "Subject", *(verdict.capitalize() for verdict in VERDICTS)], ["---"] * 2 + ["--:"] * 3]
     for each in reviews:
         lead = [f"{each.citation}.", _tally([each]), each.introduction]
-        sections = [*_sections(each), Section("How to read the verdicts", [_LEGEND, _SCOPE])]
+        sections = [*_sections(each), Section("How to read the verdicts", [_LEGEND, *[_SCOPE] * each.scanned])]
         files |= markdown_files(each.paper, Document(f"{each.paper}: {each.title}", lead, sections))
         rows.append([f"[{each.paper}]({each.paper}.md)", escaped(each.title), *map(str, counts([each]).values())])
     rows.append(["All", "", *map(str, counts(reviews).values())])
@@ -95,7 +95,7 @@ def pages(reviews: Sequence[Review]) -> dict[str, str | bytes]:
         "## Differences with a likely cause",
     ]
     for each in reviews:
-        overview += [f"### [{each.paper}]({each.paper}.md)", _causes(each)]
+        overview += [f"### [{each.paper}]({each.paper}.md)", _causes(each)] if _causes(each) else []
     verdicts = pd.DataFrame(records(reviews))[["paper", "place", "claim", "verdict", "rests_on"]]
     return files | {"README.md": "\n\n".join(overview) + "\n", "verdicts.csv": to_csv(verdicts)}
 

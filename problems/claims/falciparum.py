@@ -1,7 +1,6 @@
 """The falciparum model against its authors' own programs, and what our approximations change."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ _INTRODUCTION = (
 
 def review() -> Review:
     parts = [_steady_state(), _icdmm(), _interventions(), _approximations(), _control()]
-    return Review("falciparum", "The Imperial College model", CITATION, _INTRODUCTION, parts)
+    return Review("falciparum", "The Imperial College model", CITATION, _INTRODUCTION, parts, scanned=False)
 
 
 def _steady_state() -> Part:
@@ -54,8 +53,8 @@ def _steady_state() -> Part:
     ]
     return Part(
         "The steady state",
-        "malariaEquilibrium is compared on its own grid, with 40% of episodes treated. Its line for the state P lacks a "
-        "division, which was put in; unmended, it gives up to 2.1% more episodes. Episodes are for each person-year. "
+        "malariaEquilibrium is compared on its own grid, with 40% of episodes treated. Its line for the state P lacks "
+        "a division, which was put in; unmended, it gives up to 2.1% more episodes. Episodes are for each person-year. "
         "The default grid has 12 ages and 4 classes of biting, and the fine one 1000 and 20. They are compared in 27 "
         "settings, at EIRs from 0.5 to 200. In severe episodes the default grid is out by up to "
         f"{errors['Severe episodes']:.1f}%.",
@@ -107,7 +106,8 @@ def _interventions() -> Part:
         "Today's interventions",
         "malariasimulation follows individuals, and each value is from one random run, so it agrees only loosely. The "
         "claims are the per cent of episodes averted in years 1, 2 and 3, at an EIR of 20 on the default grid. Nets "
-        "reach 70% once, under a resistance of 0.6. Spraying reaches 60% each year, and R21 and SMC 80% of those eligible.",
+        "reach 70% once, under a resistance of 0.6. Spraying reaches 60% each year, and R21 and SMC 80% of those "
+        "eligible. Ours averts a little less throughout.",
         [
             number("malariasimulation", name, theirs.round(1), ours.round(1), within=10)
             for name, (theirs, ours) in cuts.items()
@@ -127,7 +127,7 @@ def _approximations() -> Part:
     usual = run(Grid())
     for name, other in {
         "Larvae that settle in a tenth of a day": run(Grid(), settling=0.1),
-        "Chains of 40 stages": run(replace(Grid(), stages=40)),
+        "Chains of 40 stages": run(Grid(stages=40)),
     }.items():
         apart = [100 * (usual.outcomes[each] / other.outcomes[each] - 1) for each in ("cases", "deaths")]
         rows.append([name, *apart, abs(usual.at(days)["prevalence"] - other.at(days)["prevalence"]).max()])
@@ -178,17 +178,25 @@ def _control() -> Part:
     }
     return Part(
         "Optimal control",
-        "None of those programs chooses a plan, so these claims are our own. The built-in sahel has 400,000 USD for two "
-        "years. The usual schedule gives out nets on day 0, starts SMC 15 days before the wettest day, and treats 40% "
-        "of episodes; its nets reach as many as the budget allows. Health is counted for those two years only, which "
-        "favours a campaign whose nets are still new when they end.",
+        "None of those programs chooses a plan, so these claims are our own. The built-in sahel has 400,000 USD for "
+        "two years. The usual schedule gives out nets on day 0, starts SMC 15 days before the wettest day, and treats "
+        "40% of episodes; its nets reach as many as the budget allows. Most of the gain comes from the date of the "
+        "nets. Health is counted for those two years only, so what a plan does later is left out.",
         [
-            statement("sahel", f"The verified optimum loses fewer DALYs than: {name}", best.objective < run.objective,
-                      test="at the same cost")
-            for name, run in runs.items() if run is not best
+            statement(
+                "sahel",
+                f"{name}: the verified optimum loses fewer DALYs",
+                best.objective < run.objective,
+                test="at the same cost",
+            )
+            for name, run in runs.items()
+            if run is not best
         ],
-        [Table("falciparum-plans", "Three plans of one cost.", frame), _panels("falciparum-sahel", "The three plans.", shown, draw)],
-    )  # fmt: skip
+        [
+            Table("falciparum-plans", "Three plans of one cost.", frame),
+            _panels("falciparum-sahel", "The three plans.", shown, draw),
+        ],
+    )
 
 
 def _panels(name: str, caption: str, titles: Mapping[str, Any], fill: Callable[[Any, str], None]) -> Picture:
