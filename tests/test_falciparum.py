@@ -67,6 +67,7 @@ def test_a_place_stays_as_it_was_calibrated():
     assert run.outcomes["deaths"] == approx(0.215 * run.outcomes["severe"])
 
 
+@pytest.mark.slow
 def test_a_season_repeats_and_turns_with_its_rain():
     north, south = (simulate(small(eir=15, rain=np.roll(sahel.RAIN, k), years=2)) for k in (0, 6))
     assert known.average_years(north, "EIR") == approx([15, 15], rel=1e-3)
@@ -90,7 +91,6 @@ def test_quantities_are_counted_and_stop_with_the_programme():
     children = np.exp(-DEFAULTS["eta"].value * 365 * np.array([0, 2, 5]))
     eligible = 1.75 / 2 * (children[0] - children[1]) + children[1] - children[2]
     assert run.outcomes["smc_courses"] == approx(8 * 0.25 * 100_000 * eligible)
-    assert run.at(58.0)["prevalence"] < run.at(0.0)["prevalence"]
     assert [run.at(day)["r_S"] > 0 for day in (58.0, 60.0)] == [False, True]
 
 

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from small_models import METHODS, I, S, a, epidemic, regulator, u, w, x, y
 
-from ocp_malaria import InputError, SolveError, simulate, solve, t
+from ocp_malaria import InputError, Problem, SolveError, simulate, solve, t
 
 DECAY = regulator(
     controls={u: (0, 2)}, parameters={a: 0.5}, dynamics={x: -u * x}, running_cost=u, outcomes={"lost": u * x}
