@@ -17,7 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (speed.first, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
                  budgets.budgeted, budgets.ages, budgets.budgeted_draws, budgets.making,
-                 imperial.falciparum, imperial.sahel,
+                 imperial.falciparum, imperial.sahel, imperial.national,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
                  searching.search, speed.start)
 }  # fmt: skip

@@ -17,6 +17,7 @@ from ..parallel.progress import Progress, counted
 from ..parallel.workers import run_all
 
 _AT_ONCE = 500  # Keys in one query.
+_LANES, _FEWEST_PARTS = 8, 6  # Little work is cut into smaller parts, so that the cores can share it.
 _WAIT = 60  # Seconds, for another process that is writing.
 
 
@@ -49,17 +50,12 @@ class Store:
         self._load([key for key in keys if key not in self._held])
         missing = {key: item for key, item in zip(keys, items) if key not in self._held}
         order = list(missing)
+        size = min(size, _LANES * (1 + len(order) // (_LANES * _FEWEST_PARTS)))
         parts = {
             tuple(order[k : k + size]): [missing[key] for key in order[k : k + size]]
             for k in range(0, len(order), size)
         }
-        first = dict(list(parts.items())[:1])  # It compiles the model, which forked workers then inherit.
-        results = (
-            pair
-            for some in (first, {k: v for k, v in parts.items() if k not in first})
-            if some
-            for pair in run_all(job, some, self.workers)
-        )
+        results = run_all(job, parts, self.workers) if parts else iter(())
         for part, rows in counted(results, stage, len(order), self.progress, size=lambda pair: len(pair[0])):
             found = {key: np.asarray(row, float).ravel() for key, row in zip(part, rows)}
             self._held |= found

@@ -5,8 +5,10 @@ outcome between those, and multiplies the inputs' effects. So a thousand draws c
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from ..model.compiled import Array
@@ -34,11 +36,7 @@ def draw_outcomes(
     """`sets` has a row of the impacts for each set and district. `money` is the price of a unit of its cost."""
     generator, count, rows = np.random.default_rng(seed), impacts.book.settings.draws, sets.ravel()
     factors = model.factors() if model else []
-    # By factor, end, row and outcome.
-    ends = np.reshape(
-        [_log_ratios(model, sites, impacts, rows, each, store) for each in factors if model],
-        (len(factors), 2, len(rows), len(impacts.outcomes)),
-    )
+    ends = _log_ratios(model, sites, impacts, rows, factors, store) if model and factors else []
     lines = impacts.lines(rows)
     # Options that buy the same thing at the same price rise and fall together.
     prices = {line[2]: None for line in lines}
@@ -76,29 +74,22 @@ def _triangular(uniform: Array, below: bool, above: bool) -> Array:
 
 
 def _log_ratios(
-    model: DistrictModel, sites: list[Site], impacts: Impacts, rows: Array, factor: Factor, store: Store
+    model: DistrictModel, sites: list[Site], impacts: Impacts, rows: Array, factors: list[Factor], store: Store
 ) -> Array:
-    """Return what each end of a factor's range does to the rows' outcomes. A timed row moves as its fixed one does."""
-    found, packages = np.zeros((2, len(rows), len(impacts.outcomes))), impacts.package[rows]
-    values = {each: package_values(model, impacts.menu, each) for each in set(packages.tolist())}
-    places = [
-        k
-        for k in np.argsort(impacts.district[rows], kind="stable")
-        if model.acts_on(factor, values[packages[k]]) and factor.name not in values[packages[k]]
-    ]
-    usual = model.values[factor.name] if factor.name in model.values else model.problem.parameters[factor.name]
-    for ratios, end in zip(found, (factor.low, factor.high)):
-        if np.all((end == usual) | np.isnan(end)) or not places:
-            continue
-        moved = model.prepare(model.values.assign(**{factor.name: end}), store)
+    """Return what a range's end does, by factor, end, row and outcome. A timed row moves as its fixed one does."""
+    districts, packages = impacts.district[rows].tolist(), impacts.package[rows].tolist()
+    values = {each: package_values(model, impacts.menu, each) for each in set(packages)}
+    tables = [model.values.assign(**{each.name: end}) for each in factors for end in (each.low, each.high)]
+    moved, pairs = model.prepare(pd.concat(tables), store), {}
+    for place, k in product(np.argsort(districts, kind="stable").tolist(), range(len(tables))):
+        factor, site, package = factors[k // 2], moved[k * len(sites) + districts[place]], values[packages[place]]
         # Where the end of a range cannot be calibrated, the district keeps its own value.
-        moved = [new if new.start is None or np.isfinite(new.start).all() else old for new, old in zip(moved, sites)]
-        there, here = (
-            simulate_pairs(
-                model, store, [(each[impacts.district[rows[k]]], values[packages[k]]) for k in places], "Drawing"
-            )[:, 0].sum(axis=1)
-            for each in (moved, sites)
-        )
-        with np.errstate(all="ignore"):
-            ratios[places] = np.nan_to_num(np.log(there / here), posinf=0, neginf=0)
-    return found
+        calibrated = site.start is None or np.isfinite(site.start).all()
+        if calibrated and model.acts_on(factor, package) and factor.name not in package:
+            pairs[k, place] = site, package
+    usual = [(sites[district], values[package]) for district, package in zip(districts, packages)]
+    totals = simulate_pairs(model, store, [*usual, *pairs.values()], "Drawing")[:, 0].sum(axis=1)
+    found, (end, row) = np.zeros((len(tables), *totals[: len(rows)].shape)), np.array(list(pairs), int).reshape(-1, 2).T
+    with np.errstate(all="ignore"):
+        found[end, row] = np.nan_to_num(np.log(totals[len(rows) :] / totals[row]), posinf=0, neginf=0)
+    return found.reshape(len(factors), 2, *found.shape[1:])

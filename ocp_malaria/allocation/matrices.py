@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .program import Program
 
 SAME = 1e-9  # Outcomes this close, relative to their size, are equal.
+_EXACT = {"primal_feasibility_tolerance": 1e-10}
 _MARGIN = 3e-7  # Of the scaled money. HiGHS may break a row by this much, so each fund is so much smaller.
 
 
@@ -149,12 +150,13 @@ class Matrices:
             self.program.pools[1].sum(axis=0) + 1e3 * np.isinf(self.amounts),
         )
         by_pool, by_fund = np.arange(len(paid))[:, None] == pool, np.arange(len(self.amounts))[:, None] == fund
-        limits = (self.amounts * (1 + SAME)).clip(max=2 * owed.sum()) / self.unit
-        with _quiet():
-            found = linprog(
-                reach[fund], by_fund, limits, by_pool, owed / self.unit, options={"primal_feasibility_tolerance": 1e-10}
-            )
-        if not found.success:
+        for slack in (0, SAME):  # A plan that costs all that there is may be over by a rounding.
+            limits = (self.amounts * (1 + slack)).clip(max=2 * owed.sum()) / self.unit
+            with _quiet():
+                found = linprog(reach[fund], by_fund, limits, by_pool, owed / self.unit, options=_EXACT)
+            if found.success:
+                break
+        else:
             return None
         paid[pool, fund] = found.x.clip(0)
         return paid * (owed / np.where(paid.any(axis=1), paid.sum(axis=1), 1))[:, None]

@@ -73,11 +73,12 @@ class Falciparum(DistrictModel):
         if "seasonality" not in book.districts:
             book.districts["seasonality"] = np.nan_to_num(wettest, nan=1 / 4)
         if np.isnan(months).any():
-            book.notes.append(f"{np.isnan(months[:, 0]).sum()} districts have no rain in the book, and so no season.")
+            count = np.isnan(months[:, 0]).sum()
+            book.notes.append(f"The book has no rain, and so no season, for {count} of the districts.")
         for name in ("treatment", "net_use", "resistance"):
             if count := self.values.reindex(columns=[name])[name].isna().sum():
                 usual = self.usual["f_T" if name == "treatment" else name]
-                book.notes.append(f"{count} districts have no {name} in the book, and were given {usual:g}.")
+                book.notes.append(f"The book has no {name} for {count} of the districts, so it is {usual:g} there.")
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
