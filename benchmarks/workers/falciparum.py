@@ -35,7 +35,10 @@ def race(runs: int, repeats: int, allowed: float) -> list[dict[str, Any]]:
         return {"error": float(abs(found[:CHECKED] / exact - 1).max()) if np.isfinite(found).all() else np.inf}
 
     def theirs(method: str, tolerance: float) -> dict[str, Any]:
-        return {"error": float(abs(_with_scipy(system, method, tolerance) / exact[0] - 1).max())}
+        try:
+            return {"error": float(abs(_with_scipy(system, method, tolerance) / exact[0] - 1).max())}
+        except ValueError:  # At a loose tolerance, a method may step to where the rates are not numbers.
+            return {"error": np.inf}
 
     run_many(system, None, rows[:8], accuracy=ACCURACY)  # Compiling is left out.
     middle = sorted((measured(ours) for _ in range(repeats)), key=lambda each: each["cpu"])[repeats // 2]

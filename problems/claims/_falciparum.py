@@ -25,7 +25,7 @@ EQUILIBRIUM = {
 
 # ICDMM's prevalence at 2 to 10, so many days after vector control starts.
 ICDMM_DAYS = (0, 180, 365, 730, 1090)
-ICDMM = {
+ICDMM: dict[str, tuple[dict[str, Any], tuple[float, ...]]] = {
     "EIR 10, nets 50%": ({"eir": 10, "nets": 0.5}, (0.3179489, 0.1751797, 0.1192551, 0.114215, 0.1477614)),
     "EIR 50, nets 50%, spraying 80%": (
         {"eir": 50, "nets": 0.5, "irs": 0.8},
@@ -38,7 +38,7 @@ ICDMM = {
 }
 
 # malariasimulation's episodes a person-year in years 1 to 3, from one random run of 50,000 people for each scenario.
-PLACE = {"eir": 20, "treatment": 0.4 * 0.95}  # Artemether-lumefantrine cures 95%.
+PLACE: dict[str, Any] = {"eir": 20, "treatment": 0.4 * 0.95}  # Artemether-lumefantrine cures 95%.
 UNAIDED = {None: (0.667, 0.673, 0.678), KANO: (0.658, 0.666, 0.688)}  # By rain.
 SCENARIOS: dict[str, tuple[dict[str, Any], tuple[float, ...]]] = {
     "Pyrethroid nets": ({"nets": 0.7}, (0.124, 0.25, 0.571)),
