@@ -7,7 +7,7 @@ from .processes import call
 from .report import Section, Target, Timing
 
 RUNS, ALLOWED = 500, 1e-3  # In the batch; and the largest relative error of any outcome.
-COUNTRIES = (40, 774)  # Districts: as in the example book, and as in Nigeria.
+COUNTRIES = (36, 774)  # Districts: as in the example book, and as in Nigeria.
 
 
 def falciparum(timing: Timing) -> Section:

@@ -229,7 +229,7 @@ def test_a_hole_is_empty_and_each_part_is_filled_however_the_rings_run(result):
 def test_the_example_is_a_book_with_its_boundaries_and_its_help(tmp_path):
     assert run("new", tmp_path / "country.xlsx").exit_code == 0
     book, sheets = read_book(tmp_path / "country.xlsx"), openpyxl.load_workbook(tmp_path / "country.xlsx")
-    assert len(book.districts) == 40 and all(book.shapes) and not book.notes and "invented" in book.settings.note
+    assert len(book.districts) == 36 and all(book.shapes) and not book.notes and "invented" in book.settings.note
     assert 8 <= sum(book.pages["funds"].numbers("amount")) / book.districts["population"].sum() <= 12
     assert "options" not in book.pages and all(cell.comment for name in book.pages for cell in sheets[name][1])
     assert "forbid" in sheets["rules"].data_validations.dataValidation[0].formula1

@@ -7,7 +7,7 @@ from .book import Book
 
 _NETS, _SPRAYED, _SMC, _VACCINATED = 0.7, 0.85, 0.8, 0.7  # Coverages.
 _COMMUNITY = 0.25  # The share of untreated episodes that community health workers treat.
-_ANY_SEASON = 0.45  # Below this share, SMC is not even simulated.
+_ANY_SEASON = 0.5  # Below this share, SMC is not even simulated.
 _SEASONAL = 0.6  # The share of a year's rain within three months from which SMC is advised (Cairns and others 2012).
 
 

@@ -22,7 +22,7 @@ _SMOOTHING = 4  # Rounds of Lloyd's algorithm, which leave no district a sliver.
 _STEP = 0.03  # Between the points of a boundary, in a country that is 2 wide.
 
 
-def invent_country(districts: int = 40, seed: int = 0) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+def invent_country(districts: int = 36, seed: int = 0) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """Return the sheets by name, and the boundaries as GeoJSON. The same arguments give the same country."""
     if not 1 <= districts <= MOST_DISTRICTS:
         raise InputError(f"an invented country has 1 to {MOST_DISTRICTS:,} districts, not {districts}")

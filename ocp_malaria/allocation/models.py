@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -95,9 +96,13 @@ class DistrictModel:
         low, high = self.ranges[name]
         return {name: (low + high) / 2} if math.isfinite(high - low) else {}
 
+    @cached_property
+    def _symbols(self) -> dict[str, list[str]]:
+        return {key: list(names) for key, names in groupby(sorted(self.ranges, key=fold), fold)}
+
     def find_symbol(self, column: str) -> str | None:
         """Return the symbol that a column is named like. Case counts only where it tells two apart."""
-        alike = [name for name in self.ranges if fold(name) == fold(column)]
+        alike = self._symbols.get(fold(column), [])
         if len(alike) > 1 and column not in alike:
             raise InputError(f"the column {column!r} could be {' or '.join(alike)}; spell it as the model does")
         return column if column in alike else next(iter(alike), None)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -34,7 +35,7 @@ from .result import Allocation, OtherBudget
 from .sheets import read_pages
 from .timing import add_best_timing
 
-_REPLAYS_AT_ONCE = 8
+_REPLAYS_AT_ONCE = 2
 _SIDE_SHARE = 0.25  # Of the time limit, for each plan that only prices a rule or another budget.
 
 
@@ -65,7 +66,8 @@ def allocate(
         raise InputError("budgets are shares such as 0.8 and 1.2, and they and the time limit must be positive")
     store = Store(cache, checked_workers(workers), progress)
     source, sites, program = _prepare(read_book(book), model, store)
-    choice = program.solve(time_limit)
+    started, choice = time.monotonic(), program.solve(time_limit)
+    seconds = time.monotonic() - started
     if choice is None:
         raise explain_conflict(program)
     fixed = choice.objective
@@ -73,7 +75,10 @@ def allocate(
         program, choice = add_best_timing(source, sites, program, choice, store, time_limit)
     others = [*map(program.without, program.rules), *map(program.with_share, shares)]
     results = run_all(
-        lambda k: others[k].solve(_SIDE_SHARE * time_limit), {k: k for k in range(len(others))}, _local(workers)
+        lambda k: others[k].solve(_SIDE_SHARE * time_limit, True),
+        {k: k for k in range(len(others))},
+        _local(workers),
+        seconds,
     )
     found = dict(counted(results, "Pricing the rules", len(others), progress))
     solved = [found[k] for k in range(len(others))]

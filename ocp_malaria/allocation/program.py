@@ -19,7 +19,7 @@ from .matrices import SAME, Choice, Matrices, Relaxation
 from .menu import Fund, Rule
 
 GAP, _FINE_GAP = 1e-3, 1e-4  # The second is for a program of up to `_FEW` packages, in which it costs little.
-_FEW = 5000
+_FEW, _FEW_ASIDE = 5000, 500
 _PRICINGS, _DEARER = 6, 1.25  # Prices of money that are tried; and their rise after a choice that cannot be paid for.
 
 
@@ -101,12 +101,15 @@ class Program:
         vars(new).update(pools=self.pools, pooled=self.pooled)
         return new
 
-    def solve(self, time_limit: float) -> Choice | None:
-        """Return the best choice that is found in about this time, or None if none meets the rules and the funds."""
+    def solve(self, time_limit: float, aside: bool = False) -> Choice | None:
+        """Return the best choice that is found in about this time, or None if none meets the rules and the funds.
+
+        A choice that is made `aside` only explains another, and is worth the fine gap only if the program is tiny.
+        """
         deadline, rows, objective = time.monotonic() + time_limit, self.candidates, self.impacts.objective
         if (relaxed := self._relax(rows)) is None:
             return None
-        gap, best, bound = _FINE_GAP if len(rows) <= _FEW else GAP, None, relaxed.floor
+        gap, best, bound = _FINE_GAP if len(rows) <= (_FEW_ASIDE if aside else _FEW) else GAP, None, relaxed.floor
         if self.marks.size:
             best, bound = self._decompose(relaxed, gap, deadline)
         if not _within(best, bound, gap):
@@ -167,7 +170,7 @@ class Program:
             leaders = self._leaders(rows, priced)
             found, proved = Matrices(unlimited, leaders).optimise(priced[leaders], gap / 20, _left(deadline) / 2)
             bound = max(bound, proved - prices.worth)
-            if found is None or _within(best, bound, gap) or (key := found.rows.tobytes()) in tried:
+            if found is None or _within(best, bound, gap) or (key := self._kinds[found.rows].tobytes()) in tried:
                 break
             tried.add(key)
             alike = rows[np.isin(self._kinds[rows], self._kinds[found.rows])]

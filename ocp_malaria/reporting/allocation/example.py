@@ -79,7 +79,7 @@ _SETTINGS = {  # What each means, and its choices.
 }
 
 
-def build_example(path: Path, districts: int = 40, seed: int = 0) -> dict[Path, str | bytes]:
+def build_example(path: Path, districts: int = 36, seed: int = 0) -> dict[Path, str | bytes]:
     """Return the content of the workbook at `path`, and of the boundaries beside it."""
     sheets, shapes = invent_country(districts, seed)
     boundaries, settings = path.with_suffix(".geojson"), sheets["settings"]
