@@ -19,7 +19,7 @@ PARTS = {
                  budgets.budgeted, budgets.ages, budgets.budgeted_draws, budgets.making,
                  imperial.falciparum, imperial.sahel, imperial.national,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
-                 searching.search, speed.start)
+                 scaling.strata, searching.search, speed.start)
 }  # fmt: skip
 EXTRAS = {"sweep": speed.sweep, "tune": speed.tune}
 # Environment -> the parts that need it, and the packages whose versions matter.

@@ -70,3 +70,13 @@ def _growth(what: str, runs: dict[int, Run], timing: Timing, *more: Target) -> S
 
 def _steepest(powers: list[float]) -> float:
     return math.nan if any(map(math.isnan, powers)) else max(powers)
+
+
+def strata(_: Timing) -> Section:
+    runs = [call("ours.stratified", patches=each) for each in (62, 625)]
+    return Section(
+        "A model with axes",
+        ["States", "Stating it, CPU seconds", "Simulating it", "R0"],
+        [[run[0]["states"], *(each["cpu"] for each in run)] for run in runs],
+        (Target("2,000 states, stated and simulated: seconds", runs[0][0]["cpu"] + runs[0][1]["cpu"], 10),),
+    )

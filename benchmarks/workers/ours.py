@@ -12,6 +12,7 @@ from ocp_malaria.problems.montoya2020 import patch_model
 import ocp_malaria as ocp
 import ocp_malaria.solvers
 
+from ..models.arrays import ages_in_patches
 from ..models.griffin import budgeted_griffin, griffin
 from ..models.strata import write_strata
 from ..models.vaccination import sixteen_ages
@@ -31,6 +32,14 @@ def first(name: str, choice: dict[str, str], **options: Any) -> dict[str, Any]:
 def built_in(name: str) -> dict[str, Any]:
     """Time the making of a built-in problem as well as its solve."""
     return measured(lambda: _solve(ocp.load_problem(name)))
+
+
+def stratified(patches: int) -> list[dict[str, Any]]:
+    """Time the statement of a model with axes, its simulation and its R0."""
+    stated = measured(lambda: {"problem": ages_in_patches(patches)})
+    problem = stated.pop("problem")
+    simulated = measured(lambda: {"objective": ocp.simulate(problem).objective})
+    return [stated | {"states": len(problem.states)}, simulated, measured(lambda: {"r0": float(ocp.r0(problem))})]
 
 
 def again(name: str, choice: dict[str, str], draws: list[dict[str, float]]) -> list[dict[str, Any]]:
