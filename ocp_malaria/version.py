@@ -1,3 +1,3 @@
 """The release's number is kept apart, so that a module can read it without importing the whole package."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -1,7 +1,8 @@
 """The choice of one package a district, as an integer program for HiGHS, with a bound that holds for the whole menu.
 
 Most packages can be ruled out beforehand: those that another beats in health and in every cost, and those that the
-linear relaxation shows to be too far from the best (reduced-cost fixing; Wolsey 1998, 7.4).
+linear relaxation shows to be too far from the best (reduced-cost fixing; Wolsey 1998, 7.4). Rules that tie districts
+together are settled first, with the money at a price.
 """
 
 import math
