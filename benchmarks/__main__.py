@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import budgets, imperial, scaling, searching, speed, studies
+from . import budgets, fitting, imperial, scaling, searching, speed, studies
 from .processes import python_of, versions
 from .report import Section, Target, Timing
 
@@ -17,7 +17,7 @@ PARTS = {
     part.__name__: part
     for part in (speed.first, speed.resolve, studies.fixed, studies.reoptimised, studies.large,
                  budgets.budgeted, budgets.ages, budgets.budgeted_draws, budgets.making,
-                 imperial.falciparum, imperial.sahel, imperial.national,
+                 imperial.falciparum, imperial.sahel, imperial.national, fitting.posterior, fitting.rows,
                  scaling.cores, scaling.patches, scaling.states, scaling.horizon, scaling.draws, scaling.million,
                  scaling.strata, searching.search, speed.start)
 }  # fmt: skip

@@ -14,7 +14,7 @@ import sympy as sp
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from ocp_malaria import Problem, fit, global_sensitivity, uncertainty
+from ocp_malaria import Problem, fit, global_sensitivity, t, uncertainty
 
 Hits = Iterator[tuple[str, Any]]  # An interval's name, and whether each one of that name held the truth.
 
@@ -85,6 +85,37 @@ def short_series(count: int) -> Hits:
                 yield "Band of the data, 6 to 8 rows", holds(frame[["data_low", "data_high"]].values.T, fresh)
 
 
+def posteriors(count: int) -> Hits:
+    """Calibrate by simulation (Talts and others 2018): the truth is drawn from the priors, so its ranks are uniform."""
+    I, beta, swing = sp.symbols("I beta swing")
+    new = beta * (1 + swing * sp.cos(2 * sp.pi * t / 365)) * I * (1 - I / 5000) + 1
+    problem = Problem(
+        states={I: 300},
+        parameters={beta: 0.04, swing: 0.3},
+        dynamics={I: new - I / 30},
+        outcomes={"infections": new},
+        running_cost=new,
+        horizon=365,
+    )
+    priors = {"beta": stats.lognorm(0.15, scale=0.04), "swing": stats.beta(3, 6), "reported": stats.beta(4, 8)}
+    rates, edges, ranks = sp.lambdify((t, [I, sp.Dummy()], beta, swing), [new - I / 30, new]), 30.0 * np.arange(25), []
+    for seed in range(count // 3):
+        random = np.random.default_rng(seed)
+        truth = [*(each.rvs(random_state=random) for each in priors.values()), k := random.normal() ** -2]
+        course = solve_ivp(rates, (0, edges[-1]), [300, 0], "DOP853", edges, args=truth[:2], rtol=1e-10, atol=1e-9).y
+        data = pd.DataFrame(
+            {"day": edges[:-1], "cases": random.negative_binomial(k, k / (k + truth[2] * np.diff(course[1])))}
+        )
+        data.loc[12, "positive"] = random.binomial(300, course[0, 12] / 5000)
+        observe = {"cases": "reported * infections", "positive": "I / 5000"}
+        result = fit(problem, data, priors, observe, {"cases": "negative-binomial", "positive": "binomial(300)"})
+        ranks.append((result.posterior(399, seed=seed) < truth).sum().to_numpy())
+        yield "Posterior of a seasonal model, 24 rows and a survey", holds((10, 389), ranks[-1])
+    for name, found in zip([*priors, "k"], np.transpose(ranks)):
+        chance = stats.kstest((found + 0.5) / 400, "uniform").pvalue
+        yield f"The ranks of {name} are uniform (p = {chance:.2f})", np.full(len(found), chance > 0.001)
+
+
 def sensitivities(count: int) -> Hits:
     """Share out the variance of a product of four uniform parameters, beside two that do nothing."""
     x, y, *symbols = sp.symbols("x y a b c d idle spare")
@@ -128,7 +159,7 @@ def information(count: int) -> Hits:
             yield f"p-value of an idle parameter, {kind}", result.prcc["p_value"].iloc[-1] > 0.05
 
 
-PARTS = {each.__name__: each for each in (long_series, short_series, sensitivities, information)}
+PARTS = {each.__name__: each for each in (long_series, short_series, posteriors, sensitivities, information)}
 
 
 def main(count: int, parts: list[str]) -> bool:

@@ -75,7 +75,9 @@ def search(likelihood: Likelihood, stated: Array, progress: Progress) -> list[Po
 
     Each start is the best of its own few of Sobol's points, so the starts are good and yet spread out.
     """
-    places = qmc.Sobol(likelihood.size, seed=0).random(_MOST_STARTS * _SCREENED)
+    if not likelihood.size:
+        return [point for point in [likelihood.at(stated)] if np.isfinite(point.value)]
+    places = likelihood.ranges.at_quantiles(qmc.Sobol(likelihood.size, seed=0).random(_MOST_STARTS * _SCREENED))
     tops: list[Point] = []
     starts = _starts(likelihood, stated, places.reshape(_MOST_STARTS, _SCREENED, -1))
     for start in counted(starts, "Searching", _MOST_STARTS + 1, progress):

@@ -10,13 +10,20 @@ from ..model.compiled import Array
 from .ascent import recurrences
 from .likelihood import Likelihood, Point
 from .observations import Column
-from .profiles import Profile, covariance
+from .profiles import Profile, covariance, find_freedom
 
 _AT_AN_END = 1e-6  # Of a range.
 _RIDGE = 1.0  # A direction with less information than this has a standard error longer than the ranges.
 _PART = 0.05  # A coordinate takes part in a direction if it has this much of the direction's length.
 _RARE = 1e-3  # Residuals are remarked on if a model that is right would give their like this seldom.
 _WIDE_SCATTER = 1.5  # A variance this many times the Poisson's makes the intervals a fifth too narrow.
+_FEWEST_FREEDOM = 3.5  # With 3 degrees of freedom, a standard deviation's own 95% interval is 0.57 to 3.7 times it.
+_MOSTLY_PRIOR = 0.8  # Of a prior's variance, that the data leave.
+_CONFLICT = 3  # Standard deviations of a prior, on the scale of its normal scores.
+_WIDER = {
+    "poisson": ("Poisson counts", "use negative-binomial noise"),
+    "binomial": ("its samples", "give a design effect, as in 'binomial(examined, 2)'"),
+}
 _CUMULATIVE = re.compile(r"cumul|running|ytd|to.?date|(?<![a-z])cum(?![a-z])", re.I)
 _FEWEST_RISES = 5  # Six steady counts are in rising order once in 720 times.
 _RISES_A_RESET = 8  # A total that starts again each year falls once in twelve months; a season falls more often.
@@ -48,12 +55,23 @@ def notes(likelihood: Likelihood, best: Point, curves: Sequence[Profile], tops: 
         if loose[k]:
             cause = f"a change in {' or '.join(partners)} makes up for it" if partners else "it hardly changes the fit"
             yield f"{name} is not identified: {cause}. Its interval comes from the ranges, and not from the data."
+        elif k in ranges.priors:
+            if ranges.precision[k] * (best.place[k] - 0.5) ** 2 > _CONFLICT**2:
+                yield f"The data conflict with the prior of {name}: the estimate, {values[k]:g}, is far into its tail."
+            elif ranges.precision[k] * spread[k, k] > _MOSTLY_PRIOR:
+                yield f"The data say little about {name}. Its interval comes mostly from its prior."
         elif at_ends(best)[k]:
             yield f"The estimate of {name} lies on a bound of its range, {values[k]:g}; widen the range if you can."
         else:
             for end in (each for each in curve.ends if at_ends(each)[k]):
                 yield f"The interval of {name} is cut short by its range, at {ranges.values(end.place)[k]:g}."
-    if recurrences(tops) == 1:
+    for column, freedom in zip(likelihood.columns, find_freedom(likelihood, best)):
+        if column.noise.spread_name and freedom < _FEWEST_FREEDOM:
+            yield (
+                f"The column {column.name} has too few rows ({len(column.seen)}) to settle its "
+                f"{column.noise.spread_name}, so the intervals may be far too narrow. Give it, in brackets."
+            )
+    if likelihood.size and recurrences(tops) == 1:
         yield f"Only 1 of {len(tops)} starts reached this optimum, so a better one may exist; narrow the ranges."
 
 
@@ -76,10 +94,13 @@ def residual_notes(column: Column, mean: Array, spread: Array) -> Iterator[str]:
             "it is a running total, give the differences between its rows."
         )
     if not column.noise.spread_name and squares > _WIDE_SCATTER * n and stats.chi2.sf(squares, n) < _RARE:
+        kind, advice = _WIDER.get(column.noise.name, ("the noise that was given", "let its spread be estimated"))
         yield (
-            f"The column {name} has {squares / n:.2g} times the variance of Poisson counts, so the intervals are too "
-            "narrow; use negative-binomial noise."
+            f"The column {name} has {squares / n:.2g} times the variance of {kind}, so the intervals are too "
+            f"narrow; {advice}."
         )
+    if column.noise.name == "binomial" and (mean > 1 - _AT_AN_END).any():
+        yield f"The model gives the column {name} a share of 1 or more. Binomial noise needs a share, and not a count."
     lag = residuals[1:] @ residuals[:-1] / (squares or 1)
     if stats.norm.sf(lag * np.sqrt(n)) < _RARE:
         yield (

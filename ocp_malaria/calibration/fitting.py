@@ -15,12 +15,15 @@ from ..parallel.progress import Progress, counted
 from ..simulation.interrupts import interruptible
 from ..solutions.simulation import Simulation
 from ..tables.dated import read_dated
+from ..tables.time_columns import find_times
 from . import ascent, diagnosis, profiles
 from .history import History
-from .likelihood import Likelihood, Point, Ranges
-from .observations import read_columns, read_meanings, totals_in
+from .likelihood import Likelihood, Point
+from .observations import Factor, read_columns, read_meanings, totals_in
 from .predictions import Predictor
+from .ranges import Ranges, read_range
 from .result import Fit
+from .scatter import read_noises
 
 MOST_ESTIMATED = 30  # The profiles' cost grows as the square of this.
 _TOLERANCE = 1e-7  # In log-likelihood.
@@ -46,10 +49,13 @@ def fit(
 
     Args:
         data: a CSV, TSV or xlsx file, or a frame, with a row for each date or time.
-        estimate: name -> (low, high), for parameters, and for states, whose initial values are then estimated.
+        estimate: name -> (low, high), for parameters, and for states, whose initial values are then estimated. A
+            SciPy distribution in place of a range is a prior. With no names, the stated values are scored.
         observe: column -> an outcome, counted over each row's period, or a state, read at each row's time. Either may
-            be in an expression, such as "reported * infections", where `reported` need only be in `estimate`.
-        noise: "poisson", "negative-binomial" or "normal"; or column -> one of those.
+            be in an expression, such as "reported * infections", where `reported` need only be in `estimate` or be a
+            column of the table.
+        noise: "poisson", "negative-binomial", "normal", "lognormal" or "binomial(size)"; or column -> one of those. A
+            known spread goes in brackets, as a number or a column: "normal(0.5)".
         controls: what was done during the data: control or decision -> a level, (times, levels) or an expression in t.
             A solution or a simulation gives them all.
         time, dates, periods: the column of times, "dmy" or "mdy", and whether a date is the "begin" or the "end" of
@@ -59,31 +65,31 @@ def fit(
         progress: True for a bar on a terminal, or a function of (stage, done, total).
     """
     ranges = _ranges(checked(problem), estimate)
-    meanings = read_meanings(problem, observe, list(ranges))
-    table = read_dated(
-        data, list(meanings), time=time, dates=dates, periods=periods, dashes=dashes, where=where, repeats=True
-    )
+    meanings = _meanings(problem, observe, ranges.names, data, time)
+    noises, observed = read_noises(noise, meanings), sp.Tuple(*meanings.values())
+    others = [*sorted(map(str, observed.atoms(Factor))), *(name for each in noises.values() for name in each.columns)]
+    wanted = list(dict.fromkeys([*meanings, *others]))
+    table = read_dated(data, wanted, time=time, dates=dates, periods=periods, dashes=dashes, where=where, repeats=True)
     if table.first and problem.start_date is None:
         problem = replace(problem, start_date=table.first)
-    columns = read_columns(problem, table, meanings, noise)
+    columns = read_columns(problem, table, meanings, noises)
     end = max(float(column.ends[-1]) for column in columns)
-    observed = sp.Tuple(*meanings.values())
     rows, unknowns = (
         sum(len(each.seen) for each in columns),
-        len(ranges) + sum(bool(c.noise.spread_name) for c in columns),
+        len(ranges.names) - len(ranges.priors) + sum(bool(c.noise.spread_name) for c in columns),
     )
     if rows < unknowns or end <= 0:
         raise InputError(f"{table.place} has {rows} values, up to time {end:g}: too few to estimate {unknowns} numbers")
-    history = History(problem, ranges, totals_in(observed), controls, end)
+    history = History(
+        problem, dict(zip(ranges.names, zip(ranges.low, ranges.high))), totals_in(observed), controls, end
+    )
     _check_used(problem, history, observed)
-    likelihood = Likelihood(Predictor(history, columns, end), Ranges(ranges))
+    likelihood = Likelihood(Predictor(history, columns, end), ranges)
     stated = dict(zip(map(name_of, problem.states), initial_values(problem))) | {
         each.name: value for each, value in history.problem.parameters.items()
     }
     with interruptible():
-        tops = ascent.search(
-            likelihood, likelihood.ranges.places(np.array([stated[name] for name in ranges])), progress
-        )
+        tops = ascent.search(likelihood, ranges.places(np.array([stated[name] for name in ranges.names])), progress)
         if not tops:
             raise SolveError(
                 f"the model could not be integrated to the end of the data, t = {end:g}, or its prediction is not a "
@@ -110,7 +116,7 @@ def _result(
     return Fit(
         problem.variant(**{k: value for k, value in values.items() if k in problem.parameters or k in problem.states}),
         values,
-        float(best.value),
+        float(best.value - ranges.log_prior(best.place)),
         {name: (min(low, values[name]), max(high, values[name])) for name, (low, high) in zip(names, ends.tolist())},
         spreads,
         tuple(names[loose]),
@@ -123,9 +129,21 @@ def _result(
     )
 
 
-def _ranges(problem: Problem, estimate: Any) -> dict[str, tuple[float, float]]:
-    if not 1 <= len(checks.mapping(estimate, "estimate")) <= MOST_ESTIMATED:
-        raise InputError(f"estimate has {len(estimate)} names; give 1 to {MOST_ESTIMATED}, as in {{'beta': (0.1, 5)}}")
+def _meanings(problem: Problem, observe: Any, estimated: list[str], data: Any, time: str | None) -> dict[str, sp.Expr]:
+    """The table's header is read for this only if a name is not the model's."""
+    try:
+        return read_meanings(problem, observe, estimated)
+    except InputError as error:
+        try:
+            header = find_times(data, [checks.text(each, "") for each in checks.mapping(observe, "")], time)[0].header
+        except InputError:
+            raise error from None
+    return read_meanings(problem, observe, estimated, [each for each in header if each and isinstance(each, str)])
+
+
+def _ranges(problem: Problem, estimate: Any) -> Ranges:
+    if len(checks.mapping(estimate, "estimate")) > MOST_ESTIMATED:
+        raise InputError(f"estimate has {len(estimate)} names; give up to {MOST_ESTIMATED}, as in {{'beta': (0.1, 5)}}")
     ranges = {}
     for key, given in estimate.items():
         name = name_of(key)
@@ -134,11 +152,8 @@ def _ranges(problem: Problem, estimate: Any) -> dict[str, tuple[float, float]]:
                 f"{name} is a control. To estimate the level that it had, estimate a new name and give "
                 f"controls={{'{name}': sympy.Symbol('level')}}"
             )
-        ends = [checks.number(each, f"each end of the range of {name}") for each in checks.sequence(given)]
-        if len(ends) != 2 or not ends[0] < ends[1]:
-            raise InputError(f"the range of {name} must be (low, high) with low below high, not {given!r}")
-        ranges[name] = (ends[0], ends[1])
-    return ranges
+        ranges[name] = read_range(name, given)
+    return Ranges(ranges)
 
 
 def _check_used(problem: Problem, history: History, observed: sp.Basic) -> None:
@@ -153,6 +168,8 @@ def _check_used(problem: Problem, history: History, observed: sp.Basic) -> None:
 
 def _profiled(likelihood: Likelihood, tops: list[Point], progress: Progress) -> tuple[Point, list[profiles.Profile]]:
     best = tops[0]
+    if not likelihood.size:
+        return best, []
     likelihood.predictor.forget_stiffness()  # It may have been so only in a far corner of the ranges.
     for _ in range(_MOST_RESTARTS):
         best = ascent.ascend(likelihood, best, _TOLERANCE)

@@ -7,31 +7,7 @@ import numpy as np
 
 from ..model.compiled import Array
 from .predictions import Predictor
-
-_WIDE = 20  # A positive range whose ends are this far apart in ratio is searched evenly in the logarithm.
-
-
-class Ranges:
-    def __init__(self, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.names = list(ranges)
-        self.low, self.high = np.array(list(ranges.values())).T
-        self.logarithmic = (self.low > 0) & (self.high >= _WIDE * self.low)
-        self._start = self._warped(self.low)
-        self._width = self._warped(self.high) - self._start
-
-    def values(self, places: Array) -> Array:
-        values = self._start + places * self._width
-        values = np.exp(values, where=self.logarithmic, out=values)
-        return np.where(places <= 0, self.low, np.where(places >= 1, self.high, values))
-
-    def places(self, values: Array) -> Array:
-        return (self._warped(values.clip(self.low, self.high)) - self._start) / self._width
-
-    def slopes(self, place: Array) -> Array:
-        return self._width * np.where(self.logarithmic, self.values(place), 1)
-
-    def _warped(self, values: Array) -> Array:
-        return np.log(values, where=self.logarithmic, out=values.astype(float))
+from .ranges import Ranges
 
 
 @dataclass(frozen=True)
@@ -46,7 +22,10 @@ class Point:
 
 
 class Likelihood:
-    """Each column's spread is at its best everywhere, so it is no coordinate and leaves the gradient as it is."""
+    """Each column's spread is at its best everywhere, so it is no coordinate and leaves the gradient as it is.
+
+    The priors are part of it.
+    """
 
     def __init__(self, predictor: Predictor, ranges: Ranges) -> None:
         self.predictor, self.ranges, self.size = predictor, ranges, len(ranges.names)
@@ -54,25 +33,28 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def at(self, place: Array) -> Point:
-        value, gradient, parts = 0.0, np.zeros(self.size), []
+        value, gradient, parts = float(self.ranges.log_prior(place)), self.ranges.precision * (0.5 - place), []
         predicted = self.predictor.with_slopes(self.ranges.values(place), self.ranges.slopes(place))
         for column, (raw, slopes) in zip(self.columns, predicted):
             noise, mean = column.noise, column.noise.possible(raw)
             spread = noise.best_spread(column.seen, mean)
             weighted = slopes.T * (mean == raw) / noise.variance(mean, spread)
             value += noise.log_density(column.seen, mean, spread).sum()
-            gradient += weighted @ (column.seen - mean)
+            gradient += weighted @ noise.deviation(column.seen, mean)
             parts.append(weighted @ slopes)
-        information = np.sum(parts, axis=0)
+        information = np.sum(parts, axis=0) + np.diag(self.ranges.precision)
         return Point(
             place, value if np.isfinite(value + information.sum()) else -np.inf, gradient, information, tuple(parts)
         )
 
     @np.errstate(all="ignore")
-    def values(self, places: Array, accuracy: float) -> Array:
-        """The log-likelihood at many places, a row each."""
-        total = np.zeros(len(places))
-        for column, raw in zip(self.columns, self.predictor.means(self.ranges.values(places), accuracy)):
+    def values(
+        self, places: Array, accuracy: float, spreads: Mapping[str, Array] = {}, stiff: bool | None = None
+    ) -> Array:
+        """The log-likelihood at many places, a row each. A column that is in `spreads` has those, not its best."""
+        total = self.ranges.log_prior(places)
+        for column, raw in zip(self.columns, self.predictor.means(self.ranges.values(places), accuracy, stiff)):
             noise, mean = column.noise, column.noise.possible(raw)
-            total += noise.log_density(column.seen, mean, noise.best_spread(column.seen, mean)).sum(axis=-1)
+            spread = spreads[column.name] if column.name in spreads else noise.best_spread(column.seen, mean)
+            total += noise.log_density(column.seen, mean, spread).sum(axis=-1)
         return np.where(np.isfinite(total), total, -np.inf)

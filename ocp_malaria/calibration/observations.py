@@ -4,7 +4,7 @@ import ast
 import datetime
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,8 @@ from ..model.language import t
 from ..model.problem import Problem, outcome_rates
 from ..model.strata.axes import cell_names
 from ..tables.dated import Dated
-from .noise import NOISES, Noise
+from .noise import Noise
+from .scatter import StatedNoise
 
 _OPERATORS: dict[type, Any] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
@@ -27,7 +28,6 @@ _OPERATORS: dict[type, Any] = {
 }
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt}
 MOST_YEARS = 500  # From time 0 to the last row. More is a slip in a time, and would be integrated for hours.
-_MOST_COUNT = 1e12  # The log-likelihood of more is lost in rounding.
 _LONGEST = 1000  # Characters in an expression.
 
 
@@ -43,33 +43,28 @@ class Column:
     times: Array
     starts: Array
     ends: Array
+    factors: Mapping[sp.Symbol, Array]  # The other columns that the expression reads.
 
 
 def read_columns(
-    problem: Problem, table: Dated, expressions: Mapping[str, sp.Expr], noise: str | Mapping[str, str]
+    problem: Problem, table: Dated, expressions: Mapping[str, sp.Expr], noises: Mapping[str, StatedNoise]
 ) -> tuple[Column, ...]:
-    noises = noise if isinstance(noise, Mapping) else dict.fromkeys(expressions, noise)
-    if stray := [name for name in noises if name not in expressions]:
-        raise unknown("observed column", stray[0], expressions, "noise")
     _check_span(problem, table)
     columns = []
     for name, expression in expressions.items():
-        if name not in noises:
-            raise InputError(f"noise says nothing of the column {name!r}; give it one of {', '.join(NOISES)}")
-        family = NOISES.get(re.sub("[ _]", "-", str(noises[name]).lower()))
-        if family is None:
-            raise unknown("noise", noises[name], NOISES)
-        is_count, seen = bool(totals_in(expression)), table.values[name]
-        for k in np.flatnonzero((seen < 0) & family.counts):
-            raise table.error(int(k), f"the column {name} has {seen[k]:g}, and a count cannot be negative")
-        for k in np.flatnonzero((seen > _MOST_COUNT) & family.counts):
-            raise table.error(int(k), f"the column {name} has {seen[k]:g}; the limit for a count is {_MOST_COUNT:g}")
+        is_count, (noise, given, seen) = bool(totals_in(expression)), noises[name].read(table, name)
+        factors = {each: table.values[each.name] for each in sorted(expression.atoms(Factor), key=str)}
+        for each, values in factors.items():
+            if noise.name == "binomial" and each.name in noises[name].columns:
+                raise InputError(f"under binomial noise the column {name} observes a share; leave {each} out of it")
+            for k in np.flatnonzero(np.isnan(values) & given):
+                raise table.error(int(k), f"the column {each} is empty, and the column {name} needs it")
         marks = _marks(problem, table, is_count)
-        for k in np.flatnonzero((marks.min(axis=0) < 0) & ~np.isnan(seen)):
+        for k in np.flatnonzero((marks.min(axis=0) < 0) & given):
             zero = f"the start_date, {problem.start_date}" if table.first else "time 0"
             raise table.error(int(k), f"the row begins before {zero}; start the problem earlier, or remove the row")
-        given = ~np.isnan(seen)
-        columns.append(Column(name, expression, is_count, family, seen[given], *marks[:, given]))
+        factors = {each: values[given] for each, values in factors.items()}
+        columns.append(Column(name, expression, is_count, noise, seen, *marks[:, given], factors=factors))
     return tuple(columns)
 
 
@@ -101,12 +96,18 @@ class Total(sp.Symbol):
     """An outcome's total over a row's period."""
 
 
+class Factor(sp.Symbol):
+    """Another column's value in the same row."""
+
+
 def totals_in(expression: sp.Basic) -> set[str]:
     return {each.name for each in expression.atoms(Total)}
 
 
-def read_meanings(problem: Problem, observe: Any, estimated: list[str]) -> dict[str, sp.Expr]:
-    """Column -> expression. It may use an estimated name that the problem lacks, such as a reporting fraction."""
+def read_meanings(
+    problem: Problem, observe: Any, estimated: list[str], header: Iterable[str] = ()
+) -> dict[str, sp.Expr]:
+    """Column -> expression. It may use names that the problem lacks: one that is estimated, or one of `header`."""
     own = {each.name: each for each in (*problem.states, *problem.controls, *problem.parameters, *problem.decisions)}
     known = {name: sp.Symbol(name) for name in estimated} | own | {name: Total(name) for name in outcome_rates(problem)}
     terms = {
@@ -114,6 +115,7 @@ def read_meanings(problem: Problem, observe: Any, estimated: list[str]) -> dict[
         for term, cells in problem._statement.term_cells.items()
         for name, cell in zip(cell_names(term, problem._statement.terms[term].axes), cells)
     }
+    known |= {name: Factor(name) for name in header if name not in (*known, *terms, t.name, *observe)}
     if not checks.mapping(observe, "observe"):
         raise InputError("observe is empty; say what a column measures, as in {'cases': 'infections'}")
     meanings = {}

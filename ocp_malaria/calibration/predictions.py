@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..kernels import Kernel
+from ..kernels import LANES, Kernel
 from ..model.compiled import Array, compiled, evaluate
 from ..model.instance import instance
 from ..model.language import delay, t
@@ -38,16 +38,18 @@ class Predictor:
         self.estimated = [form.parameters.index(each) for each in history.symbols]
         totals = ca.SX.sym("totals", len(form.outcomes))
         symbols = (t, *form.states, *(Total(name) for name, _ in form.outcomes), *form.parameters)
-        inputs = [model.t, ca.vertcat(model.x, totals), model.p]
-        known = dict(zip(symbols, ca.vertsplit(ca.vertcat(*inputs))))
+        known = dict(zip(symbols, ca.vertsplit(ca.vertcat(model.t, model.x, totals, model.p))))
         self._values, self._slopes = [], []
+        self._factors = [np.reshape(list(each.factors.values()), (-1, len(each.times))).T for each in self.columns]
         for column in self.columns:
             if (expression := history.put_in(column.expression)).has(delay):
                 raise InputError(
                     f"what the column {column.name!r} observes has a delay; make it an outcome, and count it"
                 )
-            value = to_casadi([expression], known)
-            slopes = [ca.gradient(value, inputs[1]), ca.gradient(value, model.p)[self.estimated]]
+            factors = {each: ca.SX.sym("factor") for each in column.factors}
+            inputs = [model.t, ca.vertcat(model.x, totals), ca.vertcat(ca.SX(0, 1), *factors.values()), model.p]
+            value = to_casadi([expression], known | factors)
+            slopes = [ca.gradient(value, inputs[1]), ca.gradient(value, model.p)[self.estimated, :]]
             self._values.append(Kernel(inputs, value))
             self._slopes.append(ca.Function("observed", inputs, [ca.densify(each) for each in (value, *slopes)]))
         start = model.column([sp.S(history.problem.states.get(x, 0)) for x in form.states])
@@ -91,34 +93,38 @@ class Predictor:
         """For each column, its means, and their derivatives by each value measured in its unit."""
         parameters = self._parameters(values)
         course, result = self.sensitivities(parameters, units), []
-        for column, places, function in zip(self.columns, self._places, self._slopes):
+        for column, places, factors, function in zip(self.columns, self._places, self._factors, self._slopes):
             rows = self._by_row(column, places, course)
-            mean, by_course, direct = evaluate(function, column.times, rows[..., 0], parameters)
+            mean, by_course, direct = evaluate(function, column.times, rows[..., 0], factors, parameters)
             result.append((mean[:, 0], np.einsum("ry,ryp->rp", by_course, rows[..., 1:]) + direct * units))
         return result
 
-    def means(self, values: Array, accuracy: float = 1e-7) -> list[Array]:
-        """For each column, its means with a row for each row of `values`."""
+    def means(self, values: Array, accuracy: float = 1e-7, stiff: bool | None = None) -> list[Array]:
+        """For each column, its means with a row for each row of `values`. `stiff` saves asking `is_stiff`."""
         size = len(self.times) * (len(self.given.start) + len(self.given.form.outcomes) + 1)
-        parts = np.array_split(values, 1 + len(values) * size // _MOST_NUMBERS)
-        return [np.vstack(each) for each in zip(*(self._means(part, accuracy) for part in parts if len(part)))]
+        parts = np.array_split(values, min(1 + len(values) * size // _MOST_NUMBERS, len(values)))
+        stiff = self.is_stiff(values) if stiff is None else stiff
+        return [np.vstack(each) for each in zip(*(self._means(part, accuracy, stiff) for part in parts))]
 
-    def _means(self, values: Array, accuracy: float) -> list[Array]:
+    def _means(self, values: Array, accuracy: float, stiff: bool) -> list[Array]:
         parameters, result = self._parameters(values), []
-        # The batch engine would start its implicit integrator afresh at every row.
-        if not self._differenced and self._is_stiff(np.median(parameters, axis=0)):
+        if stiff:  # The batch engine would start its implicit integrator afresh at every row.
             course = np.concatenate([self._alone(row, np.empty(0)) for row in parameters], axis=-1)
         else:
             course = np.moveaxis(self._courses(parameters, self.times, accuracy), 0, -1)
-        for column, places, function in zip(self.columns, self._places, self._values):
-            means = np.empty((len(column.times), 1, len(values)))
-            for mean, time, row in zip(means, column.times, self._by_row(column, places, course)):
-                function(mean, np.array([[time]]), row, parameters.T)
-            result.append(means[:, 0].T)
+        lanes = np.arange(max(len(values), LANES)).clip(max=len(values) - 1)  # A kernel takes no fewer.
+        for column, places, factors, function in zip(self.columns, self._places, self._factors, self._values):
+            means, rows = np.empty((len(factors), 1, len(lanes))), self._by_row(column, places, course)
+            inputs = (column.times[:, None, None], rows[..., lanes], factors[..., None], parameters.T[None][..., lanes])
+            function.scan([np.ascontiguousarray(each) for each in inputs], [means])
+            result.append(means[:, 0, : len(values)].T)
         return result
 
-    def _is_stiff(self, parameters: Array) -> bool:
-        n = len(self.given.start)
+    def is_stiff(self, values: Array) -> bool:
+        """Say whether the equations are stiff at the median of these rows of values."""
+        if self._differenced:
+            return False
+        n, parameters = len(self.given.start), self._parameters(np.median(values, axis=0))
         (rows,) = evaluate(self._jacobian, self.times, self._alone(parameters, np.empty(0))[:, :n, 0], parameters)
         jacobians = np.nan_to_num(rows, posinf=0, neginf=0).reshape(-1, n, n)
         return bool(np.median(abs(np.linalg.eigvals(jacobians)).max(axis=1)) * self.end > _STIFF)

@@ -37,16 +37,22 @@ def covariance(point: Point) -> Array:
     return np.linalg.pinv(point.information + _RANGE_PRECISION * np.eye(len(point.place)), hermitian=True)
 
 
+def find_freedom(likelihood: Likelihood, top: Point) -> list[float]:
+    """Return each column's residual degrees of freedom: its rows, less what the estimates take from them."""
+    spread = covariance(top)
+    return [len(column.seen) - float(np.trace(spread @ part)) for column, part in zip(likelihood.columns, top.parts)]
+
+
 def find_edge(likelihood: Likelihood, top: Point, held: int) -> float:
     """Return the distance to the end of a 95% interval, which is further where the spread is estimated from few rows.
 
     For a linear model with normal noise it is exact: the likelihood ratio is a function of Student's t (Bates and
     Watts 1988, section 6.1). Each column counts by its share of the estimate's variance.
     """
-    spread, squares, shares = covariance(top), [], []
-    for column, part in zip(likelihood.columns, top.parts):
-        rows = len(column.seen)
-        freedom = max(rows - np.trace(spread @ part), 1)
+    spread = covariance(top)
+    squares, shares = [_EDGE**2], [spread[held] ** 2 @ likelihood.ranges.precision]  # The priors' share.
+    for column, part, left in zip(likelihood.columns, top.parts, find_freedom(likelihood, top)):
+        rows, freedom = len(column.seen), max(left, 1)
         student = rows * np.log1p(stats.t.ppf(0.975, freedom) ** 2 / freedom)
         squares.append(student if column.noise.spread_name else _EDGE**2)
         shares.append(max(spread[held] @ part @ spread[held], np.finfo(float).tiny))

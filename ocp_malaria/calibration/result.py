@@ -1,5 +1,6 @@
 """What `fit` returns."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..model import checks
 from ..model.frozen import name_of
-from ..model.problem import Problem
+from ..model.problem import Problem, initial_values
+from ..parallel.progress import Progress
 from ..plotting import draw_figure
-from ..solutions.draws import ONWARD
+from ..simulation.interrupts import interruptible
+from ..solutions.draws import APART, ONWARD
 from . import sampling
 from .likelihood import Likelihood, Point
 from .onward import restarted
+from .posterior import count_walkers, sample_posterior
 from .profiles import Profile
 from .spending import deduct_past
 
@@ -65,28 +70,52 @@ class Fit:
 
     @cached_property
     def profiles(self) -> dict[str, pd.DataFrame]:
-        """Name -> values at which it was held, and the best log-likelihood at each."""
-        values = self._likelihood.ranges.values
+        """Name -> values at which it was held, and the best log-likelihood at each. Its fall includes the priors'."""
+        values, shift = self._likelihood.ranges.values, self.log_likelihood - self._best.value
         return {
             name: pd.DataFrame(
-                [(values(p.place)[k], p.value) for p in curve.points], columns=["value", "log_likelihood"]
+                [(values(p.place)[k], p.value + shift) for p in curve.points], columns=["value", "log_likelihood"]
             )
             for k, (name, curve) in enumerate(zip(self.values, self._profiles))
         }
 
     def draws(self, n: int = 100, *, seed: int = 0, onward: bool = False) -> pd.DataFrame:
-        """`n` joint draws in proportion to the likelihood, a row each, with a column for each of the problem's values.
+        """`n` joint draws in proportion to the likelihood and priors, with a column for each of the problem's values.
 
         With `onward=True` they are for the problem that `onward` returns: each has the states that it reaches by the
         end of the data.
         """
         check_count(n)
-        values, states = self._sample(n, np.random.default_rng(seed)), list(map(name_of, self.problem.states))
-        frame = pd.DataFrame(values, columns=list(self.values))
-        frame = frame[[name for name in frame if name in self.problem.parameters or name in states]].copy()
+        frame = pd.DataFrame(self._sample(n, np.random.default_rng(seed)), columns=list(self.values))
+        frame = self._for_problem(frame, onward)
+        return frame.drop(columns=frame.attrs.pop(APART))
+
+    def posterior(
+        self, n: int = 1000, *, seed: int = 0, onward: bool = False, time_limit: float = 300, progress: Progress = True
+    ) -> pd.DataFrame:
+        """`n` draws of everything that was estimated, spreads too, by Markov chain Monte Carlo.
+
+        The frame's `attrs` has each column's "r_hat" and "effective_size". Sampling goes on until they are good, or
+        ends with a warning after `time_limit` seconds. `onward` is as for `draws`.
+        """
+        check_count(n)
+        if not self.values:
+            raise InputError("nothing was estimated, so there is no posterior")
+        random, seconds = np.random.default_rng(seed), checks.number(time_limit, "the time limit")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Poor starts only make the chains longer.
+            starts = self._places(count_walkers(self._likelihood), random)
+        with interruptible():
+            frame, frame.attrs = sample_posterior(self._likelihood, starts, n, random, seconds, progress)
+        return self._for_problem(frame, onward)
+
+    def _for_problem(self, frame: pd.DataFrame, onward: bool) -> pd.DataFrame:
+        """Say which columns the problem lacks, and give the draws the states that `onward` needs."""
+        states = list(map(name_of, self.problem.states))
+        frame.attrs[APART] = [name for name in frame if name not in self.problem.parameters and name not in states]
         if onward:
-            frame[states] = self._likelihood.predictor.last_states(values)
-        else:
+            frame[states] = self._likelihood.predictor.last_states(frame[list(self.values)].to_numpy())
+        elif self._last_states != list(initial_values(self.problem)):
             frame.attrs[ONWARD] = dict(zip(states, self._last_states))
         return frame
 
@@ -109,7 +138,7 @@ class Fit:
         return self._frame.copy()
 
     def plot(self, kind: str = "fit", *, width: str | float | None = None) -> "Figure":
-        """The fit and its bands over the data, or with `kind` the "residuals" or the "profiles"."""
+        """The fit and its bands over the data, or with `kind` the "residuals", the "profiles" or the "posterior"."""
         return draw_figure(self, kind, width=width)
 
     def __repr__(self) -> str:
@@ -122,8 +151,11 @@ class Fit:
         return self._likelihood.predictor.last_states(np.array([list(self.values.values())]))[0].tolist()
 
     def _sample(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return self._likelihood.ranges.values(self._places(count, random))
+
+    def _places(self, count: int, random: np.random.Generator) -> np.ndarray:
         anchors = [self._best, *(point for curve in self._profiles for point in curve.points)]
-        return self._likelihood.ranges.values(sampling.sample(self._likelihood, anchors, count, random))
+        return sampling.sample(self._likelihood, anchors, count, random)
 
     @cached_property
     def _frame(self) -> pd.DataFrame:

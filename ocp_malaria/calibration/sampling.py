@@ -25,6 +25,8 @@ _KEPT = 0.1  # The share of the mixture that does not adapt, so that no part of 
 
 def sample(likelihood: Likelihood, anchors: Sequence[Point], count: int, random: np.random.Generator) -> Array:
     """`count` places in the unit cube. `anchors` are points of high likelihood, the best first."""
+    if not likelihood.size:
+        return np.empty((count, 0))
     centres = np.array([each.place for each in anchors] * 2)
     spreads = [covariance(each) for each in anchors]
     spreads += [np.linalg.inv(np.linalg.inv(each) + np.eye(likelihood.size) / _SHORT**2) for each in spreads]
@@ -50,7 +52,7 @@ def sample(likelihood: Likelihood, anchors: Sequence[Point], count: int, random:
         warnings.warn(
             f"the {count:,} draws are worth about {weights.sum():,.0f} independent ones, as the likelihood has thin, "
             "bent ridges; estimate fewer parameters or narrow their ranges",
-            stacklevel=3,
+            stacklevel=4,
         )
     marks = (np.arange(count) + random.random()) / count * weights.sum()  # Systematic resampling (Kitagawa 1996).
     return random.permutation(places[np.searchsorted(np.cumsum(weights), marks).clip(max=len(places) - 1)])

@@ -32,7 +32,8 @@ from .robust import planned
     "--noise",
     metavar="KIND",
     multiple=True,
-    help="poisson, negative-binomial (the default) or normal. COLUMN=KIND sets one column's. Repeatable.",
+    help="poisson, negative-binomial (the default), normal, lognormal or binomial(SIZE). A known spread goes in "
+    "brackets. COLUMN=KIND sets one column's. Repeatable.",
 )
 @click.option("--hold", metavar="CONTROL=LEVEL", multiple=True, help="What was done during the data. Repeatable.")
 @click.option("--time", metavar="COLUMN", help="The column of dates or times, if its header is not a usual one.")

@@ -14,7 +14,7 @@ from ..errors import InputError, unknown
 from ..model import checks
 from ..model.frozen import name_of
 from ..model.problem import Problem, initial_values
-from ..solutions.draws import check_onward
+from ..solutions.draws import check_onward, without_apart
 from ..tables.readers import Range
 from ..tables.uncertain import JointDraws, Summary, read_uncertain
 from .summaries import Summarised
@@ -45,7 +45,7 @@ def design(problem: Problem, ranges: Any, draws: int | None, sampler: str, seed:
         raise unknown("sampler", sampler, _SAMPLERS)
     stated = _stated(problem)
     check_onward(problem, ranges)
-    given = _read(ranges, stated)
+    given = _read(without_apart(ranges), stated)
     joint = isinstance(given, JointDraws)
     draws = draws or (len(given.frame) if isinstance(given, JointDraws) else _DRAWS)
     most = min(most, _MOST_VALUES // (given.frame.shape[1] if isinstance(given, JointDraws) else len(given)))

@@ -8,6 +8,13 @@ from ..model.frozen import name_of
 from ..model.problem import Problem
 
 ONWARD = "onward_states"  # A key in a frame's `attrs`: the initial values of the fit's onward problem.
+APART = "not_in_the_problem"  # Another: the columns that only the observations use, such as a reporting share.
+
+
+def without_apart(draws: Any) -> Any:
+    """Return a posterior without the columns that its problem lacks."""
+    apart = getattr(draws, "attrs", {}).get(APART)
+    return draws.drop(columns=apart, errors="ignore") if apart else draws
 
 
 def check_onward(problem: Problem, draws: Any) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from ...errors import unknown
+from ...errors import InputError, unknown
 from ..model import heading
 from ..widths import Width
 from .style import LIMIT, PALETTE, add_key, axis_label, new_figure, plain, symbol, time_axis
@@ -14,16 +14,19 @@ from .style import LIMIT, PALETTE, add_key, axis_label, new_figure, plain, symbo
 if TYPE_CHECKING:
     from ...calibration.result import Fit
 
-_KINDS = ("fit", "residuals", "profiles")
+_KINDS = ("fit", "residuals", "profiles", "posterior")
 _MANY = 200  # Points. More are drawn smaller.
+_DRAWS, _BINS, _SHARES = 2000, 30, np.linspace(0.005, 0.995, 5000)  # The prior is drawn between those quantiles.
 _DEEPEST = 1.8  # Profiles are shown down to this multiple of the fall at an interval's edge.
 
 
 def plot_fit(result: "Fit", kind: str = "fit", *, width: Width = None) -> Figure:
     if kind not in _KINDS:
         raise unknown("kind of plot", kind, _KINDS)
-    if kind == "profiles":
-        return _profiles(result, width)
+    if kind in ("profiles", "posterior"):
+        if not result.values:
+            raise InputError(f"nothing was estimated, so there is no figure of the {kind}")
+        return (_profiles if kind == "profiles" else _posterior)(result, width)
     columns = result.to_frame().groupby("column", sort=False)
     height = 2.8 if kind == "fit" else 2.2
     figure, panels = new_figure(len(columns), 1, height, width, heading=heading(result.problem), sharex=True)
@@ -70,5 +73,22 @@ def _profiles(result: "Fit", width: Width) -> Figure:
         panel.set(xlabel=label, ylim=(-0.15, _DEEPEST * max(edges.values())), xscale="log" if logarithmic else "linear")
         if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             panel.set_ylabel("Fall in log-likelihood")
+    add_key(figure)
+    return figure
+
+
+def _posterior(result: "Fit", width: Width) -> Figure:
+    problem, ranges, draws = result.problem, result._likelihood.ranges, result.posterior(_DRAWS, progress=False)
+    count, prior = len(result.values), ranges.values(ranges.at_quantiles(_SHARES[:, None] + 0 * ranges.low))
+    figure, panels = new_figure(count, 2 if count == 4 else min(count, 3), 2.0, width, heading=heading(problem))
+    for panel, name, before, logarithmic in zip(panels, result.values, prior.T, ranges.logarithmic):
+        for values, label, style in ((before, "Prior", LIMIT), (draws[name], "Posterior", {"color": PALETTE[0]})):
+            scaled = np.log(values) if logarithmic else values
+            heights, edges = np.histogram(scaled, _BINS, density=True)
+            panel.stairs(heights, np.exp(edges) if logarithmic else edges, label=label, fill=label != "Prior", **style)
+        label = f"{symbol(name)} at time 0" if name in problem.states else axis_label(problem, name)
+        panel.set(xlabel=label, yticks=[], xscale="log" if logarithmic else "linear")
+        if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            panel.set_ylabel("Density")
     add_key(figure)
     return figure

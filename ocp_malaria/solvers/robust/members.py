@@ -18,7 +18,7 @@ from ...model.problem import Problem
 from ...model.ranges import closed, formula
 from ...simulation.batch import Runs, repeated, run_many
 from ...simulation.polynomials import INSIDE, lobatto
-from ...solutions.draws import check_onward
+from ...solutions.draws import check_onward, without_apart
 from ...solutions.simulation import Simulation
 from ...solutions.solution import Solution
 from ...tables.uncertain import read_draws
@@ -35,7 +35,7 @@ class Members:
 
     def __init__(self, problem: Problem, draws: Any) -> None:
         check_onward(problem, draws)
-        table = read_draws(draws, [*map(name_of, (*problem.parameters, *problem.states)), "horizon"])
+        table = read_draws(without_apart(draws), [*map(name_of, (*problem.parameters, *problem.states)), "horizon"])
         if table.left_out:
             message = f"these columns of the draws are not the problem's values: {', '.join(table.left_out[:_NAMED])}"
             warnings.warn(message, stacklevel=3)
