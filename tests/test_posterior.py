@@ -17,7 +17,7 @@ STEADY = Problem(
     controls={u: (0, 1)},
     parameters={a: 1},
     dynamics={x: -u * x},
-    outcomes={"new": a * (1 - u), "cost": u**2},
+    outcomes={"new": a * (1 - u), "infections": a * (1 - u), "cost": u**2},
     running_cost=a * (1 - u) + 2 * u**2,
     horizon=10,
 )
@@ -93,7 +93,7 @@ def test_a_prior_settles_what_the_data_cannot_and_the_posterior_goes_into_studie
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         assert robust(result.problem, draws.head(5)).verified
-        assert list(uncertainty(result.problem, draws, effect="new", draws=20, workers=1).samples) == ["a"]
+        assert list(uncertainty(result.problem, draws, draws=20, workers=1).samples) == ["a"]
     assert [each.get_xlabel() for each in result.plot("posterior").axes] == ["$a$", "reported"]
 
 

@@ -6,6 +6,7 @@ outcome between those, and multiplies the inputs' effects. So a thousand draws c
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def draw_outcomes(
     """`sets` has a row of the impacts for each set and district. `money` is the price of a unit of its cost."""
     generator, count, rows = np.random.default_rng(seed), impacts.book.settings.draws, sets.ravel()
     factors = model.factors() if model else []
-    ends = _log_ratios(model, sites, impacts, rows, factors, store) if model and factors else np.empty(0)
+    ends: Any = _log_ratios(model, sites, impacts, rows, factors, store) if model and factors else []
     lines = impacts.lines(rows)
     # Options that buy the same thing at the same price rise and fall together.
     prices = {line[2]: None for line in lines}

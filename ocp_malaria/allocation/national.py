@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..imperial.grid import YEAR, Grid
 from ..imperial.model import CITATION, model_values
 from ..model.compiled import Array
 from ..model.problem import Problem
-from .book import Book
+from .book import MOST_DISTRICTS, Book
 from .cache import Store, digest
 from .models import DistrictModel, Factor, Site, Values, records
 
@@ -48,8 +48,8 @@ _SHARES = (
 class Falciparum(DistrictModel):
     """Each district is calibrated to its own prevalence, season, nets and treatment."""
 
-    # The errors of a step are in fast, small classes, and leave the totals right to about 1e-4.
-    accuracy, replay_accuracy, batch = 0.1, 1e-4, 160
+    # The errors of a step are in fast, small classes. The totals are right to about 1e-4, and the replay's to 1e-5.
+    accuracy, replay_accuracy, batch = 0.1, 1e-3, 160
 
     def __init__(self, book: Book) -> None:
         settings, start = book.settings, book.settings.start
@@ -119,9 +119,7 @@ class Falciparum(DistrictModel):
         ]
 
     def _with_season(self, row: dict[str, float]) -> dict[str, float]:
-        months = [row.pop(name) for name in RAIN if name in row]
-        harmonics = rain.fit_harmonics(months, self.first_day) if months else np.zeros(len(rain.COEFFICIENTS))
-        spraying, drugs = usual_days(harmonics)
+        harmonics, spraying, drugs = _fit_season(tuple(row.pop(name) for name in RAIN if name in row), self.first_day)
         row = {
             "net_day": spraying,
             "irs_day": spraying,
@@ -194,6 +192,13 @@ class Falciparum(DistrictModel):
     def calibration(self, sites: list[Site]) -> pd.DataFrame:
         names = [*(each for each in TARGETS if each in self.values), "EIR", "K_0", "net_day", "smc_day"]
         return pd.DataFrame([{name: each.values.get(name, math.nan) for name in names} for each in sites])
+
+
+@lru_cache(maxsize=MOST_DISTRICTS)
+def _fit_season(months: tuple[float, ...], first_day: int) -> tuple[Array, float, float]:
+    """Return the harmonics of the rain, and the usual days of spraying and of SMC."""
+    harmonics = rain.fit_harmonics(months, first_day) if months else np.zeros(len(rain.COEFFICIENTS))
+    return harmonics, *usual_days(harmonics)
 
 
 def _late_rounds(day: float) -> dict[str, float]:

@@ -7,6 +7,7 @@ together are settled first, with the money at a price.
 
 import math
 import time
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -137,25 +138,39 @@ class Program:
 
     def _relax(self, rows: Array) -> Relaxation | None:
         """Solve the linear relaxation by column generation: each price of money lets in its best row of each kind."""
-        objective, cost = self.impacts.objective, self.impacts.cost
-        price = np.ptp(objective[rows]) / (np.ptp(cost[rows]) or 1) if len(rows) else 0
-        some = np.union1d(self._leaders(rows, cost), self._leaders(rows, objective + price * cost))
-        floor = np.inf
+        objective, cost, district = self.impacts.objective, self.impacts.cost, self.impacts.district[rows]
+        some = np.sort(rows) if len(rows) <= 2 * _FEW else self._guess_columns(rows)
         while True:
             if (found := Matrices(self, some).relax(objective[some])) is None:
-                if len(some) == len(rows) or self.pooled.shape[1] == 1:
+                wider = np.sort(rows) if self.pooled.shape[1] > 1 else np.union1d(some, self._leaders(rows, cost))
+                if len(wider) == len(some):  # With earmarks, the cheapest rows are not always those that can be paid.
                     return None
-                some = np.sort(rows)  # With earmarks, the cheapest rows are not always the ones that can be paid for.
+                some = wider
                 continue
-            priced = objective + self.pooled @ found.money
-            if np.isin(leaders := self._leaders(rows, priced), some).all():
-                break
-            if found.floor < floor - SAME * abs(found.floor):  # Rows are dropped only on a gain, so it cannot cycle.
-                some = some[found.reduced <= SAME * abs(found.floor)]
-            some, floor = np.union1d(some, leaders), found.floor
-        # Within a kind, reduced costs differ as the priced objectives do.
-        shift = (found.reduced - priced[some])[np.searchsorted(some, leaders)]
-        return replace(found, reduced=priced[rows] + shift[np.searchsorted(self._kinds[leaders], self._kinds[rows])])
+            # Within a kind, reduced costs differ as the priced objectives do.
+            priced, shift = objective + self.pooled @ found.money, np.zeros(self._kinds.max() + 1)
+            shift[self._kinds[some]] = found.reduced - priced[some]
+            reduced, least = priced[rows] + shift[self._kinds[rows]], np.zeros(district.max() + 1)
+            np.minimum.at(least, district, reduced)  # No district can gain more than this, so the floor holds.
+            entering = np.setdiff1d(self._leaders(rows, priced), some)
+            if not len(entering) or -least.sum() <= _FINE_GAP / 5 * abs(found.floor):
+                return replace(found, floor=found.floor + least.sum(), reduced=reduced - least[district])
+            some = np.union1d(some, entering)
+
+    def _guess_columns(self, rows: Array) -> Array:
+        """Return the best rows of each kind near the price at which the districts, left free, spend all the money."""
+        objective, cost, district = self.impacts.objective, self.impacts.cost, self.impacts.district
+        rows, money = rows[np.argsort(district[rows], kind="stable")], sum(each.amount for each in self.funds)
+        firsts = np.flatnonzero(np.diff(district[rows], prepend=-1))
+
+        def overspends(price: float) -> bool:
+            priced = objective[rows] + price * cost[rows]
+            best = priced == np.repeat(np.minimum.reduceat(priced, firsts), np.diff(firsts, append=len(rows)))
+            return bool(np.minimum.reduceat(np.where(best, cost[rows], np.inf), firsts).sum() > money)
+
+        prices = np.ptp(objective[rows]) / (np.ptp(cost[rows]) or 1) * np.geomspace(1e-4, 1e4, 1000)
+        price = prices[min(bisect_left(range(len(prices)), True, key=lambda k: not overspends(prices[k])), 999)]
+        return np.unique([self._leaders(rows, objective + each * price * cost) for each in (1 / _DEARER, _DEARER)])
 
     def _decompose(self, relaxed: Relaxation, gap: float, deadline: float) -> tuple[Choice | None, float]:
         """Return a choice and a bound by Lagrangian relaxation of the funds (Fisher 1981).

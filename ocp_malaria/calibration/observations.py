@@ -64,7 +64,8 @@ def read_columns(
             zero = f"the start_date, {problem.start_date}" if table.first else "time 0"
             raise table.error(int(k), f"the row begins before {zero}; start the problem earlier, or remove the row")
         factors = {each: values[given] for each, values in factors.items()}
-        columns.append(Column(name, expression, is_count, noise, seen, *marks[:, given], factors=factors))
+        times, starts, ends = marks[:, given]
+        columns.append(Column(name, expression, is_count, noise, seen, times, starts, ends, factors))
     return tuple(columns)
 
 

@@ -106,7 +106,8 @@ class Fit:
             warnings.simplefilter("ignore")  # Poor starts only make the chains longer.
             starts = self._places(count_walkers(self._likelihood), random)
         with interruptible():
-            frame, frame.attrs = sample_posterior(self._likelihood, starts, n, random, seconds, progress)
+            frame, diagnostics = sample_posterior(self._likelihood, starts, n, random, seconds, progress)
+        frame.attrs.update(diagnostics)
         return self._for_problem(frame, onward)
 
     def _for_problem(self, frame: pd.DataFrame, onward: bool) -> pd.DataFrame:

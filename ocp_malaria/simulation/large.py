@@ -9,6 +9,7 @@ import numpy as np
 from ..model.compiled import Array
 
 _MOST_EXPLICIT, _MOST_BANDED = 100, 1500  # Steps in a piece. Beyond, the next integrator is likely to be quicker.
+_ROUGH = 1e-3  # At this accuracy stability limits the steps, so the pair of order 5 is quicker than that of order 8.
 _BAND = 2  # States this near each other are coupled in the Jacobian. It only steers the iteration, and not the result.
 
 
@@ -21,11 +22,11 @@ class LargeSteps:
         self.band_suits = True
 
     def explicit(self, width: float, y: Array, numbers: Array) -> Array | None:
-        """Use the pair of order 8, going on with the step that it had reached in the last piece."""
-        from scipy.integrate import DOP853
+        """Use a pair of Dormand and Prince, going on with the step that it had reached in the last piece."""
+        from scipy.integrate import DOP853, RK45
 
-        first = 1 / max(np.ceil(width / self.step), 1)
-        found, stepper = self._cross(DOP853, _MOST_EXPLICIT, y, numbers, first_step=first)
+        method, first = RK45 if self.accuracy >= _ROUGH else DOP853, 1 / max(np.ceil(width / self.step), 1)
+        found, stepper = self._cross(method, _MOST_EXPLICIT, y, numbers, first_step=first)
         if found is not None:
             self.step = max(stepper.h_abs * width, self.step * (stepper.t_old == 0))
         return found
