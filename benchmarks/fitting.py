@@ -7,15 +7,15 @@ ROWS = (2000, 20_000)
 
 
 def posterior(_: Timing) -> Section:
-    ours, theirs = runs = call("fitting.posterior")
-    costs = [1000 * each["cpu"] / each["effective"] for each in runs]
+    whole, ours, theirs = runs = call("fitting.posterior")
+    names = ("The whole sample", "Its first 20 steps", "Those, with SciPy's LSODA")
     return Section(
         "The posterior of a seasonal model",
-        ["Integrator", "CPU seconds", "Least effective size"],
-        [["ocp-malaria", ours["cpu"], ours["effective"]], ["SciPy's LSODA", theirs["cpu"], theirs["effective"]]],
+        ["Work", "CPU seconds", "Least effective size"],
+        [[name, each["cpu"], each["effective"]] for name, each in zip(names, runs)],
         (
-            Target("A posterior of five values: seconds", ours["cpu"], 30),
-            Target("That posterior: speed-up over SciPy's integrator", costs[1] / costs[0], 20, at_least=True),
+            Target("A posterior of five values: seconds", whole["cpu"], 30),
+            Target("Its speed-up over SciPy's integrator", theirs["cpu"] / ours["cpu"], 20, at_least=True),
         ),
     )
 

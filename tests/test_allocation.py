@@ -8,6 +8,8 @@ import pytest
 from allocation_books import MODEL, book, every_plan, impacts
 
 from ocp_malaria import InputError, allocate, falciparum, simulate
+from ocp_malaria.allocation.book import read_book
+from ocp_malaria.allocation.default_menu import take_prices
 
 
 def run(source, model=MODEL, **options):
@@ -60,6 +62,38 @@ def test_rules_that_tie_districts_together_keep_the_bound_true(seed):
 
     found, best = run(source, None), fewest_deaths(source, allowed)
     assert found.bound <= best * (1 + 1e-9) and found.objective == pytest.approx(best, rel=1e-4)
+
+
+def test_a_region_that_must_change_together_is_among_the_next_purchases():
+    source = book(4, budget=1.0, rules=[("same", "nets", None, "region")])
+    found, table = run(source), impacts(source["districts"]).set_index(["district", "nets", "care"])
+    joint = found.next_purchases[found.next_purchases["change"].str.startswith("nets")].head(2)
+    now = found.districts.set_index("district").loc[joint["district"]]
+    after = [
+        (place, change.removeprefix("nets: "), now["care"][place]) for place, change in zip(now.index, joint["change"])
+    ]
+    added = table.loc[after].sum() - table.loc[list(zip(now.index, now["nets"], now["care"]))].sum()
+    assert len(joint) == 2 and joint["region"].nunique() == joint["change"].nunique() == 1
+    assert joint["marginal_cost"].to_numpy() == pytest.approx(
+        (added["for nets"] + added["for care"]) / -added["deaths"]
+    )
+
+
+def test_the_default_prices_follow_the_settings_and_never_change_currency_in_silence():
+    def prices(**settings):
+        return take_prices(read_book(book(settings=settings)))
+
+    usual, local = prices(), prices(currency="FCFA", **{"Exchange rate": 600, "price PBO": 2000})
+    assert local["price_PBO"].value == 2000 and local["price_smc"].high == 600 * usual["price_smc"].high
+    with pytest.raises(InputError, match="add the setting 'exchange rate', in FCFA for 1 USD"):
+        prices(currency="FCFA")
+
+
+def test_options_that_set_nothing_and_a_percentage_for_a_share_are_named():
+    with pytest.raises(InputError, match="no option of nets sets anything"):
+        run(book(options=book()["options"].drop(columns="bed")))
+    with pytest.raises(InputError, match="45% is 0.45"):
+        run(book(districts=book()["districts"].assign(bed=45)))
 
 
 def test_no_district_does_worse_than_under_the_current_plan():

@@ -94,7 +94,7 @@ def test_a_prior_settles_what_the_data_cannot_and_the_posterior_goes_into_studie
         warnings.simplefilter("error", UserWarning)
         assert robust(result.problem, draws.head(5)).verified
         assert list(uncertainty(result.problem, draws, draws=20, workers=1).samples) == ["a"]
-    assert [each.get_xlabel() for each in result.plot("posterior").axes] == ["$a$", "reported"]
+    assert [each.get_xlabel() for each in result.plot("posterior").axes] == ["$a$", r"$\mathit{reported}$"]
 
 
 def test_data_far_out_in_a_prior_are_followed_and_named():

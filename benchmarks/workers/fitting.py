@@ -1,6 +1,7 @@
 """A seasonal model's posterior, by our batches and by SciPy's integrator; and fits of long tables."""
 
 import math
+import warnings
 from importlib.resources import files
 from typing import Any
 
@@ -32,15 +33,15 @@ def seasonal() -> ocp.Problem:
     )
 
 
-def posterior(table: str = "", column: str = "simulated_cases") -> list[dict[str, Any]]:
-    """Time 1,000 draws, and then the same sampler with SciPy's LSODA in place of the batch."""
-    data = table or files("ocp_malaria.problems.data") / "simulated-cases.csv"
-    result = ocp.fit(seasonal(), data, RANGES, {column: "infections"})
+def posterior() -> list[dict[str, Any]]:
+    """Time 1,000 draws. Then time the sampler's first steps, by the batch and with SciPy's LSODA in its place."""
+    data = files("ocp_malaria.problems.data") / "simulated-cases.csv"
+    result = ocp.fit(seasonal(), data, RANGES, {"simulated_cases": "infections"})
     predictor = result._likelihood.predictor
     edges = np.append(0, predictor.columns[0].ends)
 
-    def sample() -> dict[str, Any]:
-        return {"effective": min(result.posterior(1000, time_limit=math.inf).attrs["effective_size"].values())}
+    def sample(seconds: float) -> dict[str, Any]:
+        return {"effective": min(result.posterior(1000, time_limit=seconds).attrs["effective_size"].values())}
 
     def rates(y: Any, time: float, beta: float, swing: float, crest: float, fall: float) -> tuple[float, float]:
         season, I = 1 + swing * math.cos(2 * math.pi * (time - crest) / 365), float(y[0])
@@ -53,9 +54,11 @@ def posterior(table: str = "", column: str = "simulated_cases") -> list[dict[str
         ]
         return [np.diff(np.array(runs)[..., 1])]
 
-    ours = measured(sample)
+    whole = measured(sample, 600)
+    warnings.simplefilter("ignore")  # The short samples are poor, and say so.
+    ours = measured(sample, 0)
     predictor.means = means
-    return [ours, measured(sample)]
+    return [whole, ours, measured(sample, 0)]
 
 
 def rows(count: int) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,10 @@ class Book:
             matches = known.get(tuple(map(_key, given)), [])
             if len(matches) != 1:
                 cause = "is the name of several districts; add a column of codes" if matches else "is not in districts"
-                raise page.error(row, keys[0], f"{given[0]!r} {cause}")
+                near = [] if matches else get_close_matches(given[0], list(table[keys[0]]), 1)
+                raise page.error(
+                    row, keys[0], f"{given[0]!r} {cause}" + "".join(f"; did you mean {k!r}?" for k in near)
+                )
             found += matches
         return found
 

@@ -107,7 +107,8 @@ def _having(text: str, options: Mapping[str, Sequence[str]], packages: Array) ->
     for each in [wanted] if exact else re.split(r"\s+or\s+|\s*,\s*", wanted[4 * negated :]):
         # A part of a name stands for all the options that have it, as PBO does for "PBO year 1".
         partly = [j for j, option in enumerate(names) if f"_{fold(each)}_" in f"_{fold(option)}_"]
-        chosen += (
-            partly if partly and _word(each) not in map(_word, names) else [find_name(each, names, f"option of {name}")]
-        )
+        if not partly and _word(each) not in map(_word, names):
+            starts = (" ".join(option.split()[: len(each.split())]) for option in names)
+            raise unknown(f"option of {name}", each, dict.fromkeys([*names, *starts]))
+        chosen += [find_name(each, names, "option")] if _word(each) in map(_word, names) else partly
     return np.isin(packages[:, k], chosen) != negated

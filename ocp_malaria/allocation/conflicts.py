@@ -23,8 +23,9 @@ def explain_conflict(program: Program) -> InputError:
         rules = _smallest_conflict(rich)
         bare = np.setdiff1d(np.arange(len(book.districts)), program.impacts.district[rich.changed(rules=rules).allowed])
         where = f" They leave no package for {book.districts['district'][bare[0]]}." if len(bare) else ""
+        advice = " To drop a default rule, add the rule 'drop' with its name." * any(each.default for each in rules)
         start = "this rule cannot be met" if len(rules) == 1 else "these rules conflict"
-        return InputError(f"{start}, whatever the budget: {_listed(rules)}.{where}")
+        return InputError(f"{start}, whatever the budget: {_listed(rules)}.{where}{advice}")
     rules, amount = _smallest_conflict(program), sum(each.amount for each in program.funds)
     needs = f"the rules need {math.ceil(program.shortfall()):,} {book.settings.currency} more, for any use"
     cause = (

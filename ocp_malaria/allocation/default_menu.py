@@ -1,21 +1,56 @@
 """The options and the rules that a book gets for `falciparum` if it has none of its own."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import pandas as pd
 
-from ..imperial.defaults import DEFAULTS, NETS
+from ..errors import InputError
+from ..imperial.defaults import DEFAULTS, NETS, Default
 from .book import Book
+from .menu import PRICE_SPREAD
+from .sheets import fold
 
 _NETS, _SPRAYED, _SMC, _VACCINATED = 0.7, 0.85, 0.8, 0.7  # Coverages.
 _COMMUNITY = 0.25  # The share of untreated episodes that community health workers treat.
 _ANY_SEASON = 0.5  # Below this share, SMC is not even simulated.
 _SEASONAL = 0.6  # The share of a year's rain within three months from which SMC is advised (Cairns and others 2012).
+PRICES = {f"price_{each}": DEFAULTS[f"price_{each}"] for each in (*NETS, "irs", "smc", "treatment", "R21")}
+OWN_PRICE = "The book's settings"
+_DOLLARS = ("usd", "us", "$", "dollar", "dollars", "us_dollar", "us_dollars", "dollars_us")
 
 
-def default_options(years: int) -> pd.DataFrame:
+def take_prices(book: Book) -> dict[str, Default]:
+    """Return the menu's prices in the book's currency, and take the settings that give them out of the book."""
+    rows = {
+        fold(name): book.others.pop(name)
+        for name in list(book.others)
+        if fold(name) in ("exchange_rate", *map(fold, PRICES))
+    }
+    given = {name: book.pages["settings"].numbers("value", True, [row])[row] for name, row in rows.items()}
+    for name in (name for name, value in given.items() if value < 0 or (name == "exchange_rate" and not value)):
+        raise book.pages["settings"].error(rows[name], "value", f"{name.replace('_', ' ')} cannot be {given[name]:g}")
+    rate, currency = given.pop("exchange_rate", None), book.settings.currency
+    if rate is None and fold(currency) not in _DOLLARS and len(given) < len(PRICES):
+        raise InputError(
+            f"the currency is {currency}, and the default prices are in USD; add the setting 'exchange rate', "
+            f"in {currency} for 1 USD"
+        )
+    prices, rate = {}, rate or 1
+    for name, usual in PRICES.items():
+        if (own := given.get(fold(name))) is None:
+            prices[name] = replace(usual, value=rate * usual.value, low=rate * usual.low, high=rate * usual.high)
+        else:
+            low, high = own * (1 - PRICE_SPREAD), own * (1 + PRICE_SPREAD)
+            prices[name] = replace(usual, value=own, low=low, high=high, source=OWN_PRICE)
+    return prices
+
+
+def default_options(years: int, prices: Mapping[str, Default] = PRICES) -> pd.DataFrame:
     """Return the sheet options. The first option of each intervention is what is done today."""
 
     def option(kind: str, name: str, price: str = "", per: str = "", **values: float) -> dict[str, object]:
-        cost = DEFAULTS[price] if price else None
+        cost = prices[price] if price else None
         ends = {"price low": cost.low, "price high": cost.high, "source": cost.source} if cost else {}
         return {
             "intervention": kind,

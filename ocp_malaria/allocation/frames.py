@@ -57,8 +57,11 @@ class Frames:
             [self.places(rows).assign(population=people), self.packages(rows), pd.DataFrame(numbers)], axis=1
         )
 
-    def changes(self, before: Array, after: Array) -> pd.DataFrame:
-        """Return what differs in words, what that costs, what it averts, and the cost of each DALY or unit averted."""
+    def changes(self, before: Array, after: Array, together: Array | None = None) -> pd.DataFrame:
+        """Return what differs in words, what that costs, what it averts, and the cost of each DALY or unit averted.
+
+        Changes that have one number in `together` share that last figure.
+        """
         impacts, old, new = self.impacts, self.packages(before), self.packages(after)
         words = [
             "; ".join(f"{kind}: {b}" for kind, a, b in zip(old, *pair) if a != b)
@@ -66,7 +69,8 @@ class Frames:
         ]
         cost, averted = impacts.cost[after] - impacts.cost[before], impacts.totals[before] - impacts.totals[after]
         unit = averted[:, impacts.outcomes.index("dalys") if "dalys" in impacts.outcomes else impacts.minimise]
-        found = {"change": words, "cost": cost, "marginal_cost": cost / np.where(unit, unit, np.nan)}
+        paid, unit = (each if together is None else np.bincount(together, each)[together] for each in (cost, unit))
+        found = {"change": words, "cost": cost, "marginal_cost": paid / np.where(unit, unit, np.nan)}
         health = dict.fromkeys(
             each for each in (impacts.outcomes[impacts.minimise], "dalys", "deaths") if each in impacts.outcomes
         )

@@ -172,6 +172,12 @@ def read_menu(
     if not 0 < (count := math.prod(map(len, options.values())) * bool(options)) <= MOST_PACKAGES:
         raise InputError(f"{page.sheet.place} makes {count:,} packages; it must make 1 to {MOST_PACKAGES:,}")
     for kind, found in options.items():
+        rivals = np.sum([each.eligible for each in found.values()], axis=0).max() > 1
+        if symbol_for and rivals and not any(each.values or each.best for each in found.values()):
+            raise InputError(
+                f"{page.sheet.place}: no option of {kind} sets anything in the model, so all would do the same; add a "
+                "column for what each sets. To change only the default menu's prices, give them in settings instead"
+            )
         for k in np.flatnonzero(~np.any([each.eligible for each in found.values()], axis=0)):
             raise InputError(f"{page.sheet.place}: no option of {kind} is open to {book.districts['district'][k]}")
     return Menu({kind: list(found.values()) for kind, found in options.items()})

@@ -117,7 +117,7 @@ class DistrictModel:
             )
         low, high = self.ranges[name]
         if value is not None and not low <= value <= high:
-            hint = f"; {value:g}% is {value / 100:g}" * (high == 1 < value <= 100)
+            hint = f"; {value:g}% is {value / 100:g}" * bool(high == 1 < value <= 100)
             raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}{hint}")
         return name
 

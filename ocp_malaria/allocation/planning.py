@@ -22,7 +22,7 @@ from .book import Book, read_book
 from .cache import Store, digest
 from .conditions import find_name
 from .conflicts import explain_conflict
-from .default_menu import default_options, default_rules
+from .default_menu import PRICES, default_options, default_rules, take_prices
 from .draws import draw_outcomes
 from .frames import Frames
 from .impacts import TODAY, Impacts, outcomes_in, package_values, read_impacts, simulate_menu
@@ -99,10 +99,14 @@ def _local(workers: Any) -> int | None:
 def _prepare(book: Book, given: Any, store: Store) -> tuple[DistrictModel | None, list[Site], Program]:
     """Check the whole book, and only then calibrate and simulate."""
     pages, model, defaults = book.pages, None, None
+    usual = given in (None, "falciparum") and "impacts" not in pages
+    prices = take_prices(book) if usual and "options" not in pages else PRICES
+    if usual and "options" in pages:
+        book.notes.append("The book has its own options, so the default rules do not apply.")
     if "impacts" not in pages:
         model = (
             Falciparum(book)
-            if given in (None, "falciparum")
+            if usual
             else DistrictModel(checked(given if isinstance(given, Problem) else load_problem(given)), book)
         )
     elif given is not None:
@@ -110,7 +114,9 @@ def _prepare(book: Book, given: Any, store: Store) -> tuple[DistrictModel | None
     if "options" not in pages:
         if not isinstance(model, Falciparum):
             raise InputError("the book needs a sheet options: only falciparum has a default menu")
-        made = read_pages({"options": default_options(model.years), "rules": default_rules(book, model.years)})[0]
+        made = read_pages({"options": default_options(model.years, prices), "rules": default_rules(book, model.years)})[
+            0
+        ]
         pages["options"], defaults = made["options"], made["rules"]
     outcomes = model.outcomes if model else outcomes_in(pages["impacts"], pages["options"])
     book.settings = replace(
@@ -168,7 +174,10 @@ def _explain(
 ) -> Allocation:
     impacts, book, frames = program.impacts, program.impacts.book, Frames(program.impacts)
     swaps = reasons.possible_swaps(program, choice)
-    second, following = reasons.runners_up(program, choice, swaps), reasons.next_purchases(program, choice, swaps)
+    second, (following, ranks) = (
+        reasons.runners_up(program, choice, swaps),
+        reasons.next_purchases(program, choice, swaps),
+    )
     sets = np.array([choice.rows, program.references[CURRENT], np.where(second < 0, choice.rows, second)])
     money = (program.pooled[sets] @ choice.money) / np.where(impacts.cost[sets] > 0, impacts.cost[sets], 1)
     draws = draw_outcomes(model, sites, impacts, sets, money, store, seed) if book.settings.draws else None
@@ -201,8 +210,9 @@ def _explain(
         rules=rules,
         budgets=budgets,
         next_purchases=pd.concat(
-            [frames.places(following), frames.changes(choice.rows[impacts.district[following]], following)], axis=1
-        ),
+            [frames.places(following), frames.changes(choice.rows[impacts.district[following]], following, ranks)],
+            axis=1,
+        ).assign(rank=ranks),
         plans=frames.plans({"chosen": choice.rows, **program.references}),
         intervals=frames.intervals(sets, draws),
         timing=frames.timing(choice.rows, model),

@@ -45,7 +45,7 @@ class Allocation:
         rules: each rule in words, and its `price`: what the objective would gain without it. `deaths` is the same in
             deaths, if the model counts them. `default` is the name by which a default rule is dropped.
         budgets: the best plans for other budgets.
-        next_purchases: in order of value, the changes of one district that more money would buy.
+        next_purchases: in order of value, the changes that more money would buy. Rows of one `rank` go together.
         plans: the cost and the outcomes of the chosen plan, the comparator, and each plan in the book.
         intervals: for each outcome and the cost, 95% intervals of the plan's, the comparator's and the difference.
         timing: a row for each value that the solver chose where an option says `best`.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.compiled import Array
-from .predictions import Predictor
+from .predictions import Pace, Predictor
 from .ranges import Ranges
 
 
@@ -49,11 +49,11 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def values(
-        self, places: Array, accuracy: float, spreads: Mapping[str, Array] = {}, stiff: bool | None = None
+        self, places: Array, accuracy: float, spreads: Mapping[str, Array] = {}, pace: Pace | None = None
     ) -> Array:
         """The log-likelihood at many places, a row each. A column that is in `spreads` has those, not its best."""
         total = self.ranges.log_prior(places)
-        for column, raw in zip(self.columns, self.predictor.means(self.ranges.values(places), accuracy, stiff)):
+        for column, raw in zip(self.columns, self.predictor.means(self.ranges.values(places), accuracy, pace)):
             noise, mean = column.noise, column.noise.possible(raw)
             spread = spreads[column.name] if column.name in spreads else noise.best_spread(column.seen, mean)
             total += noise.log_density(column.seen, mean, spread).sum(axis=-1)

@@ -14,10 +14,11 @@ from ..model.compiled import Array
 from ..parallel.progress import Progress, counted
 from .likelihood import Likelihood
 from .observations import Column
+from .predictions import Pace
 
 _ACCURACY = 1e-6  # Of the integrator.
-_FEWEST_WALKERS, _WALKERS_EACH = 128, 8  # For each thing that is estimated.
-_STEPS, _MOST_ROUNDS = 100, 200  # The chains are judged after each round of steps.
+_FEWEST_WALKERS, _WALKERS_EACH = 256, 16  # For each thing that is estimated.
+_STEPS, _MOST_ROUNDS = 50, 200  # The chains are judged after each round of steps.
 _WARM_UP = 0.25  # The share of the steps that is thrown away. The walkers start from draws near the posterior.
 _LENGTHS = 20  # The chains must be this many times as long as their autocorrelation, which is then well estimated.
 _FEWEST_EFFECTIVE, _POOR_R_HAT = 400, 1.05
@@ -29,7 +30,7 @@ class _Posterior:
     """Its coordinates are the likelihood's, and then the logarithm of each spread that is estimated."""
 
     likelihood: Likelihood
-    stiff: bool
+    pace: Pace
 
     @property
     def columns(self) -> list[Column]:
@@ -40,7 +41,7 @@ class _Posterior:
         size, found = self.likelihood.size, np.full(len(points), -np.inf)
         if (inside := ((points[:, :size] > 0) & (points[:, :size] < 1)).all(axis=1)).any():
             spreads = dict(zip((each.name for each in self.columns), np.exp(points[inside, size:]).T[..., None]))
-            found[inside] = self.likelihood.values(points[inside, :size], _ACCURACY, spreads, self.stiff)
+            found[inside] = self.likelihood.values(points[inside, :size], _ACCURACY, spreads, self.pace)
             found[inside] += sum(each.noise.log_prior(spreads[each.name][:, 0]) for each in self.columns)
         return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)
 
@@ -66,10 +67,11 @@ def sample_posterior(
     import emcee
 
     ranges, deadline = likelihood.ranges, time.monotonic() + seconds
-    posterior = _Posterior(likelihood, likelihood.predictor.is_stiff(ranges.values(starts)))
+    posterior = _Posterior(likelihood, likelihood.predictor.find_pace(ranges.values(starts)))
     names = [*ranges.names, *(f"{each.noise.spread_name} of {each.name}" for each in posterior.columns)]
-    # Differential evolution (ter Braak 2006), with a full step now and then to cross between modes.
-    moves = [(emcee.moves.DEMove(), 0.6), (emcee.moves.DEMove(gamma0=1), 0.1), (emcee.moves.KDEMove(), 0.3)]
+    # Differential evolution (ter Braak 2006), with a full step now and then to cross between modes; and
+    # proposals from a density estimate of the other walkers, which mix quickly in few dimensions.
+    moves = [(emcee.moves.DEMove(), 0.35), (emcee.moves.DEMove(gamma0=1), 0.05), (emcee.moves.KDEMove(), 0.6)]
     sampler = emcee.EnsembleSampler(len(starts), len(names), posterior, moves=moves, vectorize=True)
     stream = np.random.RandomState(random.integers(2**32)).get_state()
     state, wanted = emcee.State(posterior.start(starts, random), random_state=stream), max(count, _FEWEST_EFFECTIVE)

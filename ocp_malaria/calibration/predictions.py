@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,7 +14,7 @@ from ..model.compiled import Array, compiled, evaluate
 from ..model.instance import instance
 from ..model.language import delay, t
 from ..model.translation import to_casadi
-from ..simulation.batch import run_many
+from ..simulation.batch import run_many, stops
 from ..simulation.polynomials import constant
 from . import differences
 from .history import History
@@ -28,6 +29,13 @@ _OWN_ERROR, _ROUNDING = 1e-7, 1e-14
 _MOST_VARIATIONAL = 200  # States. With more, runs side by side in the compiled model are far quicker.
 _LOOKS = 8  # Times at which that largest value is sought.
 _MOST_NUMBERS = 2**22  # That one call of the batch engine returns.
+
+
+class Pace(NamedTuple):
+    """How to integrate values that are alike. Finding it can take longer than a batch of runs."""
+
+    stiff: bool
+    longest: float | None = None  # Step.
 
 
 class Predictor:
@@ -99,19 +107,19 @@ class Predictor:
             result.append((mean[:, 0], np.einsum("ry,ryp->rp", by_course, rows[..., 1:]) + direct * units))
         return result
 
-    def means(self, values: Array, accuracy: float = 1e-7, stiff: bool | None = None) -> list[Array]:
-        """For each column, its means with a row for each row of `values`. `stiff` saves asking `is_stiff`."""
+    def means(self, values: Array, accuracy: float = 1e-7, pace: Pace | None = None) -> list[Array]:
+        """For each column, its means with a row for each row of `values`."""
         size = len(self.times) * (len(self.given.start) + len(self.given.form.outcomes) + 1)
         parts = np.array_split(values, min(1 + len(values) * size // _MOST_NUMBERS, len(values)))
-        stiff = self.is_stiff(values) if stiff is None else stiff
-        return [np.vstack(each) for each in zip(*(self._means(part, accuracy, stiff) for part in parts))]
+        pace = pace or Pace(self._is_stiff(values))
+        return [np.vstack(each) for each in zip(*(self._means(part, accuracy, pace) for part in parts))]
 
-    def _means(self, values: Array, accuracy: float, stiff: bool) -> list[Array]:
+    def _means(self, values: Array, accuracy: float, pace: Pace) -> list[Array]:
         parameters, result = self._parameters(values), []
-        if stiff:  # The batch engine would start its implicit integrator afresh at every row.
+        if pace.stiff:  # The batch engine would start its implicit integrator afresh at every row.
             course = np.concatenate([self._alone(row, np.empty(0)) for row in parameters], axis=-1)
         else:
-            course = np.moveaxis(self._courses(parameters, self.times, accuracy), 0, -1)
+            course = np.moveaxis(self._courses(parameters, self.times, accuracy, pace.longest), 0, -1)
         lanes = np.arange(max(len(values), LANES)).clip(max=len(values) - 1)  # A kernel takes no fewer.
         for column, places, factors, function in zip(self.columns, self._places, self._factors, self._values):
             means, rows = np.empty((len(factors), 1, len(lanes))), self._by_row(column, places, course)
@@ -120,7 +128,15 @@ class Predictor:
             result.append(means[:, 0, : len(values)].T)
         return result
 
-    def is_stiff(self, values: Array) -> bool:
+    def find_pace(self, values: Array) -> Pace:
+        longest = (
+            None
+            if self._differenced
+            else stops.longest_step(compiled(self.given.form), self._parameters(values), self.end)
+        )
+        return Pace(self._is_stiff(values), longest)
+
+    def _is_stiff(self, values: Array) -> bool:
         """Say whether the equations are stiff at the median of these rows of values."""
         if self._differenced:
             return False
@@ -145,7 +161,9 @@ class Predictor:
         totals = dict(zip((name for name, _ in wider.given.form.outcomes), last[len(wider.given.start) :]))
         return {node: float(f"{totals[name]:.9g}") for node, name in zip(nodes, names)}
 
-    def _courses(self, parameters: Array, times: Array, accuracy: float) -> Array:
+    def _courses(self, parameters: Array, times: Array, accuracy: float, longest: float | None = None) -> Array:
         starts = np.array(self._start.map(len(parameters))(parameters.T)).T
-        runs = run_many(self.given, constant(self.given.rest, self.end), parameters, starts, times, accuracy)
+        runs = run_many(
+            self.given, constant(self.given.rest, self.end), parameters, starts, times, accuracy, longest=longest
+        )
         return np.concatenate([runs.states, runs.totals[..., 1:]], axis=-1)

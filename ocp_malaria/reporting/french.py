@@ -186,8 +186,8 @@ _SENTENCES = {
         "Ce sont les projections d'un modèle. Les intervalles ignorent ses propres erreurs, "
         "et le plan suppose que tout achat est livré."
     ),
-    "Prices and coverages are international defaults, to be checked against your own.": (
-        "Les prix et les couvertures sont des valeurs internationales par défaut, à comparer aux vôtres."
+    "Prices that the book does not give are international defaults, to be checked.": (
+        "Les prix absents du classeur sont des valeurs internationales par défaut, à vérifier."
     ),
     "Read the notes on the data in annex.html ({n}).": "Lisez les remarques sur les données dans annex.html ({n}).",
     "Figures are rounded. Every district is in plan.xlsx, and the method and sources are in annex.html.": (

@@ -125,7 +125,7 @@ def _describe_method(words: Programme) -> list[str]:
         "funds and the rules. It is solved again without each rule, and for each other budget.",
         "A district's runner-up is its next best package that breaks no rule, with money counted at its value in the "
         "whole plan. What to fund next is each district's dearer package that gains the most for its added cost, if "
-        "no other district changes.",
+        "no other district changes. Districts that a rule ties together can also change as one, and share a rank.",
         f"Intervals hold the middle 95% of {settings.draws:,} draws, which the plan and the comparator share. They "
         "cover the prices, the inputs to which the book gives a range and, for falciparum, the prevalence and the "
         "effect of each intervention. The model's other parameters stay fixed, even where a range is listed below. "

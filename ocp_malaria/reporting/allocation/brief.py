@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...allocation.default_menu import PRICES
 from ...allocation.result import Allocation, OtherBudget
 from ..figures.maps import draw_layers, list_layers, trace_outline
 from ..figures.style import every_format
@@ -306,8 +307,8 @@ def list_limits(words: Programme) -> list[str]:
             "and the plan assumes that what is bought is delivered."
         ),
     ]
-    if words.has_default_menu:
-        limits.append(words.say("Prices and coverages are international defaults, to be checked against your own."))
+    if words.has_default_menu and words.result.menu["source"].isin([each.source for each in PRICES.values()]).any():
+        limits.append(words.say("Prices that the book does not give are international defaults, to be checked."))
     if 0 < (count := sum(trace_outline(each) is None for each in result.shapes)) < len(result.shapes):
         limits += [words.say("Not on the maps, for lack of a boundary: {districts}.", districts=words.districts(count))]
     if result.notes:

@@ -9,6 +9,7 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Alignment
 from openpyxl.worksheet.datavalidation import DataValidation
 
+from ...allocation.default_menu import PRICES
 from ...allocation.example import NOTE, invent_country
 from ...allocation.menu import RULES
 from ...allocation.national import RAIN
@@ -28,7 +29,7 @@ _NOTES = (
     "rules: what every plan must keep to. The brief gives the price of each in deaths.",
     "There is no sheet 'options', so the default menu applies. It has nets (today's, standard, PBO or pyrrole, with "
     "the year of the campaign), spraying, smc and vaccine (no or yes), and treatment (clinics or community). "
-    "The annex lists its prices and their sources.",
+    "The annex lists its prices and their sources; give your own in settings.",
     "The default rules are protection (no district does worse than today), season (SMC only where the rains suit it), "
     "regions (one type of net and campaign year in a region) and campaigns (at most about half of the districts in one "
     "year). To drop one, add the rule 'drop' with its name under 'what'.",
@@ -50,7 +51,7 @@ _COMMENTS = {
     },
     "funds": {
         "fund": "Who pays.",
-        "amount": "In the currency of the settings. The default menu's prices are in USD.",
+        "amount": "In the currency of the settings.",
         "year": "The one year in which it may be spent. Blank is any year of the plan.",
         "pays for": "The interventions that it is earmarked for, such as: nets, spraying. Blank is all.",
         "where": _WHERE,
@@ -72,7 +73,12 @@ _SETTINGS = {  # What each means, and its choices.
     "extra years": ("Years after the plan in which health is still counted.", ()),
     "minimise": ("What the plan makes as small as it can.", ("dalys", "deaths", "cases", "severe", "cases_under_5")),
     "discount": ("The yearly discount of health, such as 0.03.", ()),
-    "currency": ("A label only: nothing is converted.", ()),
+    "currency": ("Of the funds and of your prices. If it is not USD, give the exchange rate.", ()),
+    "exchange rate": ("Your currency for 1 USD. It converts the default prices.", ()),
+    **{
+        name.replace("_", " "): (f"{each.meaning}, in your currency. Blank is {each.value:g} USD.", ())
+        for name, each in PRICES.items()
+    },
     "language": ("Of the brief, the maps and plan.xlsx.", ("en", "fr")),
     "default rules": ("Whether the default rules apply. The sheet notes lists them.", ("yes", "no")),
     "boundaries": ("A GeoJSON file beside this one. Without it, the brief has charts by region.", ()),
@@ -83,7 +89,8 @@ def build_example(path: Path, districts: int = 36, seed: int = 0) -> dict[Path, 
     """Return the content of the workbook at `path`, and of the boundaries beside it."""
     sheets, shapes = invent_country(districts, seed)
     boundaries, settings = path.with_suffix(".geojson"), sheets["settings"]
-    settings.loc[len(settings)] = ["boundaries", boundaries.name]
+    for name in (each for each in _SETTINGS if each not in set(settings["name"])):
+        settings.loc[len(settings)] = [name, boundaries.name if name == "boundaries" else ""]
     lines = [line for note in _NOTES for line in ("", *textwrap.wrap(note, _LINE))]
     book = fill_workbook({"notes": pd.DataFrame({"How to use this workbook": lines}), **sheets}, total="")
 

@@ -162,7 +162,7 @@ def _list_changes(words: Programme) -> pd.DataFrame:
 
 def _list_purchases(words: Programme) -> pd.DataFrame:
     table, say = words.result.next_purchases, words.say
-    labels = [(say("Rank"), range(1, len(table) + 1)), *_name_places(words, table)]
+    labels = [(say("Rank"), table["rank"]), *_name_places(words, table)]
     labels += [(say("Change"), map(words.name_choices, table["change"])), (say("Added cost"), table["cost"])]
     labels += [(say("Cost so far"), table["cost"].cumsum()), (_name_margin(words), table["marginal_cost"])]
     averted = [name for name in table if name.endswith("_averted")]

@@ -76,13 +76,14 @@ def run_many(
     accuracy: float = 1e-7,
     check: Callable[[], object] = lambda: None,
     outcomes: bool = True,
+    longest: float | None = None,
 ) -> Runs:
     """Integrate the given form once for each row of `parameters`, `starts` and the levels.
 
     What is left out is as `given` has it, with the controls at rest. The horizon is the control's last edge. A `Curve`
     is shared, and clipped to the bounds. `times` is a list, or has a row a run; one past the horizon gives NaN.
     `accuracy` bounds each step's error, relative to each component of each run. `check` is called often, and may raise.
-    Without `outcomes` those are left out, which saves their time.
+    Without `outcomes` those are left out, which saves their time. `longest` is the longest step, if it is known.
     """
     if control is None:
         control = constant(given.rest, given.horizon[1] if isinstance(given, Instance) else given.longest)
@@ -124,7 +125,7 @@ def run_many(
             replay_each(replace(own, form=form, low=bounds[0], high=bounds[1]), rows, accuracy, check, *results)
         for first, last in () if model.delays else zip(cuts, cuts[1:]):
             chunk = _Chunk(model, last - first, bounds, *(each[first:last] if len(each) > 1 else each for each in rows))
-            chunk.run(corners, accuracy, check, *(each[first:last] for each in results))
+            chunk.run(corners, accuracy, longest, check, *(each[first:last] for each in results))
     return Runs(y[:, n] + ends[:, 0], y[:, n + 1 :], ends[:, 1:], path, y[:, :n], seen[..., :n], seen[..., n:])
 
 
@@ -144,11 +145,13 @@ class _Chunk:
         self.horizon, self.equations = stops.shared_if_equal(self.edges[-1]), equations(model)
         self.fixed = (*(each[:, None] for each in bounds), parameters)
 
-    def run(self, corners: Array, accuracy: float, check: Callable[[], object], *results: Array) -> None:
+    def run(
+        self, corners: Array, accuracy: float, longest: float | None, check: Callable[[], object], *results: Array
+    ) -> None:
         """Fill in y and the end terms at the final time, the worst path excesses, and y at the asked times."""
         y, ends, path, seen = results
         model, jumps, n = self.model, len(self.model.form.jumps), len(self.start)
-        longest = stops.longest_step(model, self.parameters, float(self.horizon.max()))
+        longest = longest or stops.longest_step(model, self.parameters, float(self.horizon.max()))
         times, events = self._stops(corners)
         smooth = not (model.form.path or any(each.has(*model.form.states) for each in model.kinks))
         smooth &= n <= _FEW_STATES
