@@ -99,7 +99,7 @@ def posteriors(count: int) -> Hits:
     )
     priors = {"beta": stats.lognorm(0.15, scale=0.04), "swing": stats.beta(3, 6), "reported": stats.beta(4, 8)}
     rates, edges, ranks = sp.lambdify((t, [I, sp.Dummy()], beta, swing), [new - I / 30, new]), 30.0 * np.arange(25), []
-    for seed in range(count // 3):
+    for seed in range(count // 3):  # Each takes several seconds.
         random = np.random.default_rng(seed)
         truth = [*(each.rvs(random_state=random) for each in priors.values()), k := random.normal() ** -2]
         course = solve_ivp(rates, (0, edges[-1]), [300, 0], "DOP853", edges, args=truth[:2], rtol=1e-10, atol=1e-9).y
@@ -113,7 +113,7 @@ def posteriors(count: int) -> Hits:
         yield "Posterior of a seasonal model, 24 rows and a survey", holds((10, 389), ranks[-1])
     for name, found in zip([*priors, "k"], np.transpose(ranks)):
         chance = stats.kstest((found + 0.5) / 400, "uniform").pvalue
-        yield f"The ranks of {name} are uniform (p = {chance:.2f})", np.full(len(found), chance > 0.001)
+        yield f"The ranks of {name} are uniform (p = {chance:.2f})", chance > 0.001
 
 
 def sensitivities(count: int) -> Hits:
