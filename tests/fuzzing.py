@@ -21,6 +21,7 @@ import sympy as sp
 
 from ocp_malaria import InputError, Problem, Pulse, at, frontier, load_solution, series, solve, total
 from ocp_malaria.calibration.observations import Total, read_columns
+from ocp_malaria.calibration.scatter import read_noises
 from ocp_malaria.parallel.checkpoint import Checkpoint
 from ocp_malaria.tables.dated import read_dated
 from ocp_malaria.tables.readers import read_parameters
@@ -147,7 +148,7 @@ def open_dates(path):
     problem = Problem(
         states={x: 1}, dynamics={x: -x}, outcomes={"new": x}, running_cost=x, horizon=1, start_date="2014-01-01"
     )
-    read_columns(problem, table, {"cases": Total("new")}, "poisson")
+    read_columns(problem, table, {"cases": Total("new")}, read_noises("poisson", {"cases": None}))
     return series(path, "cases", "steps", bridge=True)
 
 

@@ -52,6 +52,7 @@ def test_the_rule(better, worse):
 
 
 @pytest.mark.filterwarnings("ignore::ocp_malaria.UnverifiedWarning")
+@pytest.mark.slow
 def test_no_study_swaps_a_good_plan_for_a_verified_local_optimum():
     """Drugs work only if they are delivered, so doing nothing (4837.65) is a verified local optimum.
 
@@ -112,7 +113,7 @@ def test_out_of_time_robust_gives_a_feasible_plan_near_the_best(monkeypatch):
     )
     draws = pd.DataFrame({"a": [0.1, 0.35, 0.6]})
     with pytest.raises(SolveError, match="best feasible plan") as raised:
-        robust(problem, draws)
+        robust(problem, draws, time_limit=3000)  # So that only the patch ends it, however busy the machine.
     found = raised.value.solution
     assert found.objective == pytest.approx(52.001, rel=0.02)
     assert max(simulate(problem.variant(a=rate), found)["I"].max() for rate in draws["a"]) <= 0.02 * (1 + 1e-5)

@@ -136,6 +136,7 @@ def test_a_slack_ceiling_changes_nothing_where_a_population_falls_by_many_orders
     assert capped.objective == pytest.approx(solve(free).objective, rel=2e-6)
 
 
+@pytest.mark.slow
 def test_full_effort_that_leaves_no_cost_at_all():
     """Nets stop every infection. What the barrier leaves of the objective is no size to measure errors against."""
     problem = load_problem("romero2019")

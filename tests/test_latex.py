@@ -101,8 +101,15 @@ def test_the_manuals_article_fits_in_one_column_and_in_two(tmp_path, monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("command", ["solve", "analyze", "cea"])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        (command, name)
+        for command in ("solve", "analyze", "cea")
+        for name in BUILT_IN
+        if command == "solve" or name not in ("falciparum", "sahel")  # A campaign has no R0, and `cea` needs --effect.
+    ],
+)
 def test_every_export_of_a_built_in_problem_fits(command, name, tmp_path):
     result = CliRunner().invoke(main, [command, name, "--out", str(tmp_path / "out")], catch_exceptions=False)
     assert result.exit_code == 0, result.output

@@ -106,6 +106,7 @@ def test_saturating_spending_with_no_bound_is_solved():
 
 
 @pytest.mark.filterwarnings("ignore::ocp_malaria.UnverifiedWarning")
+@pytest.mark.slow
 def test_a_plan_that_stops_just_short_of_a_fixed_charge_is_found():
     """With w = 1 and u = 1/2, I' = -I^2 / 10, and the plan costs 1000 log 2 + 50 + 400."""
     problem = Problem(

@@ -16,10 +16,7 @@ from .pool import Pool
 
 _UNSEEN = 0.1  # The share of starts that may be expected to lead to optima not yet found.
 _FEW, _MANY = 12, 600  # Candidates ranked at first, and once the problem has shown that it needs a search.
-_RANKING, _ENOUGH = (
-    3e8,
-    96,
-)  # Fewer, down to the second, if one pass over them all takes more operations than the first.
+_RANKING, _ENOUGH = 3e8, 96  # Fewer, down to the second, if ranking them takes more operations than the first.
 _LITTLE = 0.02  # Of each control's range. Nothing at all would be a ridge in a problem with a symmetry.
 _PATIENCE = 8  # Ranked candidates in a row that may bring nothing better; half as many once the optima recur.
 _MOST_MOVES = 12  # Likewise moves among the blocks,
