@@ -14,6 +14,7 @@ from interface import PROGRAMME
 from small_models import a, regulator, u, w, x
 
 from ocp_malaria import InputError, at, compare, final, integral, load_problem, load_solution, simulate, slope, solve
+from ocp_malaria.model.sympy_timeout import limited
 
 VERSION_1 = Path(__file__).parent / "data" / "solution-v1.json"  # Never rewrite it: users have files like it.
 
@@ -240,3 +241,14 @@ def test_a_file_with_nan_in_it_is_refused(tmp_path):
     path.write_text(path.read_text().replace('"tolerance":1e-06', '"tolerance":NaN'))
     with pytest.raises(InputError, match="damaged"):
         load_solution(path)
+
+
+def test_the_limit_on_sympy_outlasts_a_finaliser_that_runs_when_time_is_up():
+    class Garbage:
+        def __del__(self):
+            pass
+
+    garbage = [Garbage()]
+    with pytest.raises(ValueError, match="take too long"), limited(-1):
+        garbage.clear()
+        sp.expand(sp.Dummy() + 1)

@@ -27,7 +27,9 @@ def limited(seconds: float) -> Iterator[None]:
     def watch(frame: FrameType, *_: object) -> None:
         if _is_huge(frame):
             raise _Stop("a number is out of range")
-        if time.monotonic() > earliest and time.thread_time() > deadline:
+        late = time.monotonic() > earliest and time.thread_time() > deadline
+        # The garbage collector may be running another library's finaliser, which would swallow the stop.
+        if late and frame.f_globals.get("__name__", "").startswith(("sympy", "mpmath")):
             raise _Stop("its expressions take too long to work out")
 
     previous = sys.gettrace()
