@@ -40,7 +40,7 @@ class Store:
     def __init__(self, folder: Any, workers: Any, progress: Progress) -> None:
         """`folder` is True for the usual one, and False to keep nothing."""
         self.path = None if folder is False else (default_folder() if folder is True else Path(folder)) / "runs.sqlite"
-        self.workers, self.progress, self.computed = workers, progress, dict[str, int]()
+        self.workers, self.progress = workers, progress
         self._held: dict[bytes, Array] = {}
 
     def fetch(
@@ -60,7 +60,6 @@ class Store:
             found = {key: np.asarray(row, float).ravel() for key, row in zip(part, rows)}
             self._held |= found
             self._use(partial(_write, found))
-        self.computed[stage] = self.computed.get(stage, 0) + len(order)
         return [self._held[key] for key in keys]
 
     def _load(self, keys: list[bytes]) -> None:
